@@ -1,0 +1,1 @@
+"""The `tumblest` command. Nothing outside it prints."""

@@ -1,0 +1,26 @@
+"""The tally of what was wrong with the input, for /diagnostics and summary.json."""
+
+import logging
+from dataclasses import dataclass
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Fault:
+    count: int
+    detail: str
+
+
+class Health:
+    """Counts faults by name, and logs the first of each."""
+
+    def __init__(self) -> None:
+        self.faults: dict[str, Fault] = {}
+
+    def note(self, name: str, detail: str) -> None:
+        """Count one fault. `name` is a fixed word such as `imu_gap`; `detail` is a sentence about this case."""
+        earlier = self.faults.get(name)
+        if earlier is None:
+            _log.warning("%s", detail)
+        self.faults[name] = Fault(earlier.count + 1 if earlier else 1, detail)

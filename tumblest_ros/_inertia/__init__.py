@@ -1,0 +1,1 @@
+"""Inertia: from attitudes and rates to principal axes, ratios and predictions."""

@@ -1,0 +1,1 @@
+"""Bags, clouds, tables and results."""

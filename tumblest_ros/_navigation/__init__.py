@@ -1,0 +1,1 @@
+"""Navigation: from registrations and the IMU to the states of chaser and target."""

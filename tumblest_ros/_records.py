@@ -1,0 +1,122 @@
+"""What the stages take and return.
+
+`R_a_b` (3x3) and `T_a_b` (4x4) map coordinates in frame b to frame a. An error is a perturbation on the right, in frame
+b: R_true = R_a_b Exp(e). A pose's covariance has rotation first, then translation.
+"""
+
+from dataclasses import dataclass
+
+from tumblest_ros._arrays import Array
+
+NANOSECONDS = 1_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stamped:
+    # An integer, because a float cannot hold a Unix time to the nanosecond and outputs repeat the input's stamp.
+    stamp_ns: int
+
+    @property
+    def time(self) -> float:
+        return self.stamp_ns / NANOSECONDS
+
+
+@dataclass(frozen=True, eq=False)
+class Scan(Stamped):
+    """The valid returns of one cloud, N x 3, in the sensor's frame."""
+
+    frame_id: str
+    points: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ImuSample(Stamped):
+    frame_id: str
+    angular_velocity: Array
+    linear_acceleration: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ChaserPose(Stamped):
+    """The chaser's attitude from an outside source, and its position where the source gives one."""
+
+    R_reference_chaser: Array
+    position: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class StaticTransform:
+    parent: str
+    child: str
+    T_parent_child: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The sensor's motion around the target since an earlier scan: odometry, or a loop closure."""
+
+    earlier_stamp_ns: int
+    T_earlier_sensor: Array
+    covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Registration(Stamped):
+    """Where the sensor stood on the target at one scan, with the evidence. Only `failure` counts when it is set."""
+
+    frame_id: str
+    # The stamp of the scan that defined the target frame. When it changes, all that was learnt is void.
+    track_id: int
+    failure: str
+    T_target_sensor: Array
+    covariance: Array
+    links: tuple[Link, ...]
+    # Of the visible surface, in the sensor's frame.
+    centroid: Array
+    target_radius: float
+    inlier_fraction: float
+    residual_rms: float
+
+    @property
+    def tracking(self) -> bool:
+        return not self.failure
+
+
+@dataclass(frozen=True, eq=False)
+class Attitude(Stamped):
+    """A body's attitude. The covariance is None where the source states none."""
+
+    R_world_body: Array
+    covariance: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rate(Stamped):
+    """A body's inertial angular velocity, in its own frame. The covariance is None where the source states none."""
+
+    angular_velocity: Array
+    covariance: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class NavigationState(Stamped):
+    """Chaser and target at one tracked scan."""
+
+    track_id: int
+    chaser_frame_id: str
+    # False without an IMU or an outside attitude: the world then turns with the sensor.
+    inertial: bool
+    T_world_chaser: Array
+    chaser_covariance: Array
+    # In the world frame.
+    chaser_velocity: Array
+    chaser_velocity_covariance: Array
+    # In the chaser's frame.
+    chaser_angular_velocity: Array
+    # Its covariance is this scan's own noise, without the slow drift of the world frame.
+    target: Attitude
+    # The centre of mass, in the target frame.
+    com: Array
+    com_covariance: Array
+    # World-frame attitude error gathered so far by one sigma of gyro bias on each axis, 3x3.
+    gyro_drift: Array

@@ -1,0 +1,19 @@
+"""All settings, as params.yaml and the ROS parameters hold them."""
+
+from tumblest_ros._settings.inertia import InertiaSettings
+from tumblest_ros._settings.navigation import NavigationSettings
+from tumblest_ros._settings.rates import RateSettings
+from tumblest_ros._settings.registration import RegistrationSettings
+from tumblest_ros._settings.robot import ImuSettings, MountSettings, TopicSettings, WorldSettings
+from tumblest_ros._settings.section import Section
+
+
+class Settings(Section):
+    topics: TopicSettings = TopicSettings()
+    mounts: MountSettings = MountSettings()
+    imu: ImuSettings = ImuSettings()
+    world: WorldSettings = WorldSettings()
+    registration: RegistrationSettings = RegistrationSettings()
+    navigation: NavigationSettings = NavigationSettings()
+    rates: RateSettings = RateSettings()
+    inertia: InertiaSettings = InertiaSettings()

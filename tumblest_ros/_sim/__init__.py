@@ -1,0 +1,1 @@
+"""The simulator. The estimator never imports it."""
