@@ -13,6 +13,8 @@ class TopicSettings(Section):
 
     points: str = ""
     """PointCloud2. Astrobee's is hw/depth_haz/points."""
+    camera_info: str = ""
+    """CameraInfo of the depth camera, where `points` holds depth images instead of clouds."""
     imu: str = ""
     """Imu. Astrobee's is hw/imu."""
     chaser_pose: str = ""

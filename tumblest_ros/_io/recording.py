@@ -1,0 +1,135 @@
+"""A recording as the records that the pipeline takes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from os.path import commonprefix
+from pathlib import Path
+from typing import Any, Protocol
+
+from rosbags.serde import SerdeError
+
+from tumblest_ros._errors import InputError
+from tumblest_ros._health import Health
+from tumblest_ros._io import message_types as types
+from tumblest_ros._io.bags import Bag, open_bag, storage_files
+from tumblest_ros._io.decoding import decode_chaser_pose, decode_cloud, decode_imu, decode_transforms
+from tumblest_ros._io.depth import DEPTH_ENCODINGS, DepthDecoder
+from tumblest_ros._io.message_types import Connection
+from tumblest_ros._io.scan_folder import ScanFolder
+from tumblest_ros._io.topics import choose_topic, list_topics
+from tumblest_ros._mechanics.frames import FrameTree
+from tumblest_ros._records import ChaserPose, ImuSample, Scan
+from tumblest_ros._settings.robot import TopicSettings
+
+Record = Scan | ImuSample | ChaserPose
+
+
+class Recording(Protocol):
+    """A bag, a folder of scans or a simulation."""
+
+    scan_count: int
+    has_imu: bool
+    frames: FrameTree
+    # The topics in use; empty where there is none.
+    topics: TopicSettings
+
+    def records(self) -> Iterator[Record]:
+        """In recorded order."""
+
+
+@contextmanager
+def open_recording(path: Path, topics: TopicSettings, health: Health, *, use_imu: bool = True) -> Iterator[Recording]:
+    """Raises InputError where `path` holds no clouds, or where `topics` leaves a choice open."""
+    if storage_files(path):
+        with open_bag(path, health) as bag:
+            yield _BagRecording(bag, topics, health, use_imu)
+    else:
+        yield ScanFolder(path, health)
+
+
+class _BagRecording:
+    def __init__(self, bag: Bag, wanted: TopicSettings, health: Health, use_imu: bool) -> None:
+        self._bag, self._health = bag, health
+        self._decoders: dict[tuple[str, str], Callable[[Any, Health], Record | None]] = {}
+        points = self._choose_points(wanted.points)
+        info = self._choose_camera_info(points, wanted.camera_info) if points.type == types.IMAGE else None
+        imu = choose_topic(self._of_type(types.IMU), wanted.imu, "IMU samples", "--imu") if use_imu else None
+        pose = self._choose_chaser_pose(wanted.chaser_pose) if wanted.chaser_pose else None
+
+        if info:
+            depth = DepthDecoder(points.topic)
+            # Beforehand too, since the first image may have been recorded before its calibration.
+            depth.calibrate(self._first(info), health)
+            self._listen(info, depth.calibrate)
+        self._listen(points, depth.decode if info else decode_cloud)
+        self._listen(imu, decode_imu)
+        self._listen(pose, decode_chaser_pose)
+
+        chosen = {"points": points, "camera_info": info, "imu": imu, "chaser_pose": pose}
+        self.topics = wanted.model_copy(update={key: each.topic if each else "" for key, each in chosen.items()})
+        self.scan_count = points.message_count
+        self.has_imu = imu is not None
+        self.frames = self._read_frames(points.topic)
+
+    def records(self) -> Iterator[Record]:
+        for source, msg in self._read(*self._decoders):
+            if (record := self._decoders[source](msg, self._health)) is not None:
+                yield record
+
+    def _listen(self, connection: Connection | None, decode: Callable[[Any, Health], Record | None]) -> None:
+        if connection:
+            self._decoders[connection[:2]] = decode
+
+    def _choose_points(self, name: str) -> Connection:
+        """Clouds, or depth images where they are named or there are no clouds."""
+        clouds = self._of_type(types.CLOUD)
+        points = None if name else choose_topic(clouds, "", "clouds", "--points")
+        if points is None:
+            depths = [each for each in self._of_type(types.IMAGE) if self._first(each).encoding in DEPTH_ENCODINGS]
+            points = choose_topic(clouds + depths, name, "clouds or depth images", "--points")
+        if points is None:
+            heard = list_topics([each for each in self._bag.connections if each.message_count])
+            raise InputError(f"the bag has no PointCloud2 or depth Image messages; it has {heard}")
+        return points
+
+    def _choose_camera_info(self, image: Connection, name: str) -> Connection:
+        """The one that is named, or else the one in the nearest namespace."""
+        infos = self._of_type(types.CAMERA_INFO)
+        if not name:
+            nearness = [len(commonprefix([each.topic, image.topic]).split("/")) for each in infos]
+            infos = [each for each, near in zip(infos, nearness, strict=True) if near == max(nearness)]
+        info = choose_topic(infos, name, "CameraInfo", "topics.camera_info")
+        if info is None:
+            raise InputError(f"the depth images on {image.topic} need a CameraInfo topic, and the bag has none")
+        return info
+
+    def _choose_chaser_pose(self, name: str) -> Connection | None:
+        return choose_topic(self._of_type(*types.CHASER_POSES), name, "poses", "topics.chaser_pose")
+
+    def _read_frames(self, points_topic: str) -> FrameTree:
+        statics = [each for each in self._of_type(types.TRANSFORMS) if each.topic.endswith("/tf_static")]
+        # Two robots may use the same frame names, each under its own namespace. Ours are read last, and so prevail.
+        statics.sort(key=lambda each: (points_topic.startswith(each.topic.removesuffix("tf_static")), len(each.topic)))
+        frames = FrameTree()
+        for static in statics:
+            for _, msg in self._read(static[:2]):
+                for edge in decode_transforms(msg, self._health):
+                    frames.add(edge)
+        return frames
+
+    def _of_type(self, *kinds: str) -> list[Connection]:
+        return [each for each in self._bag.connections if each.type in kinds and each.message_count]
+
+    def _first(self, connection: Connection) -> Any:
+        for _, msg in self._read(connection[:2]):
+            return msg
+        raise InputError(f"no message on {connection.topic} can be read")
+
+    def _read(self, *sources: tuple[str, str]) -> Iterator[tuple[tuple[str, str], Any]]:
+        """The deserialised messages of some (topic, type) pairs, each with its pair."""
+        for topic, kind, _, cdr in self._bag.messages({topic for topic, _ in sources}):
+            if (topic, kind) in sources:
+                try:
+                    yield (topic, kind), types.typestore().deserialize_cdr(cdr, kind)
+                except SerdeError as error:
+                    self._health.note("message_unreadable", f"dropped a message on {topic}: {error}")
