@@ -13,14 +13,15 @@ class Fault:
 
 
 class Health:
-    """Counts faults by name, and logs the first of each."""
+    """Counts faults by name, and unless `quiet` logs the first of each."""
 
-    def __init__(self) -> None:
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
         self.faults: dict[str, Fault] = {}
 
     def note(self, name: str, detail: str) -> None:
         """Count one fault. `name` is a fixed word such as `imu_gap`; `detail` is a sentence about this case."""
         earlier = self.faults.get(name)
-        if earlier is None:
+        if earlier is None and not self._quiet:
             _log.warning("%s", detail)
         self.faults[name] = Fault(earlier.count + 1 if earlier else 1, detail)

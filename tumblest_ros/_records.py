@@ -6,6 +6,8 @@ b: R_true = R_a_b Exp(e). A pose's covariance has rotation first, then translati
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tumblest_ros._arrays import Array
 
 NANOSECONDS = 1_000_000_000
@@ -65,7 +67,7 @@ class Registration(Stamped):
     """Where the sensor stood on the target at one scan, with the evidence. Only `failure` counts when it is set."""
 
     frame_id: str
-    # The stamp of the scan that defined the target frame. When it changes, all that was learnt is void.
+    # Names the target frame; about the stamp of its first scan. When it changes, all that was learnt is void.
     track_id: int
     failure: str
     T_target_sensor: Array
@@ -76,6 +78,10 @@ class Registration(Stamped):
     target_radius: float
     inlier_fraction: float
     residual_rms: float
+
+    @classmethod
+    def failed(cls, stamp_ns: int, frame_id: str, track_id: int, failure: str) -> "Registration":
+        return cls(stamp_ns, frame_id, track_id, failure, np.eye(4), np.zeros((6, 6)), (), np.zeros(3), 0.0, 0.0, 0.0)
 
     @property
     def tracking(self) -> bool:
