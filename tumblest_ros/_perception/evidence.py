@@ -1,0 +1,51 @@
+"""What one view really says about the pose."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._mechanics.rotations import skew
+from tumblest_ros._perception.patch import Patch
+
+# A motion counts as seen only as far as more than this share of its square leaves the surface. A sphere or a cylinder
+# stays under it, for all its noise.
+_LEAST_VISIBLE_SHARE = 0.003
+# Neighbouring points share their errors, and so count for this many times less than their number.
+_SHARED_ERROR = 6.0
+# In target radii. It keeps the matrix invertible, and is so wide that many unseen views do not add up to a seen one.
+_UNSEEN_SIGMA = 10.0
+
+
+def plane_jacobians(points: Array, normals: Array) -> Array:
+    """How far the sensor's twist moves each point along its normal."""
+    moments = points[:, [1, 2, 0]] * normals[:, [2, 0, 1]] - points[:, [2, 0, 1]] * normals[:, [1, 2, 0]]
+    return np.hstack([moments, normals])
+
+
+def displacement_metric(points: Array, weights: Array) -> Array:
+    """The 6x6 form that gives a twist's weighted sum of squared displacements."""
+    second, metric = (points.T * weights) @ points, np.eye(6) * weights.sum()
+    metric[:3, :3] = np.trace(second) * np.eye(3) - second
+    metric[:3, 3:] = skew(weights @ points)
+    metric[3:, :3] = metric[:3, 3:].T
+    return metric
+
+
+def honest_information(patch: Patch, jacobians: Array, weights: Array, scale: float, edge_hessian: Array) -> Array:
+    """The pose's information matrix, with next to none along motions that the shape hides.
+
+    ICP's Hessian takes the noise in the normals for shape. The patch's normals and the reference's have separate
+    noise, so the product of one with the other keeps the shape alone.
+    """
+    crossed = (jacobians.T * weights) @ plane_jacobians(patch.points, patch.normals)
+    metric = displacement_metric(patch.points, weights)
+    metric += 1e-9 * np.diag(np.diag(metric))
+    shares, motions = eigh((crossed + crossed.T) / 2 + edge_hessian * scale**2, metric, check_finite=False)
+    seen = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0) / (_SHARED_ERROR * scale**2)
+    unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * patch.radius) ** 2)
+    basis = metric @ motions
+    return (basis * (seen + unseen)) @ basis.T
+
+
+def widest_sigma(covariance: Array) -> float:
+    return float(np.sqrt(np.linalg.eigvalsh(covariance)[-1]))

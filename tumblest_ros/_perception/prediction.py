@@ -1,0 +1,100 @@
+"""Predicts each scan's pose from the gyro and the target's motion so far."""
+
+import math
+from collections import deque
+
+import gtsam
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._health import Health
+from tumblest_ros._inertia.motion import MotionModel
+from tumblest_ros._inputs.imu_buffer import ImuSpan
+from tumblest_ros._mechanics.rotations import inverse, rigid, transform
+from tumblest_ros._perception.evidence import widest_sigma
+from tumblest_ros._perception.icp import Fit
+from tumblest_ros._perception.prior import Prior
+from tumblest_ros._rates.stage import RateStage
+from tumblest_ros._records import NANOSECONDS, Attitude
+from tumblest_ros._settings.rates import RateSettings
+
+# Before a rate is known: a target that turns much more than this between scans cannot be followed.
+_FIRST_TURN = math.radians(20)
+# The position is extrapolated over at most this many scan intervals.
+_LONGEST_EXTRAPOLATION = 2.5
+# Beyond this uncertainty the fitted motion model is asked too.
+_DOUBTFUL = math.radians(3)
+
+
+class Predictor:
+    """Works in the gyro's frame: one that does not turn, with its origin at the sensor."""
+
+    def __init__(self, stamp_ns: int, pivot: Array, T_target_sensor: Array, covariance: Array) -> None:
+        self._R_gyro_sensor = np.eye(3)
+        # Its faults are those of the tracker's own guesses, not of the input.
+        self._rates = RateStage(RateSettings(), Health(quiet=True))
+        self._seen: deque[tuple[int, Array]] = deque(maxlen=2)
+        self._position_variance = math.inf
+        self._unseen_turn_variance = 0.0
+        self.motion: MotionModel | None = None
+        # The middle of the target, in its own frame.
+        self.pivot = pivot
+        self._record(stamp_ns, T_target_sensor, covariance)
+
+    def turn(self, imu: ImuSpan, R_chaser_sensor: Array) -> None:
+        """Follow the sensor's own rotation since the scan before."""
+        rotation = gtsam.Rot3(self._R_gyro_sensor)
+        for step in (imu.gyro * imu.steps[:, None]) @ R_chaser_sensor:
+            rotation = rotation.compose(gtsam.Rot3.Expmap(step))
+        self._R_gyro_sensor = rotation.matrix()
+        self._unseen_turn_variance += imu.turn_variance
+
+    def predict(self, stamp_ns: int) -> Prior:
+        R_gyro_target, covariance = self._attitude(stamp_ns)
+        R_target_sensor = R_gyro_target.T @ self._R_gyro_sensor
+        position, position_sigma = self._position(stamp_ns)
+        pivot = self._R_gyro_sensor.T @ position
+        covariance = R_target_sensor.T @ covariance @ R_target_sensor + self._unseen_turn_variance * np.eye(3)
+        return Prior(rigid(R_target_sensor, self.pivot - R_target_sensor @ pivot), covariance, pivot, position_sigma)
+
+    def last_attitude(self) -> Array:
+        """R_target_sensor, had the target stopped where it was last seen."""
+        return self._seen[-1][1][:3, :3].T @ self._R_gyro_sensor
+
+    def observe(self, stamp_ns: int, fit: Fit, prior: Prior, voxel: float) -> None:
+        miss = transform(inverse(fit.T_reference_sensor), self.pivot) - prior.pivot
+        if math.isfinite(prior.position_sigma) or math.isinf(self._position_variance):
+            # Quick to rise and slow to fall, since a manoeuvre starts without warning.
+            fading = 0.9 * self._position_variance if math.isfinite(self._position_variance) else 0.0
+            self._position_variance = max(fading, float(miss @ miss), (voxel / 2) ** 2)
+        self._record(stamp_ns, fit.T_reference_sensor, fit.covariance)
+
+    def _record(self, stamp_ns: int, T_target_sensor: Array, covariance: Array) -> None:
+        T_gyro_target = rigid(self._R_gyro_sensor, np.zeros(3)) @ inverse(T_target_sensor)
+        R_target_sensor = T_target_sensor[:3, :3]
+        noise = R_target_sensor @ covariance[:3, :3] @ R_target_sensor.T
+        self._rates.update(Attitude(stamp_ns, T_gyro_target[:3, :3], noise))
+        self._seen.append((stamp_ns, T_gyro_target))
+        self._unseen_turn_variance = 0.0
+
+    def _attitude(self, stamp_ns: int) -> tuple[Array, Array]:
+        last_ns, T_gyro_target = self._seen[-1]
+        if len(self._seen) < 2:
+            return T_gyro_target[:3, :3], _FIRST_TURN**2 * np.eye(3)
+        attitude, covariance = self._rates.predict(stamp_ns)
+        if self.motion and widest_sigma(covariance) > _DOUBTFUL:
+            # The model's world is navigation's, so only its turn since the last scan is of use here.
+            modelled = self.motion.predict(np.array([last_ns, stamp_ns]) / NANOSECONDS)
+            before, after = modelled.attitudes
+            if np.trace(spread := modelled.covariances[1, :3, :3]) < np.trace(covariance):
+                return T_gyro_target[:3, :3] @ before.T @ after, spread
+        return attitude, covariance
+
+    def _position(self, stamp_ns: int) -> tuple[Array, float]:
+        (before_ns, before), (last_ns, last) = self._seen[0], self._seen[-1]
+        position = transform(last, self.pivot)
+        if stamp_ns - last_ns > _LONGEST_EXTRAPOLATION * (last_ns - before_ns):
+            return position, math.inf
+        intervals = (stamp_ns - last_ns) / (last_ns - before_ns)
+        position = position + intervals * (position - transform(before, self.pivot))
+        return position, math.sqrt(self._position_variance) * max(intervals, 1) ** 2

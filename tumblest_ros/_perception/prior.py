@@ -1,0 +1,54 @@
+"""Where the target is expected before a scan is looked at."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._mechanics.rotations import inverse, skew
+from tumblest_ros._mechanics.twists import twist_between
+from tumblest_ros._perception.evidence import widest_sigma
+from tumblest_ros._perception.icp import Fit, Guess
+
+# Added to the predicted attitude's uncertainty, so that a view that does show the attitude is not biased by it.
+_ATTITUDE_SLACK = math.radians(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    T_reference_sensor: Array
+    # In the sensor's frame.
+    attitude_covariance: Array
+    # The middle of the target, in the sensor's frame, and how far it may be from there. Infinite after a gap.
+    pivot: Array
+    position_sigma: float
+
+    @property
+    def attitude_sigma(self) -> float:
+        return widest_sigma(self.attitude_covariance)
+
+    def relative_to(self, T_reference_other: Array) -> "Prior":
+        return replace(self, T_reference_sensor=inverse(T_reference_other) @ self.T_reference_sensor)
+
+    def guess(self, target_radius: float) -> Guess:
+        position_sigma = min(self.position_sigma, 0.15 * target_radius)
+        to_pivot = np.eye(6)
+        to_pivot[3:, :3] = -skew(self.pivot)
+        firmness = np.eye(6) / (2 * position_sigma) ** 2
+        firmness[:3, :3] = np.linalg.inv(4 * self._slack_covariance())
+        reach = 2 * math.hypot(position_sigma, min(self.attitude_sigma, 0.2) * target_radius)
+        return Guess(self.T_reference_sensor, to_pivot.T @ firmness @ to_pivot, reach)
+
+    def surprise(self, fit: Fit) -> float:
+        """The squared Mahalanobis distance of a fit's attitude."""
+        turn = twist_between(self.T_reference_sensor, fit.T_reference_sensor)[:3]
+        return float(turn @ np.linalg.solve(self._slack_covariance() + fit.covariance[:3, :3], turn))
+
+    def sigma_after(self, fit: Fit) -> float:
+        """The attitude's uncertainty about its worst axis, given both this prior and the fit."""
+        information = np.linalg.inv(self.attitude_covariance) + np.linalg.inv(fit.covariance[:3, :3])
+        return widest_sigma(np.linalg.inv(information))
+
+    def _slack_covariance(self) -> Array:
+        return self.attitude_covariance + _ATTITUDE_SLACK**2 * np.eye(3)

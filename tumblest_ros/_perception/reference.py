@@ -1,0 +1,41 @@
+"""Oriented points that a patch is aligned to: an earlier patch, or the fused surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tumblest_ros._arrays import Array, Indices, Mask
+from tumblest_ros._perception import kernels
+from tumblest_ros._perception.grid import build_grid
+from tumblest_ros._perception.patch import Patch
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """A row for each point of a patch. Rows without a partner are zero."""
+
+    jacobians: Array
+    residuals: Array
+    found: Mask
+    partners: Indices
+    # For points on an edge: how far they lie beyond the reference's edge.
+    overhangs: Array
+
+
+class Reference:
+    def __init__(self, points: Array, normals: Array) -> None:
+        self.points, self.normals = points, normals
+        self._levels: dict[tuple[float, int], tuple[Array, Array, kernels.Grid, Indices]] = {}
+        self._scratch = np.empty(len(points) + 1, np.intp)
+
+    def pair(self, patch: Patch, T_reference_sensor: Array, radius: float, stride: int = 1) -> Pairs:
+        """Pair each point of the patch with one within `radius`, among every `stride`th of the reference."""
+        if (radius, stride) not in self._levels:
+            grid, order = build_grid(self.points[::stride], radius)
+            order *= stride
+            self._levels[radius, stride] = self.points.take(order, 0), self.normals.take(order, 0), grid, order
+        points, normals, grid, order = self._levels[radius, stride]
+        rows = np.zeros((len(patch.table), 9))
+        pose = np.ascontiguousarray(T_reference_sensor)
+        kernels.pair_points(patch.table, pose, points, normals, grid, radius, self._scratch, rows)
+        return Pairs(rows[:, :6], rows[:, 6], rows[:, 7] >= 0, order[rows[:, 7].astype(np.intp)], rows[:, 8])

@@ -1,0 +1,129 @@
+"""The registration stage."""
+
+from functools import cache
+
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._health import Health
+from tumblest_ros._inertia.motion import MotionModel
+from tumblest_ros._inputs.synchronizer import Synchronized, Synchronizer
+from tumblest_ros._mechanics.frames import FrameTree
+from tumblest_ros._perception.features import View
+from tumblest_ros._perception.keyframes import Keyframe
+from tumblest_ros._perception.method import Located, Method
+from tumblest_ros._perception.pairwise import Pairwise
+from tumblest_ros._perception.patch import Patch, PatchMaker
+from tumblest_ros._perception.segmentation import Segmenter
+from tumblest_ros._perception.solver import RobustSolver
+from tumblest_ros._perception.track import UNOBSERVABLE, Track, first_fit
+from tumblest_ros._perception.warm_up import compile_kernels
+from tumblest_ros._records import ImuSample, Registration, Scan
+from tumblest_ros._settings import Settings
+
+_NO_TARGET = "no target is in view"
+
+
+class RegistrationStage:
+    """Turns scans into the sensor's pose on the target.
+
+    With `offline`, it waits for late IMU samples, and keeps in `patches`, by stamp, what refinement needs.
+    """
+
+    def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
+        self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
+        self._solver = RobustSolver(settings.registration.solver)
+        self._track: Track | None = None
+        self._track_id = 0
+        self.patches: dict[int, Patch] = {}
+        compile_kernels()
+        self.reset()
+
+    def reset(self) -> None:
+        self._inputs: Synchronizer[Scan] = Synchronizer(self._settings, self._frames, self._health, self._offline)
+        self._forget_target()
+
+    def add_imu(self, sample: ImuSample) -> None:
+        self._inputs.add_imu(sample)
+
+    def add_scan(self, scan: Scan) -> None:
+        self._inputs.add(scan)
+
+    def set_motion(self, track_id: int, motion: MotionModel) -> None:
+        """Offer the fitted motion, which carries the track across long gaps. One of an earlier track is ignored."""
+        if self._track and track_id >= self._track.id:
+            self._track.predictor.motion = motion
+
+    def process(self, final: bool = False) -> list[Registration]:
+        """A registration for each scan whose IMU samples are in; with `final`, for each that is left."""
+        return [self._register(inputs) for inputs in self._inputs.take(final)]
+
+    def surface(self) -> Array:
+        """What is known of the target's surface, N x 3 in the target frame."""
+        return self._track.method.surface()[0] if self._track else np.empty((0, 3))
+
+    def _register(self, inputs: Synchronized[Scan]) -> Registration:
+        if inputs.restart or (self._track and self._track.stillborn):
+            self._forget_target()
+        try:
+            outcome = self._follow(self._track, inputs) if self._track else self._acquire(inputs.item)
+        except (RuntimeError, ValueError, ArithmeticError) as error:
+            outcome = f"registration failed: {error}"
+        scan = inputs.item
+        if isinstance(outcome, str):
+            fault = {_NO_TARGET: "no_target", UNOBSERVABLE: "unobservable"}.get(outcome, "not_tracked")
+            self._health.note(fault, f"at {scan.time:.3f} s, {outcome}")
+            return Registration.failed(scan.stamp_ns, scan.frame_id, self._track_id, outcome)
+        patch, located = outcome
+        if self._offline:
+            self.patches[scan.stamp_ns] = patch
+        assert self._track is not None
+        return Registration(
+            stamp_ns=scan.stamp_ns,
+            frame_id=scan.frame_id,
+            track_id=self._track_id,
+            failure="",
+            T_target_sensor=located.fit.T_reference_sensor,
+            covariance=located.fit.covariance,
+            links=located.links,
+            centroid=patch.centroid,
+            target_radius=self._track.extent.radius,
+            inlier_fraction=located.fit.overlap,
+            residual_rms=located.fit.residual_rms,
+        )
+
+    def _acquire(self, scan: Scan) -> tuple[Patch, Located] | str:
+        points = self._segmenter.isolate(scan.points, None)
+        patch = self._patch_maker.make(points, self._segmenter.pitch)
+        if patch is None:
+            # What was measured of the sensor may have come from stray returns.
+            self._forget_target()
+            return _NO_TARGET
+        fit = first_fit(points, patch)
+        if fit is None:
+            return UNOBSERVABLE
+        # A looped bag starts at the same stamp again.
+        self._track_id = scan.stamp_ns + (scan.stamp_ns == self._track_id)
+        self._track = Track(self._track_id, scan.stamp_ns, View(patch), fit, self._make_method)
+        return patch, Located(fit)
+
+    def _follow(self, track: Track, inputs: Synchronized[Scan]) -> tuple[Patch, Located] | str:
+        scan = inputs.item
+        if inputs.imu:
+            track.predictor.turn(inputs.imu, inputs.mounts.T_chaser_sensor[:3, :3])
+        prior = track.predictor.predict(scan.stamp_ns)
+        points = self._segmenter.isolate(scan.points, track.expected_place(prior))
+        patch = self._patch_maker.make(points, self._segmenter.pitch)
+        if patch is None:
+            return _NO_TARGET
+        free_space = cache(lambda: self._segmenter.free_space(points, patch.voxel))
+        located = track.follow(scan.stamp_ns, View(patch), prior, free_space)
+        return located if isinstance(located, str) else (patch, located)
+
+    def _make_method(self, first: Keyframe) -> Method:
+        return Pairwise(first, self._solver, self._settings.registration.max_keyframes)
+
+    def _forget_target(self) -> None:
+        self._segmenter = Segmenter(self._settings.registration.crop)
+        self._patch_maker = PatchMaker(self._settings.registration.voxel_size)
+        self._track = None

@@ -1,0 +1,78 @@
+"""One target, followed in one target frame."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._mechanics.rotations import rigid
+from tumblest_ros._perception.features import View
+from tumblest_ros._perception.free_space import FreeSpace
+from tumblest_ros._perception.grid import voxel_filter
+from tumblest_ros._perception.icp import Fit, align
+from tumblest_ros._perception.keyframes import Keyframe
+from tumblest_ros._perception.method import Located, Method, Sighting
+from tumblest_ros._perception.patch import Patch, describe
+from tumblest_ros._perception.prediction import Predictor
+from tumblest_ros._perception.prior import Prior
+from tumblest_ros._perception.segmentation import Ball
+
+UNOBSERVABLE = "the attitude is unobservable: the shape looks the same when turned, as a sphere or a cylinder does"
+# An attitude less sure than this about any axis is not reported.
+_USELESS_SIGMA = math.radians(5)
+# How much larger than the known part of the target the rest may be.
+_GROWTH = 1.3
+# A track of fewer scans is given up after as many misses: it has taught nothing worth waiting for.
+_ESTABLISHED = 3
+
+
+class Track:
+    def __init__(
+        self, track_id: int, stamp_ns: int, view: View, fit: Fit, method: Callable[[Keyframe], Method]
+    ) -> None:
+        self.id = track_id
+        self.method = method(Keyframe(stamp_ns, view, fit.T_reference_sensor))
+        self.extent = self.method.extent()
+        self.predictor = Predictor(stamp_ns, self.extent.centre, fit.T_reference_sensor, fit.covariance)
+        self._hits, self._misses = 1, 0
+
+    @property
+    def stillborn(self) -> bool:
+        return self._hits < _ESTABLISHED <= self._misses
+
+    def expected_place(self, prior: Prior) -> Ball:
+        return Ball(prior.pivot, _GROWTH * self.extent.radius + 3 * min(prior.position_sigma, 0.2 * self.extent.radius))
+
+    def follow(self, stamp_ns: int, view: View, prior: Prior, free_space: Callable[[], FreeSpace]) -> Located | str:
+        """Locate the view on the target and learn from it, or say why not."""
+        sighting = Sighting(stamp_ns, view, prior, self.predictor.last_attitude(), free_space)
+        located = self.method.locate(sighting)
+        if not isinstance(located, str):
+            self.predictor.observe(stamp_ns, located.fit, prior, view.patch.voxel)
+            if prior.sigma_after(located.fit) < _USELESS_SIGMA:
+                self.method.learn(sighting, located)
+                self.extent = self.method.extent()
+                self.predictor.pivot = self.extent.centre
+                self._hits += 1
+                return located
+        self._misses += 1
+        return located if isinstance(located, str) else UNOBSERVABLE
+
+
+def first_fit(points: Array, patch: Patch) -> Fit | None:
+    """The fit that defines the target frame: the sensor's axes at the view's centroid (the paper's G).
+
+    None if the view could not show a turn. That is tried by aligning one half of its points with the other.
+    """
+    halves = np.random.default_rng(0).permutation(len(points)) % 2 == 0
+    voxel = patch.voxel * (math.sqrt(2) if len(points) < 3 * len(patch.points) else 1)
+    first, second = (describe(voxel_filter(points[half], voxel), voxel) for half in (halves, ~halves))
+    if first is None or second is None:
+        return None
+    at_rest = Prior(np.eye(4), _USELESS_SIGMA**2 * np.eye(3), patch.centroid, voxel)
+    fit = align(first, View(second).reference, at_rest.guess(0.1 * patch.radius))
+    if fit is None or fit.attitude_sigma > _USELESS_SIGMA:
+        return None
+    return replace(fit, T_reference_sensor=rigid(np.eye(3), -patch.centroid))
