@@ -81,8 +81,9 @@ def storage_files(path: Path) -> list[Path]:
         files = {file for file in folder.iterdir() if _STORAGE_NAME.fullmatch(file.name) and file.is_file()}
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    # `ros2 bag play` leaves an unpacked copy beside each compressed file.
-    return sorted((file for file in files if file.with_suffix("") not in files), key=natural_order)
+    # `ros2 bag play` leaves an unpacked copy beside a compressed file, and `rosbag reindex` leaves the original.
+    copies = {file for file in files if file.with_suffix("") in files or ".orig.bag" in file.name}
+    return sorted(files - copies, key=natural_order)
 
 
 def natural_order(file: Path) -> list[str | int]:

@@ -33,7 +33,7 @@ def read_points(file: Path) -> Array:
     if declared_points(file) == 0:
         return np.empty((0, 3))
     with _refusing_damage(file):
-        return np.array(open3d.io.read_point_cloud(str(file)).points)
+        return np.array(open3d.io.read_point_cloud(file).points)
 
 
 def read_mesh(file: Path) -> tuple[Array, Indices]:
@@ -44,7 +44,7 @@ def read_mesh(file: Path) -> tuple[Array, Indices]:
         raise InputError(f"{file} is not a .ply, .stl or .obj mesh")
     _head(file)
     with _refusing_damage(file):
-        mesh = open3d.io.read_triangle_mesh(str(file))
+        mesh = open3d.io.read_triangle_mesh(file)
     vertices, triangles = np.array(mesh.vertices), np.array(mesh.triangles, np.intp)
     if not len(triangles):
         raise InputError(f"{file} holds no triangles")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from os.path import commonprefix
+from os.path import commonpath
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -96,7 +96,7 @@ class _BagRecording:
         """The one that is named, or else the one in the nearest namespace."""
         infos = self._of_type(types.CAMERA_INFO)
         if not name:
-            nearness = [len(commonprefix([each.topic, image.topic]).split("/")) for each in infos]
+            nearness = [len(commonpath([each.topic, image.topic])) for each in infos]
             infos = [each for each, near in zip(infos, nearness, strict=True) if near == max(nearness)]
         info = choose_topic(infos, name, "CameraInfo", "topics.camera_info")
         if info is None:

@@ -57,7 +57,7 @@ class Storage:
         else:
             counts = Counter((topic, kind) for topic, kind, _, _ in self._until_damage(self._walk(file)))
             if not counts:
-                raise InputError(f"{name} is damaged or cut short, and holds no whole message")
+                raise InputError(f"{name} holds no whole message")
             self.connections = [Connection(topic, kind, count) for (topic, kind), count in counts.items()]
 
     def messages(self, topics: Collection[str]) -> Iterator[Stored]:
@@ -106,6 +106,9 @@ def _open_indexed(file: Path, file_format: _Format, stack: ExitStack) -> Any:
     except Exception:
         return None
     stack.callback(reader.close)
+    # The fastest presets of the MCAP recorder write no message index.
+    if isinstance(reader, McapReader) and not any(chunk.message_index_offsets for chunk in reader.chunks):
+        return None
     return reader
 
 

@@ -1,0 +1,95 @@
+"""A simulation as a ROS 2 bag, with its truth beside it."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from ruamel.yaml import YAML
+
+from tumblest_ros._errors import InputError
+from tumblest_ros._io.message_types import CLOUD, TRANSFORMS, typestore
+from tumblest_ros._io.output import format_csv, format_json
+from tumblest_ros._mechanics.rotations import to_xyzw
+from tumblest_ros._sim.simulation import Simulation
+from tumblest_ros._sim.truth import COLUMNS
+
+_MARKER = ".tumblest-sim"
+_OUR_FILES = {_MARKER, "bag.mcap", "metadata.yaml", "scenario.yaml", "truth.csv", "truth.json"}
+# So that `ros2 bag play` gives the mounts to nodes that start late. A time of zero is the middleware's default.
+_LATCHED = Qos(
+    history=QosHistory.KEEP_LAST,
+    depth=1,
+    reliability=QosReliability.RELIABLE,
+    durability=QosDurability.TRANSIENT_LOCAL,
+    deadline=QosTime(0, 0),
+    lifespan=QosTime(0, 0),
+    liveliness=QosLiveliness.AUTOMATIC,
+    liveliness_lease_duration=QosTime(0, 0),
+    avoid_ros_namespace_conventions=False,
+)
+
+
+def write_bag(simulation: Simulation, out: Path, on_scan: Callable[[], object] = lambda: None) -> None:
+    """The folder appears whole or not at all. It replaces only an empty folder or an earlier simulation's."""
+    try:
+        folder = Path(os.path.realpath(out))
+        _check_replaceable(folder)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".tumblest-", suffix=".partial", dir=folder.parent) as staging:
+            fresh = Path(staging, "bag")
+            _write_messages(simulation, fresh, on_scan)
+            _write_truth(simulation, fresh)
+            _check_replaceable(folder)
+            if folder.exists():
+                folder.rename(Path(staging, "earlier"))
+            fresh.rename(folder)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from error
+
+
+def _check_replaceable(folder: Path) -> None:
+    if folder == Path.cwd():
+        raise InputError("a bag needs a folder of its own, not the current one; choose another --out")
+    names = {file.name for file in folder.iterdir()} if folder.exists() else set()
+    if foreign := names - _OUR_FILES if _MARKER in names else names:
+        raise InputError(f"{folder / min(foreign)} was not written by tumblest sim; move it or choose another --out")
+
+
+def _write_messages(simulation: Simulation, folder: Path, on_scan: Callable[[], object]) -> None:
+    # Version 9 changed the form of the QoS profiles to one that distributions before Jazzy cannot parse.
+    writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
+    writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+    with writer:
+        connections = {
+            topic: writer.add_connection(
+                topic, kind, typestore=typestore(), offered_qos_profiles=[_LATCHED] if kind == TRANSFORMS else []
+            )
+            for topic, kind, _ in simulation.connections
+        }
+        for topic, kind, time_ns, cdr in simulation.messages():
+            writer.write(connections[topic], time_ns, cdr)
+            if kind == CLOUD:
+                on_scan()
+
+
+def _write_truth(simulation: Simulation, folder: Path) -> None:
+    truth = simulation.truth(simulation.scan_times)
+    moments, axes = truth.principal()
+    facts = {
+        "frames": simulation.scan_count,
+        "size": simulation.scenario.target.size,
+        "inertia": truth.inertia,
+        "principal_moments": moments,
+        "J1": moments[0] / moments[2],
+        "J2": moments[1] / moments[2],
+        "axes_xyzw": to_xyzw(axes),
+    }
+    (folder / "truth.csv").write_text(format_csv(COLUMNS, truth.rows()))
+    (folder / "truth.json").write_text(format_json(facts) + "\n")
+    yaml = YAML(pure=True)
+    yaml.default_flow_style = None
+    yaml.dump(simulation.scenario.model_dump(mode="json", exclude_none=True), folder / "scenario.yaml")
+    (folder / _MARKER).touch()
