@@ -30,8 +30,11 @@ def read_points(file: Path) -> Array:
     """All the points of a PLY or PCD file, N x 3, valid or not."""
     import open3d
 
-    if declared_points(file) == 0:
+    count = declared_points(file)
+    if count == 0:
         return np.empty((0, 3))
+    if re.search(rb"^DATA ascii", _head(file), re.MULTILINE) and _whole_rows(file) < count:
+        raise InputError(f"{file} is damaged or cut short")
     with _refusing_damage(file):
         return np.array(open3d.io.read_point_cloud(file).points)
 
@@ -51,6 +54,12 @@ def read_mesh(file: Path) -> tuple[Array, Indices]:
     if not (np.isfinite(vertices).all() and triangles.min() >= 0 and triangles.max() < len(vertices)):
         raise InputError(f"{file} has a vertex that is missing or not finite")
     return vertices, triangles
+
+
+def _whole_rows(file: Path) -> int:
+    """Of a PCD file in text. Open3D makes up the rows that are missing, without a word."""
+    widths = [len(line.split()) for line in file.read_bytes().partition(b"DATA ascii")[2].splitlines()]
+    return widths.count(max([3, *widths]))
 
 
 def _head(file: Path) -> bytes:

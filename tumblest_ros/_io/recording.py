@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from os.path import commonpath
 from pathlib import Path
+from posixpath import dirname
 from typing import Any, Protocol
 
 from rosbags.serde import SerdeError
@@ -93,14 +93,15 @@ class _BagRecording:
         return points
 
     def _choose_camera_info(self, image: Connection, name: str) -> Connection:
-        """The one that is named, or else the one in the nearest namespace."""
+        """The one that is named, or else the one beside the images, since another camera's would give wrong points."""
         infos = self._of_type(types.CAMERA_INFO)
         if not name:
-            nearness = [len(commonpath([each.topic, image.topic])) for each in infos]
-            infos = [each for each, near in zip(infos, nearness, strict=True) if near == max(nearness)]
+            infos = [each for each in infos if dirname(each.topic) == dirname(image.topic)]
         info = choose_topic(infos, name, "CameraInfo", "topics.camera_info")
         if info is None:
-            raise InputError(f"the depth images on {image.topic} need a CameraInfo topic, and the bag has none")
+            raise InputError(
+                f"the depth images on {image.topic} need a CameraInfo beside them, or in topics.camera_info"
+            )
         return info
 
     def _choose_chaser_pose(self, name: str) -> Connection | None:
