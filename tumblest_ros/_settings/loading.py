@@ -1,5 +1,6 @@
 """Settings from YAML files and from dotted names, with errors that name the key."""
 
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,14 +31,17 @@ def read_parameters(path: Path) -> dict[str, Any]:
 
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
-        document = YAML(typ="safe", pure=True).load(path.read_bytes())
+        content = path.read_bytes()
+        # Text copied from a web page has no-break spaces, which look right but are not white space to YAML.
+        if not content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)):
+            content = content.replace(":\N{NO-BREAK SPACE}".encode(), b": ")
+        document = YAML(typ="safe", pure=True).load(content)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except YAMLError as error:
+    except (YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
-        reason = getattr(error, "problem", None) or f"save it as UTF-8 ({getattr(error, 'reason', error)})"
-        raise InputError(f"{path}{place} is not valid YAML: {reason}") from error
+        raise InputError(f"{path}{place} is not valid YAML: {_yaml_problem(error)}") from error
     if not isinstance(document, dict | None):
         raise InputError(f"{path} must hold `key: value` pairs")
     return document or {}
@@ -69,6 +73,13 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         elif value is not None:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def _yaml_problem(error: Exception) -> str:
+    if hasattr(error, "reason"):
+        return f"save it as UTF-8 ({error.reason})"
+    problem = getattr(error, "problem", None) or str(error)
+    return "indent with spaces, not tabs" if problem.startswith(r"found character '\t'") else problem
 
 
 def _describe(error: ValidationError) -> str:

@@ -81,6 +81,8 @@ def _read(file: Path) -> dict[str, Any]:
     if not file.suffix and not file.is_file():
         raise InputError(f"{file} is neither a YAML file nor a built-in scenario ({_NAMES})")
     values = flatten(read_yaml(file))
+    if not values:
+        raise InputError(f"{file} holds no settings; write at least `base: astrobee`")
     base = values.pop("base", "astrobee")
     if not isinstance(base, str) or base not in BUILT_IN:
         raise InputError(f"setting base: choose one of {_NAMES}, not {base!r}")

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tumblest_ros._arrays import Array
+from tumblest_ros._errors import InputError
 from tumblest_ros._mechanics.integration import Torque, integrate_tumble
 from tumblest_ros._mechanics.rotations import exp, from_xyzw, rigid
-from tumblest_ros._sim.scenario import Chaser, Target
+from tumblest_ros._sim.scenario import FASTEST_SPIN_DPS, Chaser, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ def target_motion(target: Target, inertia: Array, times: Array) -> tuple[Array, 
     """R_world_target and the body rate, at times in any order."""
     attitude, rate = from_xyzw(target.attitude_xyzw), np.radians(target.rate_dps)
     attitudes, rates = np.tile(attitude, (len(times), 1, 1)), np.tile(rate, (len(times), 1))
-    for start, end, torque in _stretches(target):
+    for start, end, torque in _stretches(target, inertia):
         end = min(end, times.max(initial=0))
         if start < end:
             inside = (start < times) & (times <= end)
@@ -62,10 +63,12 @@ def _excursions(chaser: Chaser, times: Array) -> Array:
     return active[:, None] * profile
 
 
-def _stretches(target: Target) -> list[tuple[float, float, Torque | None]]:
+def _stretches(target: Target, inertia: Array) -> list[tuple[float, float, Torque | None]]:
     """Start, end and torque of each span over which the motion is smooth."""
     pulse = target.torque_pulse
     if pulse is None:
         return [(0, np.inf, None)]
     end, torque = pulse.start + pulse.duration, np.array(pulse.torque)
+    if np.degrees(np.abs(np.linalg.solve(inertia, torque)).max() * pulse.duration) > FASTEST_SPIN_DPS:
+        raise InputError(f"setting target.torque_pulse: with this inertia it adds over {FASTEST_SPIN_DPS} deg/s")
     return [(0, pulse.start, None), (pulse.start, end, lambda _time, _rate: torque), (end, np.inf, None)]

@@ -1,5 +1,6 @@
 """What a simulation is made of. The defaults are the inspection in Section 5 of Oestreich et al."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,8 +11,9 @@ from tumblest_ros._settings.robot import Mount
 from tumblest_ros._settings.section import Count, NonNegative, Number, Positive, Quaternion, Section, Vector
 
 Fraction = Annotated[Number, Field(ge=0, le=1)]
-# Two turns a second is beyond any tumble seen in orbit, and integration time grows with the rate.
-SpinDps = Annotated[Number, Field(ge=-720, le=720)]
+# Two turns a second is far beyond what a chaser could capture, and integration time grows with the rate.
+FASTEST_SPIN_DPS = 720
+SpinDps = Annotated[Number, Field(ge=-FASTEST_SPIN_DPS, le=FASTEST_SPIN_DPS)]
 Pixels = Annotated[Count, Field(le=2048)]
 Inertia = Literal["uniform"] | Vector | tuple[Vector, Vector, Vector]
 Shape = Literal["flyer", "winged_box", "rocket_stage", "asteroid", "sphere", "cylinder"]
@@ -156,7 +158,7 @@ class Scenario(Section):
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     duration: Positive = 240.0
     """s."""
-    namespace: Annotated[str, Field(pattern=r"^(/?[A-Za-z][A-Za-z0-9_]*(/[A-Za-z][A-Za-z0-9_]*)*)?$")] = ""
+    namespace: str = ""
     """Put before the topics and the frames, such as `bumble`."""
     target: Target = Target()
     chaser: Chaser = Chaser()
@@ -165,3 +167,11 @@ class Scenario(Section):
     chaser_pose: Localiser = Localiser()
     mounts: Mounts = Mounts()
     world: World = World()
+
+    @field_validator("namespace")
+    @classmethod
+    def _is_a_ros_name(cls, namespace: str) -> str:
+        name = namespace.strip("/")
+        if name and not all(re.fullmatch(r"[A-Za-z_]\w*", part, re.ASCII) for part in name.split("/")):
+            raise ValueError("a ROS name has only ASCII letters, digits and underscores, and starts with no digit")
+        return name

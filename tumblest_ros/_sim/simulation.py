@@ -40,7 +40,7 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.body = Body(scenario.target)
-        self._prefix = f"{scenario.namespace}/".lstrip("/")
+        self._prefix = f"{scenario.namespace}/" if scenario.namespace else ""
         self._scan_ns = self._scan_schedule()
         self._imu_ns = self._schedule(scenario.imu, "imu")
         self._pose_ns = self._schedule(scenario.chaser_pose, "chaser_pose")

@@ -26,7 +26,9 @@ class TofCamera:
         self._rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
         vertices, triangles = body.mesh
         self._scene = RaycastingScene(nthreads=1)
-        self._scene.add_triangles(Tensor(vertices.astype(np.float32)), Tensor(triangles.astype(np.uint32)))
+        self._scene.add_triangles(
+            Tensor.from_numpy(vertices.astype(np.float32)), Tensor.from_numpy(triangles.astype(np.uint32))
+        )
 
     def dark(self) -> np.ndarray:
         """A frame without a return."""
@@ -58,7 +60,7 @@ class TofCamera:
             return pixels, np.empty(0)
         rays = np.empty((len(pixels), 6), np.float32)
         rays[:, :3], rays[:, 3:] = T_target_sensor[:, 3], self._rays[pixels] @ T_target_sensor[:, :3].T
-        hits = self._scene.cast_rays(Tensor(rays), nthreads=1)
+        hits = self._scene.cast_rays(Tensor.from_numpy(rays), nthreads=1)
         ranges = hits["t_hit"].numpy().astype(float)
         hit = np.isfinite(ranges)
         incidence = np.abs(np.einsum("ni,ni->n", hits["primitive_normals"].numpy(), rays[:, 3:]))
