@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field, replace
 
 import gtsam
+import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
 
 from tumblest_ros._navigation.fixed_lag import isam2_params
 from tumblest_ros._navigation.graph import read_state
 from tumblest_ros._navigation.problem import Start, Step, constants, step_factors
+from tumblest_ros._navigation.turns import Turns
 from tumblest_ros._records import NavigationState, Registration
 from tumblest_ros._settings import Settings
 
@@ -53,4 +55,10 @@ def smooth(history: History, registrations: dict[int, Registration], settings: S
     tracked = [step for step in steps if step.registration.tracking]
     tree = gtsam.ISAM2(isam2_params())
     tree.update(graph, values)
-    return [read_state(step, history.start, history.track_id, values, tree.marginalCovariance) for step in tracked]
+    states = [read_state(step, history.start, history.track_id, values, tree.marginalCovariance) for step in tracked]
+    # Only what the graph has not learnt of the gyro's bias is left to drift.
+    unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(steps[-1].index))[3:, 3:]) / settings.imu.gyro_bias
+    turns = Turns(history.start.com_sigma)
+    for state in states:
+        turns.add(state.target)
+    return [replace(turns.widen(state), gyro_drift=state.gyro_drift @ unlearnt) for state in states]

@@ -14,6 +14,9 @@ from tumblest_ros._navigation.problem import Start, Step, constants, step_factor
 from tumblest_ros._records import Attitude, NavigationState
 from tumblest_ros._settings import Settings
 
+# In target radii: how well the registered surface, and so any point in the target frame, can be placed.
+_MODEL_ERROR = 0.002
+
 
 class LiveGraph:
     def __init__(self, start: Start, settings: Settings) -> None:
@@ -92,6 +95,6 @@ def read_state(
         chaser_angular_velocity=rate,
         target=Attitude(seen.stamp_ns, R_world_chaser @ step.T_body_sensor[:3, :3] @ R_target_sensor.T, noise),
         com=values.atPoint3(COM),
-        com_covariance=covariance(COM),
+        com_covariance=covariance(COM) + (_MODEL_ERROR * seen.target_radius) ** 2 * np.eye(3),
         gyro_drift=step.gyro_drift,
     )

@@ -14,6 +14,7 @@ from tumblest_ros._navigation.graph import LiveGraph, read_state
 from tumblest_ros._navigation.preintegration import Preintegrator
 from tumblest_ros._navigation.problem import Start, Step, guess_com
 from tumblest_ros._navigation.pushes import is_push
+from tumblest_ros._navigation.turns import Turns
 from tumblest_ros._records import NANOSECONDS, NavigationState, Registration
 from tumblest_ros._settings import Settings
 
@@ -28,6 +29,7 @@ class Navigator:
         attitude = outside.R_reference_chaser if outside else self._imu.level_attitude()
         self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
         self._graph = LiveGraph(self.start, settings)
+        self._turns = Turns(self.start.com_sigma)
         self._step: Step | None = None
         self._state: NavigationState | None = None
         self.history = History(track_id, self.start) if keep_history else None
@@ -43,7 +45,8 @@ class Navigator:
             self._state = None
             return None
         self._state = read_state(step, self.start, self._track_id, self._graph.values, self._graph.smoother.covariance)
-        return self._state
+        self._turns.add(self._state.target)
+        return self._turns.widen(self._state)
 
     def _first_step(self, inputs: Synchronized[Registration]) -> Step:
         rate = inputs.imu.final_rate if inputs.imu else np.zeros(3)

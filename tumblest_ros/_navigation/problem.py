@@ -19,6 +19,9 @@ from tumblest_ros._settings import Settings
 CENTROID_OFFSET = L(0)
 # In target radii: how far the centre of mass may stray from the origin, and how far from it a centroid may lie.
 _COM_SLACK, _CENTROID_SPREAD = 1e-3, 1.0
+# Noise in a measured attitude swings the centre of mass about, which the graph would take for evidence of where it
+# is. Slack of this many times that swing leaves only the real turn to tell.
+_SWING_SLACK = 2.0
 # In target radii: the centre of mass is guessed this far behind the visible surface, give or take the second.
 _COM_DEPTH, _COM_SPREAD = 0.4, 0.7
 # Standard deviations that fix a free choice of frame, and that leave a variable to the data.
@@ -140,7 +143,8 @@ def _target_factors(step: Step, indices: Mapping[int, int]) -> Iterator[gtsam.No
         yield factors.rotation_kinematic(indices[links[0].earlier_stamp_ns], now, step.T_body_sensor, slack)
         yield _range_and_bearing(step)
     else:
-        yield factors.com_at_origin(now, step.T_body_sensor, slack)
+        swing = seen.target_radius * min(np.sqrt(np.trace(seen.covariance[:3, :3])), _TILT_SIGMA)
+        yield factors.com_at_origin(now, step.T_body_sensor, slack + _SWING_SLACK * swing)
 
 
 def _range_and_bearing(step: Step) -> gtsam.NonlinearFactor:

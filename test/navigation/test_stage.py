@@ -1,0 +1,149 @@
+"""Navigation alone, on the simulator's IMU and on true poses with known noise."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tumblest_ros._health import Health
+from tumblest_ros._mechanics.rotations import angle_between, exp, inverse, rigid, transform
+from tumblest_ros._mechanics.twists import moved
+from tumblest_ros._navigation.batch import smooth
+from tumblest_ros._navigation.graph import LiveGraph
+from tumblest_ros._navigation.stage import NavigationStage
+from tumblest_ros._records import ImuSample, Link, Registration, Scan
+from tumblest_ros._settings.loading import load_settings
+from tumblest_ros._sim.loading import load_scenario
+from tumblest_ros._sim.simulation import Simulation
+
+# The registration's target frame, in which the centre of mass is well off the origin.
+T_TARGET_TRUE = rigid(exp([0.4, 0.1, -0.7]), [0.05, -0.08, 0.11])
+COM = T_TARGET_TRUE[:3, 3]
+SIGMAS = np.repeat([0.001, 0.001], 3)
+SCENE = {"duration": 80.0, "chaser.period": 120.0, "target.rate_dps": (5, 8, 9), "camera.width": 2, "camera.height": 2}
+
+
+def navigate(scene=None, settings=None, linked=False, alter=lambda record: record):
+    simulation = Simulation(load_scenario("astrobee", SCENE | (scene or {})))
+    settings, health = load_settings(None, settings), Health(quiet=True)
+    stage = NavigationStage(settings, simulation.frames, health, offline=True)
+    truth = simulation.truth(simulation.scan_times)
+    mount = simulation.frames.lookup("body", "haz_cam")
+    poses = iter(T_TARGET_TRUE @ inverse(rigid(truth.R_world_target, np.zeros(3))) @ truth.T_world_chaser @ mount)
+    random, before, states = np.random.default_rng(0), None, []
+    for record in simulation.records():
+        if isinstance(record, Scan):
+            pose = moved(next(poses), random.normal(0, SIGMAS))
+            centre, noise = transform(inverse(pose), COM), np.diag(SIGMAS**2)
+            links = (Link(before.stamp_ns, inverse(before.T_target_sensor) @ pose, noise),) if linked and before else ()
+            centroid = centre * (1 - 0.2 / np.linalg.norm(centre))
+            before = Registration(record.stamp_ns, "haz_cam", 1, "", pose, noise, links, centroid, 0.3, 1.0, 0.003)
+            stage.add_registration(alter(before))
+        else:
+            (stage.add_imu if isinstance(record, ImuSample) else stage.add_chaser_pose)(alter(record))
+        states += stage.process()
+    states += stage.process(final=True)
+    return states, smooth(stage.histories[-1], {}, settings), truth, health.faults
+
+
+def errors(states, truth):
+    """Median position, velocity and attitude errors over the last half, in the chaser's frame."""
+    late = slice(-len(states) // 2, None)
+    ours, theirs = np.array([state.T_world_chaser for state in states])[late], truth.T_world_chaser[late]
+    worlds = theirs[:, :3, :3] @ inverse(ours)[:, :3, :3]
+    velocity = np.einsum("nij,nj->ni", worlds, [state.chaser_velocity for state in states[late]])
+    attitude = worlds @ [state.target.R_world_body for state in states[late]] @ T_TARGET_TRUE[:3, :3]
+    return (
+        np.median(np.linalg.norm(inverse(ours)[:, :3, 3] - inverse(theirs)[:, :3, 3], axis=1)),
+        np.median(np.linalg.norm(velocity - truth.chaser_velocity[late], axis=1)),
+        np.degrees(np.median(angle_between(attitude, truth.R_world_target[late]))),
+    )
+
+
+def assert_accurate(states, truth, position=0.01, velocity=0.002):
+    assert np.less(errors(states, truth), [position, velocity, 0.2]).all()
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_the_centre_of_mass_comes_from_the_motion(linked):
+    live, smoothed, truth, faults = navigate(linked=linked)
+    assert np.linalg.norm(live[0].com - COM) > 0.05
+    miss = smoothed[-1].com - COM
+    assert miss @ np.linalg.solve(smoothed[-1].com_covariance, miss) < 14
+    assert_accurate(live, truth, velocity=0.003)
+    assert_accurate(smoothed, truth)
+    assert not faults
+
+
+@pytest.mark.parametrize(("settings", "noted"), [({"world.gravity": 9.81}, []), ({}, ["gravity"])])
+def test_gravity_on_a_testbed(settings, noted):
+    _, smoothed, truth, faults = navigate({"world.gravity": 9.81}, settings)
+    assert_accurate(smoothed, truth, position=0.015, velocity=0.003)
+    assert smoothed[-1].T_world_chaser[2, :3] == pytest.approx(truth.T_world_chaser[-1, 2, :3], abs=0.005)
+    assert list(faults) == noted
+
+
+def test_an_accelerometer_in_g_is_named_and_left_out():
+    def in_g(record):
+        if isinstance(record, ImuSample):
+            return replace(record, linear_acceleration=record.linear_acceleration / 9.81)
+        return record
+
+    _, smoothed, truth, faults = navigate({"world.gravity": 9.81}, {"world.gravity": 9.81}, alter=in_g)
+    assert "imu.accel_unit: g" in faults["accel_unit"].detail
+    assert errors(smoothed, truth)[2] < 0.2
+
+
+def test_a_fixed_sensor_needs_no_imu_and_says_so():
+    live, smoothed, truth, faults = navigate({"imu.present": False, "chaser.path": "stationary"})
+    assert_accurate(smoothed, truth, position=0.005)
+    assert not live[-1].inertial
+    assert "relative to the sensor" in faults["no_imu"].detail
+
+
+def test_a_moving_sensor_without_an_imu_claims_no_more_than_it_knows():
+    _, smoothed, _, _ = navigate({"imu.present": False})
+    miss = smoothed[-1].com - COM
+    assert miss @ np.linalg.solve(smoothed[-1].com_covariance, miss) < 14
+
+
+@pytest.mark.parametrize("has_imu", [False, True])
+def test_an_outside_pose_gives_the_world_its_axes(has_imu):
+    _, smoothed, truth, _ = navigate({"imu.present": has_imu, "chaser_pose.present": True})
+    assert errors(smoothed, truth)[0] < 0.015
+    assert np.degrees(angle_between(smoothed[-1].T_world_chaser[:3, :3], truth.T_world_chaser[-1, :3, :3])) < 0.5
+    assert smoothed[-1].inertial
+
+
+def test_a_pure_spin_hides_the_centre_along_its_axis():
+    live, smoothed, _, _ = navigate({"target.inertia": (2, 3, 4), "target.rate_dps": (0, 0, 12)})
+    for state in (live[-1], smoothed[-1]):
+        sigmas = np.sqrt(np.diag(T_TARGET_TRUE[:3, :3].T @ state.com_covariance @ T_TARGET_TRUE[:3, :3]))
+        assert sigmas[2] > 0.15 > 0.01 > sigmas[:2].max()
+
+
+def test_a_push_is_named_and_does_not_move_the_centre():
+    def pushed(record):
+        if isinstance(record, ImuSample) and 40 <= record.time % 1000 < 40.1:
+            return replace(record, linear_acceleration=record.linear_acceleration + 0.3)
+        return record
+
+    _, smoothed, _, faults = navigate(alter=pushed)
+    assert "target_pushed" in faults
+    assert np.linalg.norm(smoothed[-1].com - COM) < 0.01
+
+
+def test_a_failure_in_gtsam_costs_one_scan(monkeypatch):
+    add, calls = LiveGraph.add, iter(range(1000))
+
+    def failing_once(graph, step):
+        if next(calls) == 10:
+            raise RuntimeError("Indeterminant linear system")
+        add(graph, step)
+
+    monkeypatch.setattr(LiveGraph, "add", failing_once)
+    live, smoothed, truth, faults = navigate()
+    assert len(live) == len(truth.times) - 1
+    assert live[0].track_id != live[-1].track_id
+    assert faults["graph_failed"].count == 1
+    assert_accurate(smoothed, truth)
