@@ -1,0 +1,54 @@
+# Each target sets up what it needs, and redoes only what is stale.
+PYTHON ?= python3
+VENV ?= .venv
+TEASER_VENV ?= .venv-teaser
+PYTHON310 ?= $(shell scripts/find_python310)
+
+# A sourced ROS install, or another environment's ROS wheels, must not leak into ours.
+unexport PYTHONPATH AMENT_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+export OMP_NUM_THREADS = 1
+export OPENBLAS_NUM_THREADS = 1
+export PIP_DISABLE_PIP_VERSION_CHECK = 1
+
+BUILD_INPUTS := pyproject.toml setup.py setup.cfg package.xml CMakeLists.txt msg srv scripts/tumblest_node \
+	$(wildcard msg/* srv/* launch/*.py) $(shell find cmake -type f)
+
+.PHONY: demo install test test-teaser lint clean
+
+demo: install
+	$(VENV)/bin/tumblest demo
+
+install: $(VENV)/installed
+
+test: install test-teaser
+	$(VENV)/bin/pytest --numprocesses 2 --dist loadfile -ra
+
+ifeq ($(PYTHON310),)
+test-teaser:
+	@echo "*** SKIPPED: the TEASER++ tests. Its wheel needs Python 3.10, and there is none on PATH or under pyenv."
+	@echo "*** Run 'pyenv install 3.10', or 'make test PYTHON310=/path/to/python3.10'."
+else
+test-teaser: $(TEASER_VENV)/installed
+	TUMBLEST_REQUIRE_TEASER=1 $(TEASER_VENV)/bin/python -m pytest --noconftest test/perception/test_solver.py
+endif
+
+lint: install
+	$(VENV)/bin/ruff check . scripts/tumblest scripts/tumblest_node
+	$(VENV)/bin/ruff format --check . scripts/tumblest scripts/tumblest_node
+	$(VENV)/bin/mypy
+
+clean:
+	rm -rf $(VENV) $(TEASER_VENV) build *.egg-info
+
+$(VENV)/installed: $(BUILD_INPUTS)
+	scripts/install_system_packages $(PYTHON)
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	@echo "Installing the libraries and generating the ROS messages. This takes a few minutes."
+	$(VENV)/bin/pip install --no-compile --editable '.[all]'
+	touch $@
+
+# Only what the solver's tests import.
+$(TEASER_VENV)/installed: Makefile
+	$(PYTHON310) -m venv $(TEASER_VENV)
+	$(TEASER_VENV)/bin/pip install --quiet --no-compile 'cmeel-teaser-plusplus~=2.0' kiss-matcher 'numpy<2' pytest scipy
+	touch $@

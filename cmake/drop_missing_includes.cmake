@@ -1,0 +1,12 @@
+# The ROS 2 wheels name include folders of the machine that built them, and CMake refuses a folder that does not exist.
+get_directory_property(imported_targets IMPORTED_TARGETS)
+list(FILTER imported_targets INCLUDE REGEX "__rosidl_generator_py$")
+foreach(imported IN LISTS imported_targets)
+  get_property(folders TARGET ${imported} PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
+  foreach(folder IN LISTS folders)
+    if(IS_ABSOLUTE "${folder}" AND NOT EXISTS "${folder}")
+      list(REMOVE_ITEM folders "${folder}")
+    endif()
+  endforeach()
+  set_property(TARGET ${imported} PROPERTY INTERFACE_INCLUDE_DIRECTORIES ${folders})
+endforeach()

@@ -1,0 +1,54 @@
+# NASA's Astrobee: the HazCam depth camera and the IMU. A key that is commented out shows an example, not a default.
+/**:
+  ros__parameters:
+    # Names are relative, so the robot's namespace moves them.
+    topics:
+      # PointCloud2; or depth images, where camera_info is set.
+      points: hw/depth_haz/points
+      # CameraInfo of the depth images. Empty: `points` holds clouds.
+      camera_info: ""
+      # Imu.
+      imu: hw/imu
+      # The chaser's pose from a localiser or a star tracker. Empty: none is used.
+      chaser_pose: ""
+      # The target's attitude from another system, in place of the clouds.
+      target_attitude: ""
+      # An Imu on the target itself, in place of the clouds.
+      target_imu: ""
+
+    # Astrobee publishes its calibrated mounts on /tf_static. A mount given here takes the place of that one.
+    mounts:
+      # The body frame. Empty: the root of the sensor's tree in /tf_static.
+      chaser_frame: ""
+      # sensor:
+      #   # The depth camera's position in the body frame, m.
+      #   xyz: [0.13, 0.04, -0.08]
+      #   # Its rotation, from the optical frame to the body frame.
+      #   xyzw: [-0.5, 0.5, -0.5, 0.5]
+      # imu:
+      #   # The IMU's position in the body frame, m.
+      #   xyz: [0.02, 0.02, 0.01]
+      #   # Its rotation, from the IMU's frame to the body frame.
+      #   xyzw: [0.0, 0.0, 0.7071, 0.7071]
+
+    imu:
+      # true: refuse to work without it. false: ignore it. auto: use it if it is heard.
+      use: auto
+      # How long a cloud waits for the IMU samples around it, s.
+      wait: 2.0
+      # What the driver puts in angular_velocity: rad/s or deg/s.
+      gyro_unit: rad/s
+      # What the driver puts in linear_acceleration: m/s^2 or g.
+      accel_unit: m/s^2
+      # White noise, rad/s/sqrt(Hz).
+      gyro_noise: 7.0e-5
+      # White noise, m/s^2/sqrt(Hz).
+      accel_noise: 4.0e-4
+      # Standard deviation of the bias at start, rad/s.
+      gyro_bias: 5.0e-5
+      # Standard deviation of the bias at start, m/s^2.
+      accel_bias: 1.0e-2
+      # Random walk of the bias, rad/s/sqrt(s).
+      gyro_bias_walk: 1.0e-7
+      # Random walk of the bias, m/s^2/sqrt(s).
+      accel_bias_walk: 2.0e-6

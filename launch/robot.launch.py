@@ -1,0 +1,9 @@
+"""The estimator on a robot: `ros2 launch tumblest_ros robot.launch.py ns:=bumble robot:=astrobee world:=iss`."""
+
+from launch import LaunchDescription
+
+from tumblest_ros._nodes.launching import estimator_actions
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(estimator_actions(use_sim_time=False))
