@@ -19,6 +19,10 @@ class TopicSettings(Section):
     """Imu. Astrobee's is hw/imu."""
     chaser_pose: str = ""
     """PoseStamped of the chaser from a localiser or star tracker. Used only when named."""
+    target_attitude: str = ""
+    """PoseStamped, PoseWithCovarianceStamped or Odometry of the target. The nodes then take it in place of clouds."""
+    target_imu: str = ""
+    """Imu on the target itself, in rad/s. The inertia node then takes its rates in place of clouds."""
 
 
 class Mount(Section):

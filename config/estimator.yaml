@@ -1,0 +1,44 @@
+# The estimator's settings, at their defaults. A key that is commented out shows an example, not a default.
+/**:
+  ros__parameters:
+    registration:
+      # model: track each cloud against the fused surface. pairwise: match it to earlier clouds, as the paper does.
+      method: model
+      # The robust solver: teaser, kiss, or auto (TEASER++ where it is installed, else KISS-Matcher's).
+      solver: auto
+      # Edge of the voxel filter, m. 0: from the target's size and the point spacing.
+      voxel_size: 0.0
+      # How many earlier clouds are kept for loop closures.
+      max_keyframes: 60
+      # How many points the fused surface may hold.
+      max_model_points: 30000
+      # crop:
+      #   # Lower corner of a box in the sensor's frame, m. Points outside the box are dropped.
+      #   min_xyz: [-1.0, -1.0, 0.3]
+      #   # Upper corner, m.
+      #   max_xyz: [1.0, 1.0, 3.0]
+
+    navigation:
+      # How many scans stay in the live graph. Older ones are marginalised.
+      window: 6
+      # Standard deviation of the attitude on topics.chaser_pose, rad.
+      outside_attitude_noise: 0.002
+      # Standard deviation of the position on topics.chaser_pose, m.
+      outside_position_noise: 0.02
+
+    rates:
+      # adaptive needs no tuning. daave is DAAVE with the MMEKF, as Almeida et al. give it.
+      method: adaptive
+      daave:
+        # The most attitudes that the axis is fitted to.
+        max_window: 200
+        # Standard deviation of an attitude's whole error where the source states none, rad.
+        attitude_noise: 0.002
+        # Variance of the spin's rate of change, rad^2/s^4.
+        process_noise: 1.0e-5
+        # Makes the spin a Gauss-Markov process that decays in this time, s. 0: a random walk.
+        time_constant: 0.0
+
+    inertia:
+      # likelihood fits the whole motion. polhode reports the class, axes and ratios as Setterfield et al. find them.
+      method: likelihood
