@@ -17,3 +17,13 @@ def moved(pose: Array, twist: Array) -> Array:
 def twist_between(start: Array, end: Array) -> Array:
     """The inverse of `moved`."""
     return gtsam.Pose3.Logmap(gtsam.Pose3(start).between(gtsam.Pose3(end)))
+
+
+def turn(rotation_vector: Array) -> Array:
+    """`rotations.exp` for one vector, at a tenth of the cost."""
+    return gtsam.Rot3.Expmap(rotation_vector).matrix()
+
+
+def turn_between(start: Array, end: Array) -> Array:
+    """The rotation vector from one attitude to another, in their own frame."""
+    return gtsam.Rot3.Logmap(gtsam.Rot3(start.T @ end))
