@@ -64,3 +64,11 @@ def adjoint(T_a_b: Array) -> Array:
     mapping[:3, :3] = mapping[3:, 3:] = T_a_b[:3, :3]
     mapping[3:, :3] = skew(T_a_b[:3, 3]) @ T_a_b[:3, :3]
     return mapping
+
+
+def small_turns(start: Array, end: Array) -> Array:
+    """`log` of start^T end for large stacks, at a fraction of the cost. It fails only close to half a turn."""
+    turn = transposed(start) @ end
+    sines = (turn[..., [2, 0, 1], [1, 2, 0]] - turn[..., [1, 2, 0], [2, 0, 1]]) / 2
+    size = np.sqrt(np.einsum("...i,...i", sines, sines)) + 1e-300
+    return sines * (np.arctan2(size, (np.einsum("...ii", turn) - 1) / 2) / size)[..., None]

@@ -1,7 +1,10 @@
 """Settings of the inertia stage."""
 
+from typing import Literal
+
 from tumblest_ros._settings.section import Section
 
 
 class InertiaSettings(Section):
-    pass
+    method: Literal["likelihood", "polhode"] = "likelihood"
+    """`likelihood` fits the whole motion. `polhode` reports the class, axes and ratios as Setterfield et al. find them."""
