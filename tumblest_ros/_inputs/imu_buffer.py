@@ -56,14 +56,14 @@ class ImuBuffer:
         self._settings, self._health = settings, health
         gyro_scale = math.pi / 180 if settings.gyro_unit == "deg/s" else 1.0
         self._scale = np.repeat([gyro_scale, STANDARD_GRAVITY if settings.accel_unit == "g" else 1.0], 3)
-        self._readings: list[Array] = []
+        self._readings: list[list[float]] = []
         self.stamps_ns: list[int] = []
         self.frame_id: str | None = None
 
     def add(self, sample: ImuSample) -> None:
-        reading = np.concatenate([sample.angular_velocity, sample.linear_acceleration]) * self._scale
+        reading = sample.angular_velocity.tolist() + sample.linear_acceleration.tolist()
         place = bisect.bisect_left(self.stamps_ns, sample.stamp_ns)
-        if not math.isfinite(reading @ reading):
+        if not math.isfinite(math.hypot(*reading)):
             self._health.note("imu_not_finite", f"dropped an IMU sample with NaN or Inf at {sample.time:.3f} s")
         elif place < len(self.stamps_ns) and self.stamps_ns[place] == sample.stamp_ns:
             self._health.note("imu_repeated", f"dropped a second IMU sample stamped {sample.time:.3f} s")
@@ -80,7 +80,7 @@ class ImuBuffer:
         """The span between two stamps, with readings interpolated to each step's middle. Older samples are let go."""
         stop = bisect.bisect_left(self.stamps_ns, end_ns) + 1
         times = (np.array(self.stamps_ns[:stop]) - end_ns) / NANOSECONDS
-        readings = (np.array(self._readings[:stop]).reshape(-1, 3) @ R_chaser_imu.T).reshape(-1, 6)
+        readings = ((np.array(self._readings[:stop]) * self._scale).reshape(-1, 3) @ R_chaser_imu.T).reshape(-1, 6)
         self._forget(max(stop - _HISTORY, 0))
 
         start = (start_ns - end_ns) / NANOSECONDS

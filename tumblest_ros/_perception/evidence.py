@@ -9,9 +9,9 @@ from tumblest_ros._perception.patch import Patch
 
 # A motion counts as seen only as far as more than this share of its square leaves the surface. A sphere or a cylinder
 # stays under it, for all its noise.
-_LEAST_VISIBLE_SHARE = 0.003
-# Neighbouring points share their errors, and so count for this many times less than their number.
-_SHARED_ERROR = 6.0
+_LEAST_VISIBLE_SHARE = 0.0004
+# Neighbouring points share their errors: it takes this many to count as one, and no view counts as more than so many.
+_SHARED_ERROR, _MOST_INDEPENDENT = 5.0, 300
 # In target radii. It keeps the matrix invertible, and is so wide that many unseen views do not add up to a seen one.
 _UNSEEN_SIGMA = 10.0
 
@@ -41,7 +41,8 @@ def honest_information(patch: Patch, jacobians: Array, weights: Array, scale: fl
     metric = displacement_metric(patch.points, weights)
     metric += 1e-9 * np.diag(np.diag(metric))
     shares, motions = eigh((crossed + crossed.T) / 2 + edge_hessian * scale**2, metric, check_finite=False)
-    seen = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0) / (_SHARED_ERROR * scale**2)
+    redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
+    seen = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0) / (redundancy * scale**2)
     unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * patch.radius) ** 2)
     basis = metric @ motions
     return (basis * (seen + unseen)) @ basis.T

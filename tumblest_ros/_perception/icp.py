@@ -8,7 +8,8 @@ import numpy as np
 
 from tumblest_ros._arrays import Array
 from tumblest_ros._mechanics.twists import moved, twist_between
-from tumblest_ros._perception.evidence import displacement_metric, honest_information, plane_jacobians, widest_sigma
+from tumblest_ros._perception.edges import Edges
+from tumblest_ros._perception.evidence import displacement_metric, honest_information, widest_sigma
 from tumblest_ros._perception.patch import Patch
 from tumblest_ros._perception.reference import Pairs, Reference
 
@@ -16,8 +17,8 @@ from tumblest_ros._perception.reference import Pairs, Reference
 FINE_RADIUS = 1.75
 _COARSE_POINTS, _COARSE_ROUNDS, _FINE_ROUNDS = 250, 4, 8
 _FEWEST_PAIRS = 20
-# In voxels: an edge's scatter, and the step at which the alignment has settled.
-_EDGE_SIGMA, _SETTLED = 0.8, 0.04
+# In voxels: the step at which the alignment has settled.
+_SETTLED = 0.025
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,20 +82,19 @@ def _descend(patch: Patch, reference: Reference, pose: Array, guess: Guess, leve
 
 def _finish(patch: Patch, reference: Reference, pose: Array, guess: Guess) -> Fit | None:
     metric = displacement_metric(patch.points, patch.weights) / patch.weights.sum()
-    edges = np.flatnonzero(patch.outward.any(axis=1))
-    edge_jacobians = plane_jacobians(patch.points[edges], patch.outward[edges])
+    edges = Edges(patch)
     for _ in range(_FINE_ROUNDS):
         pairs = reference.pair(patch, pose, FINE_RADIUS * patch.voxel)
         if np.count_nonzero(pairs.found) < _FEWEST_PAIRS:
             return None
         weights, scale = _weigh(patch, pairs)
         hessian, gradient = _normal_equations(pairs.jacobians, pairs.residuals, weights / scale**2)
-        edge_hessian, edge_gradient = _edge_equations(edge_jacobians, pairs.overhangs[edges] / patch.voxel, patch.voxel)
+        edge_hessian, edge_gradient = edges.equations(pairs)
         step = _solve(hessian + edge_hessian, gradient + edge_gradient, pose, guess)
         pose = moved(pose, step)
         if step @ metric @ step < (_SETTLED * patch.voxel) ** 2:
             break
-    information = honest_information(patch, pairs.jacobians, weights, scale, edge_hessian)
+    information = honest_information(patch, pairs.jacobians, weights, scale, edge_hessian - edges.noise(pairs))
     # Noisy normals let the pose wander where the view says nothing; there the guess is the better answer.
     pull = guess.information @ twist_between(pose, guess.T_reference_sensor)
     pose = moved(pose, np.linalg.solve(information + guess.information, pull))
@@ -113,19 +113,6 @@ def _weigh(patch: Patch, pairs: Pairs) -> tuple[Array, float]:
 def _normal_equations(jacobians: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:
     weighted = jacobians.T * weights
     return weighted @ jacobians, weighted @ residuals
-
-
-def _edge_equations(jacobians: Array, overhangs: Array, voxel: float) -> tuple[Array, Array]:
-    """Edges hold a flat face from sliding. `overhangs` are in voxels.
-
-    Where the reference goes on well past an edge, or stops well short, the edge is a shadow's or the image's.
-    """
-    weights = np.maximum(1 - ((overhangs + 0.2) / 1.3) ** 2, 0) ** 2
-    if weights.sum() < 1:
-        return np.zeros((6, 6)), np.zeros(6)
-    # Sampling puts all edges a little inside or outside. Centring the rows makes that common offset count for nothing.
-    centred = jacobians - weights @ jacobians / weights.sum()
-    return _normal_equations(centred, overhangs * voxel, weights / (_EDGE_SIGMA * voxel) ** 2)
 
 
 def _solve(hessian: Array, gradient: Array, pose: Array, guess: Guess) -> Array:

@@ -17,6 +17,7 @@ from tumblest_ros._perception.search import BASIN, Search
 from tumblest_ros._perception.segmentation import Ball
 from tumblest_ros._perception.solver import RobustSolver
 from tumblest_ros._records import Link
+from tumblest_ros._settings.registration import RegistrationSettings
 
 # A loop is closed with the oldest keyframe seen from within this angle.
 _LOOP_ANGLE = math.radians(30)
@@ -25,10 +26,10 @@ _DRIFT = math.radians(2.5)
 
 
 class Pairwise:
-    def __init__(self, first: Keyframe, solver: RobustSolver, max_keyframes: int) -> None:
+    def __init__(self, first: Keyframe, solver: RobustSolver, settings: RegistrationSettings) -> None:
         self._solver = solver
         self._previous = first
-        self._keyframes = Keyframes(max_keyframes)
+        self._keyframes = Keyframes(settings.max_keyframes)
         self._keyframes.offer(first)
 
     def locate(self, sighting: Sighting) -> Located | str:

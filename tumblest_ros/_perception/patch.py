@@ -12,8 +12,9 @@ from tumblest_ros._perception.grid import build_grid, squared_norms, voxel_filte
 
 # Fewer points than this cannot fix a pose.
 FEWEST_POINTS = 40
-# The voxel is chosen to leave about this many points of the largest view; a fixed voxel may leave up to the second.
-_WANTED_POINTS, _MOST_POINTS = 1200, 6000
+# The voxel is chosen to leave about this many points, but is at most so many pixels wide: a fine sensor shows detail.
+_WANTED_POINTS, _WIDEST_VOXEL = 1200, 3.0
+_MOST_POINTS = 12_000
 # In voxels. It holds about twenty points.
 _NORMAL_RADIUS = 2.5
 _FEWEST_NEIGHBOURS = 5
@@ -71,7 +72,7 @@ class PatchMaker:
         if len(points) < FEWEST_POINTS:
             return None
         spacing = pitch * float(np.linalg.norm(points.mean(axis=0)))
-        wanted = spacing * math.sqrt(max(len(points) / _WANTED_POINTS, 1.0))
+        wanted = spacing * min(math.sqrt(len(points) / _WANTED_POINTS), _WIDEST_VOXEL)
         # Slow to follow, so that one odd view does not change the model's grain.
         self._voxel = max(spacing, self._voxel + 0.1 * (wanted - self._voxel) if self._voxel else wanted)
         voxel = max(self._fixed_voxel, spacing) if self._fixed_voxel else self._voxel

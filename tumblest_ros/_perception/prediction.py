@@ -7,16 +7,14 @@ import gtsam
 import numpy as np
 
 from tumblest_ros._arrays import Array
-from tumblest_ros._health import Health
 from tumblest_ros._inertia.motion import MotionModel
 from tumblest_ros._inputs.imu_buffer import ImuSpan
 from tumblest_ros._mechanics.rotations import inverse, rigid, transform
 from tumblest_ros._perception.evidence import widest_sigma
 from tumblest_ros._perception.icp import Fit
 from tumblest_ros._perception.prior import Prior
-from tumblest_ros._rates.stage import RateStage
+from tumblest_ros._rates.adaptive import AdaptiveFilter
 from tumblest_ros._records import NANOSECONDS, Attitude
-from tumblest_ros._settings.rates import RateSettings
 
 # Before a rate is known: a target that turns much more than this between scans cannot be followed.
 _FIRST_TURN = math.radians(20)
@@ -31,15 +29,13 @@ class Predictor:
 
     def __init__(self, stamp_ns: int, pivot: Array, T_target_sensor: Array, covariance: Array) -> None:
         self._R_gyro_sensor = np.eye(3)
-        # Its faults are those of the tracker's own guesses, not of the input.
-        self._rates = RateStage(RateSettings(), Health(quiet=True))
         self._seen: deque[tuple[int, Array]] = deque(maxlen=2)
         self._position_variance = math.inf
         self._unseen_turn_variance = 0.0
         self.motion: MotionModel | None = None
         # The middle of the target, in its own frame.
         self.pivot = pivot
-        self._record(stamp_ns, T_target_sensor, covariance)
+        self._rates = AdaptiveFilter(self._record(stamp_ns, T_target_sensor, covariance))
 
     def turn(self, imu: ImuSpan, R_chaser_sensor: Array) -> None:
         """Follow the sensor's own rotation since the scan before."""
@@ -67,15 +63,16 @@ class Predictor:
             # Quick to rise and slow to fall, since a manoeuvre starts without warning.
             fading = 0.9 * self._position_variance if math.isfinite(self._position_variance) else 0.0
             self._position_variance = max(fading, float(miss @ miss), (voxel / 2) ** 2)
-        self._record(stamp_ns, fit.T_reference_sensor, fit.covariance)
+        self._rates.update(self._record(stamp_ns, fit.T_reference_sensor, fit.covariance))
 
-    def _record(self, stamp_ns: int, T_target_sensor: Array, covariance: Array) -> None:
+    def _record(self, stamp_ns: int, T_target_sensor: Array, covariance: Array) -> Attitude:
         T_gyro_target = rigid(self._R_gyro_sensor, np.zeros(3)) @ inverse(T_target_sensor)
         R_target_sensor = T_target_sensor[:3, :3]
         noise = R_target_sensor @ covariance[:3, :3] @ R_target_sensor.T
-        self._rates.update(Attitude(stamp_ns, T_gyro_target[:3, :3], noise))
         self._seen.append((stamp_ns, T_gyro_target))
+        noise += self._unseen_turn_variance * np.eye(3)
         self._unseen_turn_variance = 0.0
+        return Attitude(stamp_ns, T_gyro_target[:3, :3], noise)
 
     def _attitude(self, stamp_ns: int) -> tuple[Array, Array]:
         last_ns, T_gyro_target = self._seen[-1]

@@ -23,6 +23,8 @@ from tumblest_ros._settings.registration import Crop
 _BIN_PIXELS, _LEAST_BIN, _BIN_DEPTH = 3.0, 0.012, 2.0
 _MOST_BINS = 4_000_000
 _MOST_CLUSTERS = 24
+# A target stands free when, out to this many of its radii, there are no more than this share of stray returns.
+_CLEARANCE, _STRAY_SHARE = 1.25, 0.01
 _NEIGHBOURS = np.ones((3, 3, 3), bool)
 
 
@@ -59,6 +61,8 @@ class Segmenter:
             self.pitch = _measure_pitch(angles(points @ self._axes))
             if not self.pitch:
                 return points[:0]
+        if expected and (alone := _alone_in(expected, points)) is not None:
+            return alone
         clusters = self._cluster(points, self._axes)
         # A crop is the user's word that what is left is the target.
         walls = [] if self._crop else [cluster for cluster in clusters if is_background(cluster, self._axes)]
@@ -71,7 +75,11 @@ class Segmenter:
 
     def free_space(self, points: Array, voxel: float) -> FreeSpace:
         assert self._axes is not None
+        self._widen_field(*bounds(angles(points @ self._axes)))
         return FreeSpace(points, voxel, self._axes, self._half_field)
+
+    def _widen_field(self, low: Array, high: Array) -> None:
+        self._half_field = np.maximum(self._half_field, np.maximum(-low, high))
 
     def _cluster(self, points: Array, axes: Array) -> list[Cluster]:
         if len(points) < FEWEST_POINTS:
@@ -79,7 +87,7 @@ class Segmenter:
         width = max(_BIN_PIXELS * self.pitch, _LEAST_BIN)
         places = np.column_stack([angles(points @ axes), np.log(squared_norms(points)) / (2 * _BIN_DEPTH)])
         low, high = bounds(places)
-        self._half_field = np.maximum(self._half_field, np.maximum(-low, high)[:2])
+        self._widen_field(low[:2], high[:2])
         width = max(width, float(np.prod(high - low + width) / _MOST_BINS) ** (1 / 3))
         low = (np.floor(low / width) - 1) * width
         shape = ((high - low) / width).astype(np.intp) + 2
@@ -93,6 +101,14 @@ class Segmenter:
         sizes[0] = 0
         largest = np.argsort(-sizes, kind="stable")[:_MOST_CLUSTERS]
         return [Cluster.of(points[labels == label]) for label in largest if sizes[label] >= FEWEST_POINTS / 4]
+
+
+def _alone_in(expected: Ball, points: Array) -> Array | None:
+    """The points in the ball, if next to none lie around it, so that no wall can be reaching in."""
+    distances = squared_norms(points - expected.centre)
+    inside = np.flatnonzero(distances < expected.radius**2)
+    around = np.count_nonzero(distances < (_CLEARANCE * expected.radius) ** 2) - len(inside)
+    return points.take(inside, 0) if len(inside) >= FEWEST_POINTS and around < _STRAY_SHARE * len(inside) else None
 
 
 def _adopt_fringe(labels: Indices, keys: Indices, bin_labels: Indices, strides: Indices) -> None:

@@ -17,6 +17,7 @@ from tumblest_ros._perception.patch import Patch, PatchMaker
 from tumblest_ros._perception.segmentation import Segmenter
 from tumblest_ros._perception.solver import RobustSolver
 from tumblest_ros._perception.track import UNOBSERVABLE, Track, first_fit
+from tumblest_ros._perception.tracker import Tracker
 from tumblest_ros._perception.warm_up import compile_kernels
 from tumblest_ros._records import ImuSample, Registration, Scan
 from tumblest_ros._settings import Settings
@@ -121,7 +122,8 @@ class RegistrationStage:
         return located if isinstance(located, str) else (patch, located)
 
     def _make_method(self, first: Keyframe) -> Method:
-        return Pairwise(first, self._solver, self._settings.registration.max_keyframes)
+        method = Pairwise if self._settings.registration.method == "pairwise" else Tracker
+        return method(first, self._solver, self._settings.registration)
 
     def _forget_target(self) -> None:
         self._segmenter = Segmenter(self._settings.registration.crop)

@@ -1,6 +1,8 @@
 """Settings of the registration stage."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from tumblest_ros._settings.section import Count, NonNegative, Section, Vector
 
@@ -15,12 +17,14 @@ class Crop(Section):
 
 
 class RegistrationSettings(Section):
-    method: Literal["pairwise"] = "pairwise"
-    """`pairwise` matches each cloud to earlier clouds."""
+    method: Literal["model", "pairwise"] = "model"
+    """`model` tracks each cloud against the fused surface; `pairwise` matches it to earlier clouds, as the paper does."""
     solver: Literal["auto", "teaser", "kiss"] = "auto"
     """The robust solver. `auto`: TEASER++ where it is installed, else KISS-Matcher's."""
     voxel_size: NonNegative = 0.0
     """Edge of the voxel filter, m. 0: from the target's size and the point spacing."""
     max_keyframes: Count = 60
     """How many earlier clouds are kept for loop closures."""
+    max_model_points: Annotated[Count, Field(ge=1000)] = 30_000
+    """How many points the fused surface may hold."""
     crop: Crop | None = None

@@ -1,0 +1,40 @@
+"""The sharp edges of a view, which hold a flat face from sliding where point-to-plane distances cannot."""
+
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._perception.evidence import plane_jacobians
+from tumblest_ros._perception.patch import Patch
+from tumblest_ros._perception.reference import Pairs
+
+# In voxels: an edge point's scatter, and the overhangs that can be a true edge's.
+_SIGMA = 0.8
+_USUAL_OVERHANG, _OVERHANG_SPAN = -0.2, 1.3
+# Pixels make stairs of an edge, so its direction is off by this much, rad.
+_DIRECTION_SIGMA = 0.3
+
+
+class Edges:
+    def __init__(self, patch: Patch) -> None:
+        self._rows = np.flatnonzero(patch.outward.any(axis=1))
+        self._voxel = patch.voxel
+        points, normals, outward = np.hsplit(patch.table[self._rows], 3)
+        self._across = plane_jacobians(points, outward)
+        self._along = plane_jacobians(points, plane_jacobians(normals, outward)[:, :3])
+
+    def equations(self, pairs: Pairs) -> tuple[Array, Array]:
+        """The Hessian and gradient of the distances to the reference's edges."""
+        weights = self._weights(pairs)
+        # Sampling puts all edges a little inside or outside. Centring the rows makes that common offset drop out.
+        centred = self._across - weights @ self._across / max(weights.sum(), 1e-30)
+        weighted = centred.T * weights
+        return weighted @ centred, weighted @ pairs.overhangs[self._rows]
+
+    def noise(self, pairs: Pairs) -> Array:
+        """The part of the Hessian that only seems to stop a slide along the edges."""
+        return _DIRECTION_SIGMA**2 * (self._along.T * self._weights(pairs)) @ self._along
+
+    def _weights(self, pairs: Pairs) -> Array:
+        """Where the reference goes on well past an edge, or stops well short, the edge is a shadow's or the image's."""
+        excess = (pairs.overhangs[self._rows] / self._voxel - _USUAL_OVERHANG) / _OVERHANG_SPAN
+        return (np.maximum(1 - excess**2, 0) / (_SIGMA * self._voxel)) ** 2
