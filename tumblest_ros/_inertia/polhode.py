@@ -87,7 +87,7 @@ class _Curve:
     def __init__(self, times: Array, rates: Array, stride: int, alignment: Alignment) -> None:
         self._times, self._rates, self._alignment = times, rates[::stride], alignment
         self._squares = np.mean(rates**2, axis=0)
-        self._conics = [Conic.fit(*rates[:, plane].T, plane != [0, 2]) for plane in ([0, 1], [1, 2], [0, 2])]
+        self._conics = [Conic.fit(rates[:, x], rates[:, y], ellipse=y - x == 1) for x, y in ((0, 1), (1, 2), (0, 2))]
         self._order = [0, 1, 2] if alignment.low_energy else [2, 1, 0]
         # Eq. 41.
         middle = self._conics[1].first if alignment.low_energy else self._conics[0].second

@@ -125,7 +125,7 @@ class Log:
             if series is None:
                 return None
             first, last = np.searchsorted(series.times, start), np.searchsorted(series.times, end, "right")
-            count = min(last - first, most or len(series))
+            count = min(int(last - first), most or len(series))
             return series.select(np.linspace(first, last - 1, count).round().astype(np.intp)) or None
 
         return Log(cut(self.attitudes), cut(self.gyro))

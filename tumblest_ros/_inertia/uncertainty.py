@@ -69,7 +69,7 @@ def _lasting_covariance(centres: Array, errors: Array, jacobians: Array) -> Arra
     def deviance(correlation: Array) -> tuple[float, float]:
         root = np.linalg.cholesky(correlation)
         whitened = np.linalg.solve(root, columns).reshape(errors.size, -1)
-        pivots = np.abs(np.linalg.qr(whitened, "r").diagonal()) + 1e-150
+        pivots = np.abs(np.linalg.qr(whitened)[1].diagonal()) + 1e-150
         variance = pivots[-1] ** 2 / freedom
         return freedom * np.log(variance) + 6 * np.log(root.diagonal()).sum() + 2 * np.log(pivots[:-1]).sum(), variance
 

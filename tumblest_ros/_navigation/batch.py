@@ -6,6 +6,7 @@ import gtsam
 import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
 
+from tumblest_ros._arrays import Array
 from tumblest_ros._navigation.fixed_lag import isam2_params
 from tumblest_ros._navigation.graph import read_state
 from tumblest_ros._navigation.problem import Start, Step, constants, step_factors
@@ -23,6 +24,10 @@ class History:
     steps: list[Step] = field(default_factory=list)
     values: gtsam.Values = field(default_factory=gtsam.Values)
 
+    @property
+    def tracked(self) -> int:
+        return sum(step.registration.tracking for step in self.steps)
+
     def record(self, step: Step, values: gtsam.Values) -> None:
         self.steps.append(step)
         self.values.insert(X(step.index), values.atPose3(X(step.index)))
@@ -30,8 +35,10 @@ class History:
         self.values.insert(B(step.index), values.atConstantBias(B(step.index)))
 
 
-def smooth(history: History, registrations: dict[int, Registration], settings: Settings) -> list[NavigationState]:
-    """The states at the tracked steps. `registrations`, by stamp, replace those of the live run."""
+def smooth(
+    history: History, registrations: dict[int, Registration], settings: Settings
+) -> list[tuple[NavigationState, Array]]:
+    """The state and T_target_sensor at each tracked step. `registrations`, by stamp, replace those of the live run."""
     steps = [
         replace(step, registration=registrations.get(step.registration.stamp_ns, step.registration))
         for step in history.steps
@@ -61,4 +68,7 @@ def smooth(history: History, registrations: dict[int, Registration], settings: S
     turns = Turns(history.start.com_sigma)
     for state in states:
         turns.add(state.target)
-    return [replace(turns.widen(state), gyro_drift=state.gyro_drift @ unlearnt) for state in states]
+    return [
+        (replace(turns.widen(state), gyro_drift=state.gyro_drift @ unlearnt), values.atPose3(G(step.index)).matrix())
+        for state, step in zip(states, tracked, strict=True)
+    ]

@@ -14,10 +14,30 @@ from tumblest_ros._perception.method import as_expected
 from tumblest_ros._perception.patch import Patch
 from tumblest_ros._perception.prior import Prior
 from tumblest_ros._perception.surface import FUSE_TURN, Surface
-from tumblest_ros._records import Registration
+from tumblest_ros._records import Registration, Stamped
 
 # How well a fitted attitude is taken to be known, and how far a realignment may move from it.
 _FITTED_SIGMA, _REALIGN_SIGMA = math.radians(0.01), math.radians(0.3)
+# Seconds.
+_KEEP_AFTER = 0.9
+
+
+class KeptPatches:
+    """The patches of one track, by stamp. At a high frame rate most would only repeat their neighbours."""
+
+    def __init__(self) -> None:
+        self.by_stamp: dict[int, Patch] = {}
+        self._last: tuple[float, Array] | None = None
+        self._spare: int | None = None
+
+    def offer(self, scan: Stamped, patch: Patch, T_target_sensor: Array) -> None:
+        """The newest is always kept, so that the fit reaches the end of the recording."""
+        if self._spare is not None:
+            del self.by_stamp[self._spare]
+        self.by_stamp[scan.stamp_ns], self._spare = patch, scan.stamp_ns
+        attitude, last = T_target_sensor[:3, :3], self._last
+        if last is None or scan.time - last[0] > _KEEP_AFTER or angle_between(attitude, last[1]) > FUSE_TURN:
+            self._last, self._spare = (scan.time, attitude), None
 
 
 def given_attitude(registration: Registration, R_target_sensor: Array) -> Registration:
@@ -33,7 +53,7 @@ def rebuild(registrations: Sequence[Registration], patches: Mapping[int, Patch],
     surface, last = Surface(capacity), None
     for registration in registrations:
         attitude = registration.T_target_sensor[:3, :3]
-        if last is None or angle_between(attitude, last) > FUSE_TURN:
+        if registration.stamp_ns in patches and (last is None or angle_between(attitude, last) > FUSE_TURN):
             surface.fuse(patches[registration.stamp_ns], registration.T_target_sensor)
             last = attitude
     return surface

@@ -14,6 +14,7 @@ from tumblest_ros._perception.keyframes import Keyframe
 from tumblest_ros._perception.method import Located, Method
 from tumblest_ros._perception.pairwise import Pairwise
 from tumblest_ros._perception.patch import Patch, PatchMaker
+from tumblest_ros._perception.refinement import KeptPatches
 from tumblest_ros._perception.segmentation import Segmenter
 from tumblest_ros._perception.solver import RobustSolver
 from tumblest_ros._perception.track import UNOBSERVABLE, Track, first_fit
@@ -28,15 +29,16 @@ _NO_TARGET = "no target is in view"
 class RegistrationStage:
     """Turns scans into the sensor's pose on the target.
 
-    With `offline`, it waits for late IMU samples, and keeps in `patches`, by stamp, what refinement needs.
+    With `offline`, it waits for late IMU samples, and keeps in `patches`, by track id, what refinement needs.
     """
 
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
         self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
         self._solver = RobustSolver(settings.registration.solver)
         self._track: Track | None = None
-        self._track_id = 0
-        self.patches: dict[int, Patch] = {}
+        self._track_id = self._tracks = 0
+        self.solver_name = self._solver.name
+        self.patches: dict[int, KeptPatches] = {}
         compile_kernels()
         self.reset()
 
@@ -77,7 +79,7 @@ class RegistrationStage:
             return Registration.failed(scan.stamp_ns, scan.frame_id, self._track_id, outcome)
         patch, located = outcome
         if self._offline:
-            self.patches[scan.stamp_ns] = patch
+            self.patches.setdefault(self._track_id, KeptPatches()).offer(scan, patch, located.fit.T_reference_sensor)
         assert self._track is not None
         return Registration(
             stamp_ns=scan.stamp_ns,
@@ -103,8 +105,9 @@ class RegistrationStage:
         fit = first_fit(points, patch)
         if fit is None:
             return UNOBSERVABLE
-        # A looped bag starts at the same stamp again.
-        self._track_id = scan.stamp_ns + (scan.stamp_ns == self._track_id)
+        # The count tells apart the passes of a looped bag.
+        self._track_id = scan.stamp_ns + self._tracks
+        self._tracks += 1
         self._track = Track(self._track_id, scan.stamp_ns, View(patch), fit, self._make_method)
         return patch, Located(fit)
 

@@ -42,7 +42,8 @@ class Bank:
         self._offsets = np.zeros((len(_BANDWIDTHS), _SIZE))
         self._covariances = np.tile(np.eye(_SIZE), (len(_BANDWIDTHS), 1, 1))
         self._scores = np.zeros(len(_BANDWIDTHS))
-        self._weights = self._jerks = self._scores
+        self._weights: Array = self._scores
+        self._jerks: Array = self._scores
 
     @property
     def rate(self) -> Array:

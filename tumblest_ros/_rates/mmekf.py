@@ -23,6 +23,16 @@ class Mmekf:
         self._settings = settings
         self._begin(first)
 
+    def _begin(self, first: Attitude) -> None:
+        self._spin_axis = SpinAxis(self._settings.max_window)
+        self._axis = self._spin_axis.update(to_xyzw(first.R_world_body))
+        self._stamp_ns, self._attitude, self._spin = first.stamp_ns, first.R_world_body, 0.0
+        self._covariance = np.zeros((4, 4))
+        self._covariance[:3, :3], self._covariance[3, 3] = self._noise(first), UNKNOWN_RATE_SIGMA**2
+        self._stamps = deque([first.time], maxlen=self._settings.max_window)
+        self._misses = deque([0.0], maxlen=20)
+        self._suspect: Attitude | None = None
+
     def update(self, attitude: Attitude) -> tuple[Rate, bool]:
         """The rate, and whether the sample was taken for an outlier."""
         step = (attitude.stamp_ns - self._stamp_ns) / NANOSECONDS
@@ -49,16 +59,6 @@ class Mmekf:
         self._stamp_ns = attitude.stamp_ns
         self._stamps.append(attitude.time)
         return self._rate(attitude), False
-
-    def _begin(self, first: Attitude) -> None:
-        self._spin_axis = SpinAxis(self._settings.max_window)
-        self._axis = self._spin_axis.update(to_xyzw(first.R_world_body))
-        self._stamp_ns, self._attitude, self._spin = first.stamp_ns, first.R_world_body, 0.0
-        self._covariance = np.zeros((4, 4))
-        self._covariance[:3, :3], self._covariance[3, 3] = self._noise(first), UNKNOWN_RATE_SIGMA**2
-        self._stamps = deque([first.time], maxlen=self._settings.max_window)
-        self._misses = deque([0.0], maxlen=20)
-        self._suspect: Attitude | None = None
 
     def _noise(self, attitude: Attitude) -> Array:
         return self._settings.attitude_noise**2 / 3 * np.eye(3) if attitude.covariance is None else attitude.covariance

@@ -1,0 +1,1 @@
+"""The stages chained in one process, for a whole recording."""

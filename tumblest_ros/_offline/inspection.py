@@ -1,0 +1,59 @@
+"""A recording, inspected from end to end."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tumblest_ros._errors import InputError
+from tumblest_ros._health import Health
+from tumblest_ros._io.recording import Recording
+from tumblest_ros._offline.pipeline import Pipeline
+from tumblest_ros._offline.smoothing import Smoothed, Smoother
+from tumblest_ros._records import Scan
+from tumblest_ros._settings import Settings
+
+# Faults that are true of many good runs, and so never the reason for a bad one.
+_HARMLESS = ("no_imu", "scan_times_unknown")
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """`pipeline` holds what the nodes would have published, also after an interruption."""
+
+    settings: Settings
+    pipeline: Pipeline
+    health: Health
+    recording: Recording
+
+    @classmethod
+    def of(cls, recording: Recording, settings: Settings, health: Health) -> "Inspection":
+        """Settles what the settings leave to the recording: its topics, and whether it has an IMU."""
+        if settings.imu.use is True and not recording.has_imu:
+            raise InputError("imu.use is true, but the recording has no Imu messages")
+        settings = settings.model_copy(update={"topics": recording.topics})
+        # Unlike a node, we need not wait to find out.
+        imu = settings.imu if recording.has_imu else settings.imu.model_copy(update={"use": False})
+        return cls(
+            settings, Pipeline(settings.model_copy(update={"imu": imu}), recording.frames, health), health, recording
+        )
+
+    def track(self, on_scan: Callable[[], object] = lambda: None) -> None:
+        for record in self.recording.records():
+            self.pipeline.add(record)
+            if isinstance(record, Scan):
+                on_scan()
+        self.pipeline.finish()
+
+    def smooth(self) -> Smoothed:
+        """Of the longest unbroken track. Raises InputError, with the main cause, where there is none."""
+        histories = self.pipeline.navigation.histories
+        history = max(reversed(histories), key=lambda each: each.tracked, default=None)
+        if history is None or history.tracked < 2:
+            faults = [fault for name, fault in self.health.faults.items() if name not in _HARMLESS]
+            cause = max(faults, key=lambda fault: fault.count).detail if faults else "it has fewer than two clouds"
+            raise InputError(f"nothing could be tracked: {cause}")
+        if len(histories) > 1:
+            first, last = (step.registration.time for step in (history.steps[0], history.steps[-1]))
+            detail = f"tracking started {len(histories)} times; the results are of {first:.3f} to {last:.3f} s"
+            self.health.note("several_tracks", detail)
+        patches = self.pipeline.registration.patches[history.steps[0].registration.track_id].by_stamp
+        return Smoother(history, patches, self.settings, self.health).run()
