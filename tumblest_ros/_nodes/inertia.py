@@ -14,7 +14,7 @@ from tumblest_ros._inertia.stage import InertiaStage
 from tumblest_ros._nodes import conversion, geometry, qos, table
 from tumblest_ros._nodes.cooperative import Tracks, decode_gyro
 from tumblest_ros._nodes.host import Host
-from tumblest_ros._nodes.inertia_conversion import inertia_message, prediction
+from tumblest_ros._nodes.inertia_conversion import inertia_message, prediction, void_message
 from tumblest_ros._nodes.sensors import decoded
 from tumblest_ros._records import Attitude, Rate
 from tumblest_ros._settings import Settings
@@ -38,7 +38,7 @@ class InertiaNode:
 
     def __init__(self, host: Host) -> None:
         settings = host.read(Settings)
-        self._stage = InertiaStage(settings.inertia, host.health)
+        self._stage = InertiaStage(settings, host.health)
         self._health, self._frames = host.health, host.frames
         self._samples: deque[_Sample] = deque(maxlen=_BACKLOG)
         self._arrival = Event()
@@ -46,13 +46,14 @@ class InertiaNode:
         self._lock = Lock()
         self._track_id: int | None = None
         self._void_track_id: int | None = None
-        self._latest = msg.TargetInertia()
+        self._latest = void_message(0, self._frames)
+        self._outside_attitudes = bool(settings.topics.target_attitude)
         self._estimates = host.create_publisher(msg.TargetInertia, table.TARGET_INERTIA, qos.latched())
         self._resets = host.create_publisher(Empty, table.RESET_EVENT, qos.reliable(1))
         self._gyro_tracks = Tracks("gyro", host.health, self._on_gyro)
         if topic := settings.topics.target_imu:
             host.listen([Imu], topic, decoded(decode_gyro, host.health, self._gyro_tracks.add), qos.IMU_DEPTH)
-        else:
+        if settings.topics.target_attitude or not settings.topics.target_imu:
             host.listen([msg.TargetRate], table.TARGET_RATE, self._on_rate, qos.STATE_DEPTH)
         host.create_service(Predict, table.PREDICT, self._predict)
         host.create_service(Trigger, table.RESET, self._reset)
@@ -63,7 +64,10 @@ class InertiaNode:
         self._queue(_Sample(conversion.read_attitude(rate.stamp_ns, message.target), rate, message.target))
 
     def _on_gyro(self, rate: Rate, track_id: int) -> None:
-        self._queue(_Sample(None, rate, msg.TargetAttitude(track_id=track_id, inertial=True)))
+        # Beside attitudes, the gyro joins their track.
+        track = self._track_id if self._outside_attitudes else track_id
+        if track is not None:
+            self._queue(_Sample(None, rate, msg.TargetAttitude(track_id=track, inertial=True)))
 
     def _queue(self, sample: _Sample) -> None:
         if sample.target.track_id == self._void_track_id:
@@ -77,8 +81,8 @@ class InertiaNode:
     def _change_track(self, track_id: int | None) -> None:
         with self._lock:
             self._track_id = track_id
-            if self._latest.kind:
-                self._publish(msg.TargetInertia(header=self._latest.header))
+            if self._latest.track_id:
+                self._publish(void_message(geometry.read_time(self._latest.header.stamp), self._frames))
 
     def _keep_fitting(self) -> None:
         os.nice(_NICENESS)
@@ -92,7 +96,8 @@ class InertiaNode:
                     if sample.target.track_id != fed_track_id:
                         fed_track_id = sample.target.track_id
                         self._stage.reset()
-                    self._stage.add(sample.attitude, sample.rate, geometry.read_covariance(sample.target.gyro_drift))
+                    drift = None if self._outside_attitudes else geometry.read_matrix(sample.target.gyro_drift)
+                    self._stage.add(sample.attitude, sample.rate, drift)
                 if sample and self._stage.fit_due():
                     self._fit(sample)
             except Exception as error:
