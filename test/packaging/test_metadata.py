@@ -10,6 +10,7 @@ import tumblest_ros
 ROOT = Path(__file__).parents[2]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 ROS_PACKAGES = {element.text for element in MANIFEST if element.tag in ("depend", "exec_depend")}
+ON_SOME_PYTHONS = {"compression", "kiss_matcher", "teaserpp_python"}
 
 
 def imports(file):
@@ -32,8 +33,7 @@ def test_every_import_is_a_declared_dependency():
     declared = {normalised(re.match(r"[\w.-]+", line)[0]) for line in requires("tumblest_ros")}
     providers = packages_distributions()
     used = {name for file in (ROOT / "tumblest_ros").rglob("*.py") for name in imports(file)}
-    # Each of these two exists on some versions of Python only.
-    outside = used - sys.stdlib_module_names - ROS_PACKAGES - {"tumblest_ros", "teaserpp_python", "compression"}
+    outside = used - sys.stdlib_module_names - ROS_PACKAGES - ON_SOME_PYTHONS - {"tumblest_ros"}
     assert {name for name in outside if not declared & set(map(normalised, providers.get(name, [])))} == set()
 
 
