@@ -47,7 +47,11 @@ class AdaptiveFilter:
         self._bank.tune(statistics.median_low(self._variances), statistics.median_low(self._intervals))
         try:
             outlier = not self._take(attitude, noise, step)
+            # Over half a turn a sample is an alias or a runaway, and NaN fails this test too.
+            sound = np.linalg.norm(self._bank.rate) * statistics.median_low(self._intervals) <= math.pi
         except np.linalg.LinAlgError:
+            sound = False
+        if not sound:
             self._bank, self._started, self._suspect = Bank(), False, attitude
             return unknown_rate(attitude.stamp_ns), True
         covariance = self._bank.covariance(_RATE)
@@ -69,7 +73,7 @@ class AdaptiveFilter:
                 self._bank.restart(attitude.R_world_body, noise, self._bank.rate, self._bank.covariance(_RATE), step)
                 self._suspect = attitude
                 return True
-            if not self._noise.settled or miss @ np.linalg.solve(spread + noise, miss) < _GATE:
+            if miss @ np.linalg.solve(spread + noise, miss) < _GATE:
                 self._bank.correct(attitude.R_world_body, noise)
                 return True
         if suspect is None:

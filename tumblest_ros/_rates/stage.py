@@ -32,6 +32,10 @@ class RateStage:
         if self._filter and attitude.stamp_ns <= self._stamp_ns:
             self._health.note("attitude_out_of_order", f"dropped a repeated or late attitude at {attitude.time:.3f} s")
             return None
+        stated = attitude.covariance
+        if stated is not None and not (np.isfinite(stated).all() and np.linalg.eigvalsh(stated)[0] > 0):
+            self._health.note("attitude_covariance", f"ignored an unusable covariance at {attitude.time:.3f} s")
+            attitude = replace(attitude, covariance=None)
         self._stamp_ns = attitude.stamp_ns
         if self._filter is None:
             daave = self._settings.method == "daave"
