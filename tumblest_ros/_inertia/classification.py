@@ -39,11 +39,8 @@ def as_constant_spin(fit: Fit, covariance: Array) -> Fit | None:
     jacobians = fit.model.linearise_rates(times)[1]
     jacobians -= jacobians.mean(axis=0)
     doubt = np.einsum("nip,pq,niq->", jacobians, covariance, jacobians) / 5
-    return (
-        spin
-        if np.sum((rates - rates.mean(axis=0)) ** 2) < threshold * doubt and spin.scales < [2 * s for s in fit.scales]
-        else None
-    )
+    unsure = np.sum((rates - rates.mean(axis=0)) ** 2) < threshold * doubt
+    return spin if unsure and np.less(spin.scales, 2 * np.array(fit.scales)).all() else None
 
 
 def describe(inertia: Array, covariance: Array) -> tuple[Kind, Ratios | None]:

@@ -15,7 +15,7 @@ def pool(shapes: Array, covariances: Array) -> tuple[Array, Array]:
     """Mean and covariance by a random-effects model with Student's weights, so that a stray stretch counts little."""
     if len(shapes) == 1:
         return shapes[0], covariances[0]
-    best = np.argsort(np.linalg.slogdet(covariances)[1])[: (len(shapes) + 1) // 2]
+    best = np.argsort(np.linalg.slogdet(covariances)[1])[: max((len(shapes) + 1) // 2, 3)]
     mean = np.median(shapes[best], axis=0)
     between = np.diag(np.median((shapes[best] - mean) ** 2, axis=0))
     for _ in range(_ROUNDS):

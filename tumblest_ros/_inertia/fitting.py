@@ -7,13 +7,13 @@ import numpy as np
 from tumblest_ros._arrays import Array
 from tumblest_ros._inertia import tensors
 from tumblest_ros._inertia.motion import SIZE, MotionModel
-from tumblest_ros._inertia.series import Log
+from tumblest_ros._inertia.series import MEDIAN_LENGTH, Log
 
 SHAPE = slice(6, SIZE)
 # Errors count in full up to this many times their median size, and ever less beyond.
 _OUTLIER = 3.0
 _SETTLED = 0.01
-_MEDIAN_LENGTH = 1.538
+_KNEE = (_OUTLIER * MEDIAN_LENGTH) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Fit:
     @property
     def scales(self) -> list[float]:
         """For each series, the robust size of an error, in units of its noise."""
-        return [max(float(np.median(np.linalg.norm(each, axis=1))) / _MEDIAN_LENGTH, 0.5) for each in self.errors]
+        return [max(float(np.median(np.linalg.norm(each, axis=1))) / MEDIAN_LENGTH, 0.5) for each in self.errors]
 
     @property
     def misfit(self) -> float:
@@ -92,6 +92,7 @@ def prior_information(fit: Fit) -> Array:
     information = np.eye(SIZE + fit.biases.size)
     # Without attitudes, nothing else fixes the attitude.
     information[:6, :6] *= 1e-6
+    information[SIZE:, SIZE:] *= _restraints(fit)
     information[SHAPE, SHAPE] = fit.prior.information
     return information
 
@@ -103,7 +104,8 @@ def solve_scaled(matrix: Array, right: Array) -> Array:
     return (np.linalg.solve(scaled, (right.T * scale).T).T * scale).T
 
 
-_KNEE = (_OUTLIER * _MEDIAN_LENGTH) ** 2
+def _restraints(fit: Fit) -> Array:
+    return np.repeat([series.bias_restraint for series in fit.log.series], 3)
 
 
 def _squares(errors: Array) -> Array:
@@ -124,12 +126,12 @@ def _evaluate(log: Log, model: MotionModel, biases: Array, prior: ShapePrior) ->
 def _cost(fit: Fit, scales: list[float]) -> float:
     offset = tensors.to_shape(fit.model.inertia) - fit.prior.mean
     data = sum(_losses(errors / scale).sum() for errors, scale in zip(fit.errors, scales, strict=True))
-    return float(data + offset @ fit.prior.information @ offset + np.sum(fit.biases**2))
+    return float(data + offset @ fit.prior.information @ offset + _restraints(fit) @ fit.biases.ravel() ** 2)
 
 
 def _normal_equations(fit: Fit, scales: list[float]) -> tuple[Array, Array]:
     hessian = prior_information(fit)
-    gradient = np.concatenate([np.zeros(SIZE), -fit.biases.ravel()])
+    gradient = np.concatenate([np.zeros(SIZE), -_restraints(fit) * fit.biases.ravel()])
     gradient[SHAPE] = fit.prior.information @ (fit.prior.mean - tensors.to_shape(fit.model.inertia))
     for (errors, jacobians), scale in zip(weighted_jacobians(fit), scales, strict=True):
         rows = jacobians.reshape(errors.size, -1) / scale

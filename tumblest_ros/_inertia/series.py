@@ -12,10 +12,13 @@ from tumblest_ros._mechanics.rotations import small_turns, transposed
 
 SeriesT = TypeVar("SeriesT", bound="Series")
 
+# Of a unit Gaussian in three dimensions.
+MEDIAN_LENGTH = 1.538
 # The least noise that is believed, as an angle and as a share of the rate: what nine digits in a file leave.
 _FLOOR = 1e-8
 # What a torque-free fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.
 _ATTITUDE_TOLERANCE, _RATE_TOLERANCE = math.radians(0.75), 0.03
+_INDEPENDENT_VIEWS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,11 @@ class Series:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def bias_restraint(self) -> float:
+        """How many times its own weight the bias's prior gets in the fit."""
+        return 1.0
 
     def select(self: SeriesT, rows: Indices | Mask | slice) -> SeriesT:
         names = ("times", "values", "whitening", "bias_effect", "tolerance")
@@ -76,6 +84,11 @@ class Attitudes(Series):
         drift = np.zeros_like(shapes) if gyro_drift is None else transposed(attitudes) @ (gyro_drift - gyro_drift[-1])
         tolerance = np.full(len(times), max(_ATTITUDE_TOLERANCE, 3 * systematic) / noise)
         return cls(times, attitudes, shapes / noise, drift, tolerance, systematic, frame_walk)
+
+    @property
+    def bias_restraint(self) -> float:
+        """Drift about the angular momentum shows so faintly that errors which follow the view would pass for it."""
+        return max(len(self) / _INDEPENDENT_VIEWS, 1.0) if self.systematic else 1.0
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
         return self._whiten(small_turns(model.states(self.times)[0], self.values), bias)
@@ -139,5 +152,4 @@ def roughness(times: Array, values: Array) -> float:
     weights = 1 / (windows[:, :, None] - windows[:, None] + np.eye(4)).prod(axis=2)
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     differences = np.einsum("nk,nik->ni", weights, np.lib.stride_tricks.sliding_window_view(values, 4, axis=0))
-    # The median length of a unit Gaussian in three dimensions.
-    return float(np.median(np.linalg.norm(differences, axis=1))) / 1.538
+    return float(np.median(np.linalg.norm(differences, axis=1))) / MEDIAN_LENGTH

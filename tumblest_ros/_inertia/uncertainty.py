@@ -26,6 +26,8 @@ def covariance(fit: Fit) -> Array:
     """Of the model's state: the sandwich of the fit's own weights with the errors' real covariance."""
     bread = prior_information(fit)
     filling = bread.copy()
+    # A bias has unit variance, however firmly the fit held it.
+    filling[SIZE:, SIZE:] **= 2
     for series, (errors, jacobians), scale in zip(fit.log.series, weighted_jacobians(fit), fit.scales, strict=True):
         errors, jacobians = errors / scale, jacobians / scale
         rows = jacobians.reshape(errors.size, -1)
