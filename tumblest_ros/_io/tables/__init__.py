@@ -1,0 +1,1 @@
+"""Logs in text tables, read as people and spreadsheets save them."""
