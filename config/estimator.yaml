@@ -4,7 +4,7 @@
     registration:
       # model: track each cloud against the fused surface. pairwise: match it to earlier clouds, as the paper does.
       method: model
-      # The robust solver: teaser, kiss, or auto (TEASER++ where it is installed, else KISS-Matcher's).
+      # The robust solver: teaser (TEASER++), kiss (KISS-Matcher's), fgr (Open3D's), or auto: the first that is installed.
       solver: auto
       # Edge of the voxel filter, m. 0: from the target's size and the point spacing.
       voxel_size: 0.0

@@ -6,17 +6,14 @@ import pytest
 
 from tumblest_ros import InputError
 from tumblest_ros._mechanics.rotations import angle_between, exp, rigid, transform
-from tumblest_ros._perception.solver import RobustSolver, _teaser_obstacle
-
-TEASER_USABLE = not _teaser_obstacle()
-NEEDS_TEASER = pytest.mark.skipif(
-    not TEASER_USABLE and not os.environ.get("TUMBLEST_REQUIRE_TEASER"),
-    reason="TEASER++ has wheels for Python 3.10 only",
-)
+from tumblest_ros._perception.solver import RobustSolver, obstacle
 
 
-@pytest.fixture(params=["kiss", pytest.param("teaser", marks=NEEDS_TEASER)])
+@pytest.fixture(params=["teaser", "kiss", "fgr"])
 def solver(request):
+    required = request.param == "teaser" and os.environ.get("TUMBLEST_REQUIRE_TEASER")
+    if (reason := obstacle(request.param)) and not required:
+        pytest.skip(reason)
     return RobustSolver(request.param)
 
 
@@ -55,7 +52,8 @@ def test_malformed_matches_never_reach_native_code(solver, target):
 def test_auto_prefers_teaser_and_logs_its_choice(caplog):
     with caplog.at_level(logging.INFO):
         RobustSolver("auto")
-    assert f"robust solver: {'TEASER++' if TEASER_USABLE else 'KISS-Matcher'}" in caplog.text
+    expected = "Open3D" if obstacle("kiss") else "KISS-Matcher"
+    assert f"robust solver: {expected if obstacle('teaser') else 'TEASER++'}" in caplog.text
 
 
 def test_teaser_is_refused_under_numpy_2(monkeypatch):

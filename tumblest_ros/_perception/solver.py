@@ -1,4 +1,4 @@
-"""The robust solvers that turn putative matches into a pose: TEASER++ and KISS-Matcher's."""
+"""The robust solvers that turn putative matches into a pose: TEASER++, KISS-Matcher's, and Open3D's."""
 
 import importlib.util
 import logging
@@ -23,14 +23,14 @@ _FEWEST_INLIERS = 5
 
 class RobustSolver:
     def __init__(self, choice: str) -> None:
-        """`choice` is `teaser`, `kiss` or `auto`."""
-        obstacle = _teaser_obstacle()
-        if choice == "teaser" and obstacle:
-            raise InputError(f"registration.solver is teaser, but {obstacle}")
-        use_teaser = choice != "kiss" and not obstacle
-        self.name = "TEASER++" if use_teaser else "KISS-Matcher"
-        self._solve: Callable[[Array, Array], Array | None] = _solve_teaser if use_teaser else _solve_kiss
-        _log.info("robust solver: %s%s", self.name, f" ({obstacle})" if choice == "auto" and obstacle else "")
+        """`choice` is a key of `_SOLVERS`, or `auto` for the first that can run here."""
+        obstacles = {key: obstacle(key) for key in _SOLVERS}
+        if obstacles.get(choice):
+            raise InputError(f"registration.solver is {choice}, but {obstacles[choice]}")
+        key = next(key for key in _SOLVERS if not obstacles[key]) if choice == "auto" else choice
+        self.name, _, self._solve = _SOLVERS[key]
+        passed_over = ", ".join(reason for reason in obstacles.values() if reason and choice == "auto")
+        _log.info("robust solver: %s%s", self.name, f" ({passed_over})" if passed_over else "")
 
     def solve(self, source: Array, target: Array, noise_bound: float) -> Array | None:
         """T_target_source from matched rows, most of which may be wrong; None where no pose has enough support."""
@@ -53,11 +53,13 @@ class RobustSolver:
         return pose if inliers.sum() >= _FEWEST_INLIERS else None
 
 
-def _teaser_obstacle() -> str:
-    if importlib.util.find_spec("teaserpp_python") is None:
-        return "teaserpp_python is not installed"
-    if int(np.__version__.split(".")[0]) >= 2:
-        return f"teaserpp_python crashes under numpy {np.__version__}; install numpy<2"
+def obstacle(key: str) -> str:
+    """Why a solver cannot run here, or nothing."""
+    module = _SOLVERS[key][1]
+    if importlib.util.find_spec(module) is None:
+        return f"{module} is not installed"
+    if key == "teaser" and int(np.__version__.split(".")[0]) >= 2:
+        return f"{module} crashes under numpy {np.__version__}; install numpy<2"
     return ""
 
 
@@ -87,6 +89,26 @@ def _solve_kiss(source: Array, target: Array) -> Array | None:
     matcher = kiss_matcher.KISSMatcher(kiss_matcher.KISSMatcherConfig(1.0, enable_noise_bound_clamping=False))
     solution = matcher.prune_and_solve(list(source.astype(np.float32)), list(target.astype(np.float32)))
     return rigid(np.array(solution.rotation), solution.translation) if solution.valid else None
+
+
+def _solve_fgr(source: Array, target: Array) -> Array | None:
+    import open3d
+
+    library, vectors = open3d.pipelines.registration, open3d.utility
+    clouds = [open3d.geometry.PointCloud(vectors.Vector3dVector(points)) for points in (source, target)]
+    pairs = vectors.Vector2iVector(np.repeat(np.arange(len(source), dtype=np.int32), 2).reshape(-1, 2))
+    vectors.random.seed(0)
+    option = library.FastGlobalRegistrationOption(use_absolute_scale=False, maximum_correspondence_distance=1e-4)
+    option.decrease_mu, option.iteration_number = True, 128
+    return np.array(library.registration_fgr_based_on_correspondence(*clouds, pairs, option).transformation)
+
+
+# Name, module and function, best first. KISS-Matcher has no wheel from Python 3.13 on, hence the third.
+_SOLVERS: dict[str, tuple[str, str, Callable[[Array, Array], Array | None]]] = {
+    "teaser": ("TEASER++", "teaserpp_python", _solve_teaser),
+    "kiss": ("KISS-Matcher", "kiss_matcher", _solve_kiss),
+    "fgr": ("Open3D's fast global registration", "open3d", _solve_fgr),
+}
 
 
 @contextmanager

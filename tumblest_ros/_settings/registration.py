@@ -19,8 +19,8 @@ class Crop(Section):
 class RegistrationSettings(Section):
     method: Literal["model", "pairwise"] = "model"
     """`model` tracks each cloud against the fused surface; `pairwise` matches it to earlier clouds, as the paper does."""
-    solver: Literal["auto", "teaser", "kiss"] = "auto"
-    """The robust solver. `auto`: TEASER++ where it is installed, else KISS-Matcher's."""
+    solver: Literal["auto", "teaser", "kiss", "fgr"] = "auto"
+    """The robust solver. `auto`: TEASER++ where it is installed, else KISS-Matcher's, else Open3D's."""
     voxel_size: NonNegative = 0.0
     """Edge of the voxel filter, m. 0: from the target's size and the point spacing."""
     max_keyframes: Count = 60
