@@ -19,6 +19,8 @@ _FLOOR = 1e-8
 # What a torque-free fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.
 _ATTITUDE_TOLERANCE, _RATE_TOLERANCE = math.radians(0.75), 0.03
 _INDEPENDENT_VIEWS = 6
+# rad/s. Beside attitudes, a gyro's bias is estimated.
+GYRO_BIAS_SIGMA = 0.02
 
 
 @dataclass(frozen=True, eq=False)

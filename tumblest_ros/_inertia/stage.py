@@ -11,7 +11,7 @@ from tumblest_ros._arrays import Array
 from tumblest_ros._health import Health
 from tumblest_ros._inertia.analysis import analyse
 from tumblest_ros._inertia.estimate import InertiaEstimate
-from tumblest_ros._inertia.series import Attitudes, Gyro, Log
+from tumblest_ros._inertia.series import GYRO_BIAS_SIGMA, Attitudes, Gyro, Log
 from tumblest_ros._mechanics.rotations import angle_between
 from tumblest_ros._records import Attitude, Rate
 from tumblest_ros._settings import Settings
@@ -24,8 +24,6 @@ _REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
 _STALE_RUN, _STALE_SIGMAS, _STALE_ANGLE = 3, 5.0, math.radians(1.5)
 # The RMS attitude error, rad, that follows the view in each method of registration.
 _SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0)}
-# rad/s. Beside attitudes, a gyro's bias is estimated.
-GYRO_BIAS_SIGMA = 0.02
 
 
 def attitude_series(attitudes: Sequence[Attitude], drifts: Sequence[Array] | None, settings: Settings) -> Attitudes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tumblest_ros._arrays import Array
 from tumblest_ros._mechanics.rotations import to_xyzw
+from tumblest_ros._rates.unknown import is_known
 from tumblest_ros._records import Attitude, NavigationState, Rate, Stamped
 
 COLUMNS = (
@@ -18,8 +19,6 @@ COLUMNS = (
     "rate_sigma_dps",
     "position_sigma",
 )
-# A rate less sure than this, rad/s, is unknown, as it is at the first scan.
-_UNKNOWN_RATE_SIGMA = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +45,17 @@ class Trajectory:
     @classmethod
     def of(cls, estimates: Sequence[Estimate]) -> "Trajectory":
         states = [estimate.state for estimate in estimates]
-        rate_sigma = _sigmas(estimate.rate for estimate in estimates)
-        rates = np.reshape([estimate.rate.angular_velocity for estimate in estimates], (-1, 3))
+        rates = [estimate.rate for estimate in estimates]
         return cls(
             times=np.array([state.time for state in states]),
             T_world_chaser=np.reshape([state.T_world_chaser for state in states], (-1, 4, 4)),
             chaser_velocity=np.reshape([state.chaser_velocity for state in states], (-1, 3)),
             R_world_target=np.reshape([state.target.R_world_body for state in states], (-1, 3, 3)),
-            target_rate=np.where(rate_sigma[:, None] > _UNKNOWN_RATE_SIGMA, np.nan, rates),
+            target_rate=np.reshape(
+                [each.angular_velocity if is_known(each) else [np.nan] * 3 for each in rates], (-1, 3)
+            ),
             attitude_sigma=_sigmas(state.target for state in states),
-            rate_sigma=rate_sigma,
+            rate_sigma=_sigmas(rates),
             position_sigma=np.sqrt([np.trace(state.chaser_covariance[3:, 3:]) for state in states]),
         )
 

@@ -1,0 +1,40 @@
+"""`tumblest rates`."""
+
+from typing import Annotated
+
+import typer
+
+from tumblest_ros._cli.options import Out, Params
+from tumblest_ros._cli.table_options import Columns, Decimal, File, TimeUnit, table_options
+
+_COLUMNS = ("time", "wx", "wy", "wz", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz")
+
+
+def rates(
+    file: File,
+    out: Out,
+    params: Params = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="adaptive (the default), or daave.")] = None,
+    columns: Columns = None,
+    time_unit: TimeUnit = None,
+    decimal: Decimal = None,
+) -> None:
+    """Estimate angular velocity, causally, from a table of time, qx, qy, qz, qw."""
+    import numpy as np
+
+    from tumblest_ros._cli.printing import print_outcome
+    from tumblest_ros._health import Health
+    from tumblest_ros._io.output import OutputFolder
+    from tumblest_ros._io.tables.log import read_log
+    from tumblest_ros._io.tables.names import ATTITUDE
+    from tumblest_ros._rates.logs import filter_log, rates_verdict
+    from tumblest_ros._settings.loading import load_settings
+
+    settings, health = load_settings(params, {"rates.method": method}), Health()
+    log = read_log(file, [ATTITUDE], table_options(columns, decimal, time_unit), health)
+    folder = OutputFolder(out, ["rates.csv", "params.yaml"])
+    estimates, covariances = filter_log(log.times, log.values[ATTITUDE], settings.rates, health)
+    rows, others = np.triu_indices(3)
+    folder.write_csv("rates.csv", _COLUMNS, np.column_stack([log.times, estimates, covariances[:, rows, others]]))
+    folder.write_settings(settings)
+    print_outcome(rates_verdict(log.times, estimates, covariances), health, out)
