@@ -15,9 +15,8 @@ from tumblest_ros._mechanics.rotations import angle_between
 # How often a simpler class is rejected when it is right. The spin's test is stricter, since the fit that it is tested
 # against is free to choose among many wobbles.
 _SYMMETRY_LEVEL, _SPIN_LEVEL = 5e-3, 1e-4
-# Ratios whose 1-sigma error is a larger share of them than the first, or of their excess over 1 than the second, are
-# not reported: the linear covariance does not describe such a fit.
-_LOOSEST_RATIO, _LOOSEST_EXCESS = 0.12, 0.15
+# Ratios whose sigma is a larger share than this of J1 - 1 are not reported: a covariance does not describe such a fit.
+_LOOSEST_RATIO = 0.13
 _LOOSEST_AXIS = np.radians(10)
 _UNKNOWN_ANGLE_VARIANCE = np.pi**2 / 12
 
@@ -45,24 +44,19 @@ def as_constant_spin(fit: Fit, covariance: Array) -> Fit | None:
 
 def describe(inertia: Array, covariance: Array) -> tuple[Kind, Ratios | None]:
     """From a tensor and the covariance of its shape."""
-    moments, axes = np.linalg.eigh(inertia)
-    moments, axes = moments[::-1], _upright(axes[:, ::-1])
-    # How each entry of the tensor, in the principal frame, follows the shape.
-    entries = np.moveaxis(axes.T @ tensors.BASIS @ axes, 0, -1)
-    ratios = _ratios(moments, axes, entries, covariance)
-    kind: Kind = "triaxial"
-    tests = {pair: _splitting(moments, entries, covariance, *pair) for pair in ((0, 1), (1, 2))}
+    frame = _Principal(inertia)
+    tests = {pair: frame.splitting(covariance, *pair) for pair in ((0, 1), (1, 2))}
     pair = min(tests, key=lambda each: tests[each][0])
-    if tests[pair][0] < chi2.isf(_SYMMETRY_LEVEL, 2):
-        # The sigmas stay those of the free fit, since a smaller difference would not have shown.
-        symmetric, axes = np.linalg.eigh(tensors.physical(inertia + np.tensordot(tests[pair][1], tensors.BASIS, 1)))
-        symmetric, axes = symmetric[::-1], _upright(axes[:, ::-1])
-        symmetric[list(pair)] = symmetric[list(pair)].mean()
-        entries = np.moveaxis(axes.T @ tensors.BASIS @ axes, 0, -1)
-        kind, ratios = "axisymmetric", _ratios(symmetric, axes, entries, covariance)
-    sigmas, tilts = np.sqrt(ratios.covariance.diagonal()), np.sqrt(np.sort(ratios.axes_covariance.diagonal()))
-    loose = (sigmas > _LOOSEST_RATIO * ratios.values).any() or sigmas.max() > _LOOSEST_EXCESS * (ratios.values[0] - 1)
-    return ("undetermined", None) if loose or tilts[1] > _LOOSEST_AXIS else (kind, ratios)
+    statistic, change, remaining = tests[pair]
+    if statistic >= chi2.isf(_SYMMETRY_LEVEL, 2):
+        ratios = frame.ratios(covariance)
+        return ("triaxial", ratios) if _is_firm(ratios, _LOOSEST_RATIO) else ("undetermined", None)
+    frame = _Principal(tensors.physical(inertia + np.tensordot(change, tensors.BASIS, 1)))
+    frame.moments[list(pair)] = frame.moments[list(pair)].mean()
+    # The sigmas stay those of the free fit, since a smaller difference between the two would not have shown.
+    ratios = frame.ratios(covariance)
+    firm = _is_firm(frame.ratios(remaining), _LOOSEST_RATIO) and _is_firm(ratios, 3 * _LOOSEST_RATIO)
+    return ("axisymmetric", ratios) if firm else ("undetermined", None)
 
 
 def energy_class(model: MotionModel) -> Energy:
@@ -71,24 +65,36 @@ def energy_class(model: MotionModel) -> Energy:
     return "low" if (moments * (moments - moments[1])) @ (model.rate @ axes) ** 2 > 0 else "high"
 
 
-def _upright(axes: Array) -> Array:
-    """Signs chosen so that the same body always gives the same right-handed axes."""
-    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(3)])
-    return axes * [1, np.linalg.det(axes).round(), 1]
+def _is_firm(ratios: Ratios, loosest: float) -> bool:
+    sigma = np.sqrt(np.abs(ratios.covariance.diagonal()).max())
+    tilt = np.sqrt(abs(np.median(ratios.axes_covariance.diagonal())))
+    return bool(sigma < loosest * (ratios.values[0] - 1) and tilt < _LOOSEST_AXIS)
 
 
-def _splitting(moments: Array, entries: Array, covariance: Array, first: int, second: int) -> tuple[float, Array]:
-    """Wald's statistic for two moments being equal, and the change of shape that makes them so at least cost."""
-    rows = np.stack([entries[first, first] - entries[second, second], entries[first, second]])
-    split = np.array([moments[first] - moments[second], 0])
-    pull = np.linalg.solve(rows @ covariance @ rows.T + 1e-24 * np.eye(2), split)
-    return float(split @ pull), -covariance @ rows.T @ pull
+class _Principal:
+    """A tensor's principal moments and axes, largest first, and how they follow its shape."""
 
+    def __init__(self, inertia: Array) -> None:
+        moments, axes = np.linalg.eigh(inertia)
+        # Signs chosen so that the same body always gives the same right-handed axes.
+        axes = (axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(3)]))[:, ::-1]
+        self.moments, self._axes = moments[::-1], axes * [1, np.linalg.det(axes).round(), 1]
+        self._entries = np.moveaxis(self._axes.T @ tensors.BASIS @ self._axes, 0, -1)
 
-def _ratios(moments: Array, axes: Array, entries: Array, covariance: Array) -> Ratios:
-    values = moments[:2] / moments[2]
-    by_shape = (entries[[0, 1], [0, 1]] - values[:, None] * entries[2, 2]) / moments[2]
-    gaps = moments[[1, 2, 0]] - moments[[2, 0, 1]]
-    tilts = entries[[1, 2, 0], [2, 0, 1]] / np.where(gaps, gaps, np.inf)[:, None]
-    axes_covariance = tilts @ covariance @ tilts.T + np.diag((gaps == 0) * _UNKNOWN_ANGLE_VARIANCE)
-    return Ratios(values, by_shape @ covariance @ by_shape.T, axes, axes_covariance)
+    def splitting(self, covariance: Array, first: int, second: int) -> tuple[float, Array, Array]:
+        """Wald's statistic for two moments being equal; the change of shape that makes them so; its covariance then."""
+        entries = self._entries
+        rows = np.stack([entries[first, first] - entries[second, second], entries[first, second]])
+        split = np.array([self.moments[first] - self.moments[second], 0])
+        information = np.linalg.inv(rows @ covariance @ rows.T + 1e-24 * np.eye(2))
+        gain = covariance @ rows.T @ information
+        return float(split @ information @ split), -gain @ split, covariance - gain @ rows @ covariance
+
+    def ratios(self, covariance: Array) -> Ratios:
+        moments, entries = self.moments, self._entries
+        values = moments[:2] / moments[2]
+        by_shape = (entries[[0, 1], [0, 1]] - values[:, None] * entries[2, 2]) / moments[2]
+        gaps = moments[[1, 2, 0]] - moments[[2, 0, 1]]
+        tilts = entries[[1, 2, 0], [2, 0, 1]] / np.where(gaps, gaps, np.inf)[:, None]
+        axes_covariance = tilts @ covariance @ tilts.T + np.diag((gaps == 0) * _UNKNOWN_ANGLE_VARIANCE)
+        return Ratios(values, by_shape @ covariance @ by_shape.T, self._axes, axes_covariance)

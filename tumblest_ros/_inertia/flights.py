@@ -10,6 +10,7 @@ from tumblest_ros._inertia.starts import euler_rows, solve_shape
 
 # Each candidate tensor comes from a window in which the body turns this far, rad.
 _WINDOW_TURN, _MOST_CANDIDATES, _FEWEST_SAMPLES = 8.0, 300, 12
+_LONGEST_GLITCH = 8
 # A torque counts as none below this share of the gyroscopic one's scale, J w^2.
 _FREE = 0.035
 # Torque is judged over this turn, rad, and only where the rate's noise does not fake more than a third of the above.
@@ -50,6 +51,8 @@ def flights(log: Log) -> list[tuple[float, float, Array | None]]:
     inertia = max(candidates, key=lambda each: free(each, torques[marks]).sum())
     inertia = solve_shape(torques[marks][free(inertia, torques[marks])])
 
-    runs = (run for (run,) in ndimage.find_objects(ndimage.label(free(inertia, torques))[0]))
+    # One faulty sample spoils every test that spans it, and must not cut a flight in two.
+    flying = ndimage.binary_closing(free(inertia, torques), np.ones(_LONGEST_GLITCH + 1, bool))
+    runs = (run for (run,) in ndimage.find_objects(ndimage.label(flying)[0]))
     long = [run for run in runs if run.stop - run.start >= _FEWEST_SAMPLES and np.ptp(turned[run]) > _WINDOW_TURN / 2]
     return [(times[run][0], times[run][-1], inertia) for run in long] or whole

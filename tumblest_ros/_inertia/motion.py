@@ -78,7 +78,17 @@ class MotionModel:
 
     def predict(self, times: Array) -> Prediction:
         attitudes, rates, jacobians = self.linearise(times)
-        return Prediction(attitudes, rates, jacobians @ self.covariance @ transposed(jacobians))
+        covariances = jacobians @ self.covariance @ transposed(jacobians)
+        # A large error runs along a curve, not a line, and so spills into the directions that are otherwise certain.
+        for part, radius in ((slice(0, 3), 2.0), (slice(3, 6), np.linalg.norm(self.rate) + 1e-300)):
+            variance = np.einsum("nii->n", covariances[:, part, part])
+            covariances[:, part, part] += (
+                np.minimum(np.sqrt(np.abs(variance)) / radius, 1)[:, None, None] ** 2
+                * variance[:, None, None]
+                * np.eye(3)
+                / 3
+            )
+        return Prediction(attitudes, rates, covariances)
 
     def linearise(self, times: Array) -> tuple[Array, Array, Array]:
         """Attitudes, rates, and the N x 6 x SIZE derivatives of both by this model's state."""

@@ -77,11 +77,12 @@ def _guesses(log: Log) -> Iterator[Array]:
 
 def _peel(log: Log, inertia: Array | None, most: int) -> Iterator[Fit]:
     """Stretches from the end backwards: each grows until a torque stops it."""
-    times, last, found = log.times, len(log.times) - 1, 0
+    times, last, found, stride = log.times, len(log.times) - 1, 0, 1
     while last >= FEWEST_SAMPLES - 1 and found < most:
         fit, first = _grow_back(log, last, inertia)
         if fit is None:
-            last -= max((last - first) // 2, 1)
+            # Ever longer strides, so that a long spell of handling is soon crossed.
+            last, stride = last - stride, min(2 * stride, len(times) // 40 + 1)
             continue
         # A weak torque takes a while to show, so the samples next to a break are left out.
         margin = (last - first) // 20
@@ -90,7 +91,7 @@ def _peel(log: Log, inertia: Array | None, most: int) -> Iterator[Fit]:
                 log, times[first + margin * (first > 0)], times[last - margin * (last < len(times) - 1)], fit.model
             )
         yield _finish(log, fit)
-        last, found = first - 1, found + 1
+        last, found, stride = first - 1, found + 1, 1
 
 
 def _grow_back(log: Log, last: int, inertia: Array | None) -> tuple[Fit | None, int]:

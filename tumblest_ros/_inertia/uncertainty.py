@@ -12,7 +12,7 @@ import numpy as np
 from tumblest_ros._arrays import Array
 from tumblest_ros._inertia.fitting import Fit, prior_information, solve_scaled, weighted_jacobians
 from tumblest_ros._inertia.motion import SIZE
-from tumblest_ros._inertia.series import Attitudes, Series
+from tumblest_ros._inertia.series import Attitudes
 from tumblest_ros._mechanics.rotations import transposed
 
 _BLOCKS = 60
@@ -20,6 +20,8 @@ _BLOCKS = 60
 _TIME_CONSTANTS, _STRENGTHS = (0.01, 0.04, 0.15, 0.6), 4.0 ** np.arange(-1, 7)
 # Twice the log-likelihood by which lasting errors must beat white ones.
 _EVIDENCE = 6.0
+# The errors that are a smooth function of the attitude, as a share of the white ones. Set by simulated inspections.
+_VIEW_SHARE = 0.8
 
 
 def covariance(fit: Fit) -> Array:
@@ -32,7 +34,9 @@ def covariance(fit: Fit) -> Array:
         errors, jacobians = errors / scale, jacobians / scale
         rows = jacobians.reshape(errors.size, -1)
         bread += rows.T @ rows
-        filling += _error_moment(series.times, errors, jacobians) + _walk_moment(series, jacobians, scale)
+        filling += _error_moment(series.times, errors, jacobians)
+        if isinstance(series, Attitudes) and series.systematic:
+            filling += _walk_moment(series, jacobians, scale) + _view_moment(series, jacobians)
     inverse = solve_scaled(bread, np.eye(len(bread)))
     result = (inverse @ filling @ inverse.T)[:SIZE, :SIZE]
     return (result + result.T) / 2
@@ -84,9 +88,15 @@ def _lasting_covariance(centres: Array, errors: Array, jacobians: Array) -> Arra
     return np.tensordot(weights * variances / weights.sum(), lasting, 1)
 
 
-def _walk_moment(series: Series, jacobians: Array, scale: float) -> Array | float:
+def _walk_moment(series: Attitudes, jacobians: Array, scale: float) -> Array:
     """J^T C J for the random walk of the world frame, counted back from the last sample."""
-    if not isinstance(series, Attitudes) or not series.frame_walk:
-        return 0.0
     responses = np.cumsum(transposed(jacobians) @ series.whitening @ transposed(series.values), axis=0)[:-1] / scale
     return series.frame_walk**2 * np.einsum("n,npi,nqi->pq", np.diff(series.times), responses, responses, optimize=True)
+
+
+def _view_moment(series: Attitudes, jacobians: Array) -> Array:
+    """J^T C J for errors that come round with the view, once or twice a turn. They mimic motion, and leave no residual."""
+    once = series.values.reshape(-1, 9) / np.sqrt(3)
+    harmonics = np.hstack([once, (once[:, :, None] * once[:, None]).reshape(-1, 81)])
+    responses = (harmonics.T @ jacobians.reshape(len(once), -1)).reshape(-1, jacobians.shape[-1])
+    return _VIEW_SHARE**2 / 2 * responses.T @ responses

@@ -1,7 +1,7 @@
 """Point-to-plane alignment of a patch to a reference, from a guess."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,10 @@ from tumblest_ros._perception.reference import Pairs, Reference
 FINE_RADIUS = 1.75
 _COARSE_POINTS, _COARSE_ROUNDS, _FINE_ROUNDS = 250, 4, 8
 _FEWEST_PAIRS = 20
-# In voxels: the step at which the alignment has settled.
-_SETTLED = 0.025
+# In voxels: the step at which the alignment has settled, and how far along the surface a point still lies on it.
+_SETTLED, _RIM = 0.025, 0.95
+# The axis that a view does not show is itself known only this well, rad, and a turn about it is at most the second.
+_AXIS_SIGMA, _WIDEST_TURN = 0.03, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,11 @@ class Fit:
     @cached_property
     def covariance(self) -> Array:
         covariance = np.linalg.inv(self.information)
-        return (covariance + covariance.T) / 2
+        # Else the slight wobble of that axis from view to view would seem to reveal the turn about it.
+        variances, axes = np.linalg.eigh(covariance[:3, :3])
+        spill = _AXIS_SIGMA**2 * min(variances[2], _WIDEST_TURN**2)
+        turns = covariance[:, :3] @ axes[:, :2] / variances[:2]
+        return (covariance + covariance.T) / 2 + spill * turns @ turns.T
 
     @property
     def attitude_sigma(self) -> float:
@@ -88,6 +94,8 @@ def _finish(patch: Patch, reference: Reference, pose: Array, guess: Guess) -> Fi
         if np.count_nonzero(pairs.found) < _FEWEST_PAIRS:
             return None
         weights, scale = _weigh(patch, pairs)
+        # A point beyond the reference's rim is new surface, and would drag the pose back towards the old.
+        weights *= pairs.offsets < (_RIM * patch.voxel) ** 2
         hessian, gradient = _normal_equations(pairs.jacobians, pairs.residuals, weights / scale**2)
         edge_hessian, edge_gradient = edges.equations(pairs)
         step = _solve(hessian + edge_hessian, gradient + edge_gradient, pose, guess)
@@ -95,12 +103,16 @@ def _finish(patch: Patch, reference: Reference, pose: Array, guess: Guess) -> Fi
         if step @ metric @ step < (_SETTLED * patch.voxel) ** 2:
             break
     information = honest_information(patch, pairs.jacobians, weights, scale, edge_hessian - edges.noise(pairs))
-    # Noisy normals let the pose wander where the view says nothing; there the guess is the better answer.
-    pull = guess.information @ twist_between(pose, guess.T_reference_sensor)
-    pose = moved(pose, np.linalg.solve(information + guess.information, pull))
     on_surface = pairs.found & (np.abs(pairs.residuals) < 3 * patch.noise)
     overlap = float(patch.weights @ on_surface / patch.weights.sum())
-    return Fit(pose, information, overlap, scale, pairs)
+    return held_to(Fit(pose, information, overlap, scale, pairs), guess)
+
+
+def held_to(fit: Fit, guess: Guess) -> Fit:
+    """Noisy normals let the pose wander where the view says nothing; there the guess is the better answer."""
+    pull = guess.information @ twist_between(fit.T_reference_sensor, guess.T_reference_sensor)
+    step = np.linalg.solve(fit.information + guess.information, pull)
+    return replace(fit, T_reference_sensor=moved(fit.T_reference_sensor, step))
 
 
 def _weigh(patch: Patch, pairs: Pairs) -> tuple[Array, float]:

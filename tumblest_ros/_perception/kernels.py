@@ -104,7 +104,7 @@ def pair_points(
     """Pairs each scan point (position, normal, outward direction) with a surface point, seen from `pose`.
 
     A row per scan point: the point-to-plane Jacobian by the sensor's twist (6), the residual, the partner (-1 for
-    none), and for a point on an edge, how far it lies beyond the surface's edge.
+    none), how far a point on an edge lies beyond the surface's edge, and the squared distance along the surface.
     """
     for i in range(len(scan)):
         x, y, z = _rotate(pose, scan[i, 0], scan[i, 1], scan[i, 2])
@@ -121,7 +121,7 @@ def pair_points(
                 if distance < nearest:
                     partner, nearest, residual = k, distance, height
                 overhang = min(overhang, dx * ox + dy * oy + dz * oz)
-        rows[i, 6], rows[i, 7], rows[i, 8] = residual, partner, overhang
+        rows[i, 6], rows[i, 7], rows[i, 8], rows[i, 9] = residual, partner, overhang, nearest - 0.25 * residual**2
         if partner >= 0:
             nx, ny, nz = normals[partner, 0], normals[partner, 1], normals[partner, 2]
             for axis in range(3):

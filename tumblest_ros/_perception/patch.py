@@ -18,6 +18,8 @@ _MOST_POINTS = 12_000
 # In voxels. It holds about twenty points.
 _NORMAL_RADIUS = 2.5
 _FEWEST_NEIGHBOURS = 5
+# A point's weight rises from nothing to full as the cosine of its incidence passes from the first over the second.
+_GRAZING, _RAMP = 0.15, 0.3
 # A point is on an edge when its neighbours' mean is this far to one side, in voxels, and the surface faces the sensor:
 # the outline of a rounded body slides over it, and is no edge.
 _EDGE_OFFSET, _EDGE_FACING = 0.7, 0.65
@@ -98,5 +100,5 @@ def describe(points: Array, voxel: float) -> Patch | None:
     shift = np.sqrt(squared_norms(sideways))
     on_edge = (shift > _EDGE_OFFSET * voxel) & (facing > _EDGE_FACING)
     outward = -sideways * (on_edge / np.maximum(shift, _EDGE_OFFSET * voxel))[:, None]
-    weights = np.minimum(facing / 0.3, 1) / np.maximum(thickness / noise, 1) ** 2
+    weights = np.clip((facing - _GRAZING) / _RAMP, 1e-3, 1) / np.maximum(thickness / noise, 1) ** 2
     return Patch(np.hstack([points, normals, outward]), weights, voxel, noise)

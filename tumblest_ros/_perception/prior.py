@@ -13,6 +13,7 @@ from tumblest_ros._perception.icp import Fit, Guess
 
 # Added to the predicted attitude's uncertainty, so that a view that does show the attitude is not biased by it.
 _ATTITUDE_SLACK = math.radians(1.0)
+_WIDEST_NOISE = math.radians(3.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,9 @@ class Prior:
     def surprise(self, fit: Fit) -> float:
         """The squared Mahalanobis distance of a fit's attitude."""
         turn = twist_between(self.T_reference_sensor, fit.T_reference_sensor)[:3]
-        return float(turn @ np.linalg.solve(self._slack_covariance() + fit.covariance[:3, :3], turn))
+        # A view that does not show an axis is no reason to jump about it.
+        noise = np.linalg.inv(np.linalg.inv(fit.covariance[:3, :3]) + np.eye(3) / _WIDEST_NOISE**2)
+        return float(turn @ np.linalg.solve(self._slack_covariance() + noise, turn))
 
     def sigma_after(self, fit: Fit) -> float:
         """The attitude's uncertainty about its worst axis, given both this prior and the fit."""

@@ -20,6 +20,8 @@ class Pairs:
     partners: Indices
     # For points on an edge: how far they lie beyond the reference's edge.
     overhangs: Array
+    # Squared, along the surface; huge where there is no partner.
+    offsets: Array
 
 
 class Reference:
@@ -35,7 +37,7 @@ class Reference:
             order *= stride
             self._levels[radius, stride] = self.points.take(order, 0), self.normals.take(order, 0), grid, order
         points, normals, grid, order = self._levels[radius, stride]
-        rows = np.zeros((len(patch.table), 9))
+        rows = np.zeros((len(patch.table), 10))
         pose = np.ascontiguousarray(T_reference_sensor)
         kernels.pair_points(patch.table, pose, points, normals, grid, radius, self._scratch, rows)
-        return Pairs(rows[:, :6], rows[:, 6], rows[:, 7] >= 0, order[rows[:, 7].astype(np.intp)], rows[:, 8])
+        return Pairs(rows[:, :6], rows[:, 6], rows[:, 7] >= 0, order[rows[:, 7].astype(np.intp)], *rows[:, 8:].T)

@@ -11,7 +11,7 @@ from tumblest_ros._arrays import Array
 from tumblest_ros._mechanics.rotations import exp, rigid
 from tumblest_ros._mechanics.twists import twist_between
 from tumblest_ros._perception.free_space import FreeSpace
-from tumblest_ros._perception.icp import Fit, align
+from tumblest_ros._perception.icp import Fit, align, held_to
 from tumblest_ros._perception.patch import Patch
 from tumblest_ros._perception.prior import Prior
 from tumblest_ros._perception.reference import Reference
@@ -57,7 +57,11 @@ class Search:
             return "the cloud does not fit what is known of the target"
         if len(finalists) > 1 and finalists[1].cost - finalists[0].cost < _MARGIN:
             return "the cloud fits the target in more than one way"
-        return finalists[0].fit
+        return (
+            held_to(finalists[0].fit, self._prior.guess(self._patch.radius))
+            if finalists[0].fit.attitude_sigma > _SAME
+            else finalists[0].fit
+        )
 
     def _rank(self, patch: Patch, starts: list[Array], sigma: float) -> list[_Candidate]:
         """The distinct fits from these starts, best first."""

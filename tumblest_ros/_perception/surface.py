@@ -39,8 +39,7 @@ class Surface:
         known = np.zeros(len(points), bool)
         if len(self._sums):
             pairs = pairs or self.reference.pair(patch, T_target_sensor, FINE_RADIUS * patch.voxel)
-            along = squared_norms(points - self.reference.points.take(pairs.partners, 0)) - pairs.residuals**2
-            known = pairs.found & (along < (_DISC_RADIUS * patch.voxel) ** 2)
+            known = pairs.offsets < (_DISC_RADIUS * patch.voxel) ** 2
             known &= np.abs(pairs.residuals) < _DISC_HEIGHT * patch.voxel
             cells = pairs.partners[known, None] * 8 + np.arange(8)
             np.add.at(self._sums.reshape(-1), cells.ravel(), rows[known].ravel())

@@ -20,8 +20,9 @@ from tumblest_ros._perception.prior import Prior
 from tumblest_ros._perception.segmentation import Ball
 
 UNOBSERVABLE = "the attitude is unobservable: the shape looks the same when turned, as a sphere or a cylinder does"
-# An attitude less sure than this about any axis is not reported.
-_USELESS_SIGMA = math.radians(5)
+# An attitude less sure than the first about any axis is not reported. One less sure than the second teaches nothing,
+# since a feature first seen then would be fixed in the wrong place for good.
+_USELESS_SIGMA, _LEARNING_SIGMA = math.radians(3), math.radians(2)
 # How much larger than the known part of the target the rest may be.
 _GROWTH = 1.3
 # A track of fewer scans is given up after as many misses: it has taught nothing worth waiting for.
@@ -51,10 +52,12 @@ class Track:
         located = self.method.locate(sighting)
         if not isinstance(located, str):
             self.predictor.observe(stamp_ns, located.fit, prior, view.patch.voxel)
-            if prior.sigma_after(located.fit) < _USELESS_SIGMA:
+            sigma = prior.sigma_after(located.fit)
+            if sigma < _LEARNING_SIGMA:
                 self.method.learn(sighting, located)
                 self.extent = self.method.extent()
                 self.predictor.pivot = self.extent.centre
+            if sigma < _USELESS_SIGMA:
                 self._hits += 1
                 return located
         self._misses += 1

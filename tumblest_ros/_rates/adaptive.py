@@ -43,7 +43,7 @@ class AdaptiveFilter:
         self._noise.add(attitude)
         noise = self._noise.covariance(attitude)
         self._intervals.append(step)
-        self._variances.append(float(noise.trace()) / 3)
+        self._variances.append(_typical_variance(noise))
         self._bank.tune(statistics.median_low(self._variances), statistics.median_low(self._intervals))
         try:
             outlier = not self._take(attitude, noise, step)
@@ -89,3 +89,10 @@ class AdaptiveFilter:
         scatter = (noise + self._noise.covariance(before)) / step**2
         self._bank.restart(attitude.R_world_body, noise, rate, scatter + math.pow(change, 2) * np.eye(3), step)
         self._started = True
+
+
+def _typical_variance(noise: Array) -> float:
+    """The harmonic mean over the axes, which one that the view does not show cannot inflate."""
+    (a, b, c), (_, d, e), (_, _, f) = noise.tolist()
+    minors = d * f - e * e, a * f - c * c, a * d - b * b
+    return 3 * abs(a * minors[0] - b * (b * f - c * e) + c * (b * e - c * d)) / abs(sum(minors))

@@ -39,7 +39,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
         },
         "target.attitude_xyzw": _TILTED,
         "target.rate_dps": (3.0, 1.0, 3.0),
-        "chaser.range": 25.0,
+        "chaser.range": 20.0,
     },
     "asteroid": {
         "target": {"shape": "asteroid", "size": 1.0, "inertia": "uniform", "rate_dps": (4.0, 2.0, 4.0)},

@@ -64,14 +64,16 @@ def _winged_box() -> list[TriangleMesh]:
 
 
 def _rocket_stage() -> list[TriangleMesh]:
-    """Only a cable duct and one small box show how it is turned about its axis."""
+    """Only a cable duct and three small boxes show how it is turned about its axis."""
     return [
         _round(0, (-35, 45), (13, 13)),
         _round(0, (45, 50), (13, 8)),
         _round(0, (-39, -35), (4, 13)),
         _round(0, (-50, -39), (7, 3)),
-        _box((-25, -0.8, 13), (35, 0.8, 14.2)),
-        _box((20, 13, -2), (27, 15.5, 2)),
+        _box((-25, -1.5, 12.5), (35, 1.5, 15)),
+        _box((20, 12.5, -2.5), (29, 16.5, 2.5)),
+        _box((-28, -16.5, -2.5), (-19, -12.5, 2.5)),
+        _box((0, -2.5, -16.5), (9, 2.5, -12.5)),
     ]
 
 
