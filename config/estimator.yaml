@@ -18,6 +18,14 @@
       #   # Upper corner, m.
       #   max_xyz: [1.0, 1.0, 3.0]
 
+    vision:
+      # How many features are followed at once.
+      max_features: 200
+      # How many views are kept to refine the landmarks and to recognise the target.
+      max_keyframes: 100
+      # Wider images are halved until they fit, in pixels.
+      max_width: 1024
+
     navigation:
       # How many scans stay in the live graph. Older ones are marginalised.
       window: 6
@@ -42,3 +50,13 @@
     inertia:
       # likelihood fits the whole motion. polhode reports the class, axes and ratios as Setterfield et al. find them.
       method: likelihood
+
+    torque:
+      # What the torque does between changes. constant: stays. ramp: grows steadily. damping: follows the rate.
+      model: constant
+      # How fast the rate follows the directions (the paper's k), 1/s. 0: from the sample rate and the noise.
+      gain: 0.0
+      # How fast the torque follows the rate, 1/s; at most a quarter of the gain. 0: from the sample rate and the noise.
+      bandwidth: 0.0
+      # The target's minor moment, kg m^2, which makes the node's torque N m. 0: unknown.
+      minor_inertia: 0.0

@@ -6,6 +6,8 @@ from tumblest_ros._settings.rates import RateSettings
 from tumblest_ros._settings.registration import RegistrationSettings
 from tumblest_ros._settings.robot import ImuSettings, MountSettings, TopicSettings, WorldSettings
 from tumblest_ros._settings.section import Section
+from tumblest_ros._settings.torque import TorqueSettings
+from tumblest_ros._settings.vision import VisionSettings
 
 
 class Settings(Section):
@@ -14,6 +16,8 @@ class Settings(Section):
     imu: ImuSettings = ImuSettings()
     world: WorldSettings = WorldSettings()
     registration: RegistrationSettings = RegistrationSettings()
+    vision: VisionSettings = VisionSettings()
     navigation: NavigationSettings = NavigationSettings()
     rates: RateSettings = RateSettings()
     inertia: InertiaSettings = InertiaSettings()
+    torque: TorqueSettings = TorqueSettings()

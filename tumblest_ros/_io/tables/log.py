@@ -39,6 +39,8 @@ class Log:
     times: Array
     # A row for each time; NaN where the table has no value there.
     values: dict[Quantity, Array]
+    # Of every row, also those left out, in the file's order; NaN where a row has no time.
+    row_times: Array
 
 
 def read_log(
@@ -87,7 +89,7 @@ class _Table:
         for line in lines[~usable]:
             self._health.note("row_incomplete", f"skipped line {line}, which lacks a value")
         order = np.flatnonzero(usable)[time_order(times[usable], lines[usable], self._health)]
-        log = Log(times[order], {quantity: group[order] for quantity, group in values.items()})
+        log = Log(times[order], {quantity: group[order] for quantity, group in values.items()}, times)
         self._check_units(log, places)
         return log
 

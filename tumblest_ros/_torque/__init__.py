@@ -1,0 +1,1 @@
+"""Rate and torque from two measured directions (Magnis and Petit)."""
