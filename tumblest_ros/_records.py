@@ -32,6 +32,28 @@ class Scan(Stamped):
 
 
 @dataclass(frozen=True, eq=False)
+class Pinhole:
+    """A rectified camera, in pixels. The right one of a pair is the same, `baseline` metres along its x axis."""
+
+    focal: Array
+    centre: Array
+    # 0 for a single camera.
+    baseline: float
+    # Rectification turns the camera away from the frame that its images name.
+    R_sensor_camera: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Images(Stamped):
+    """One rectified grey image, or a stereo pair."""
+
+    frame_id: str
+    camera: Pinhole
+    left: Array
+    right: Array | None
+
+
+@dataclass(frozen=True, eq=False)
 class ImuSample(Stamped):
     frame_id: str
     angular_velocity: Array
@@ -78,6 +100,8 @@ class Registration(Stamped):
     target_radius: float
     inlier_fraction: float
     residual_rms: float
+    # False for a single camera, whose lengths have an unknown unit.
+    metric: bool = True
 
     @classmethod
     def failed(cls, stamp_ns: int, frame_id: str, track_id: int, failure: str) -> "Registration":
@@ -126,3 +150,5 @@ class NavigationState(Stamped):
     com_covariance: Array
     # World-frame attitude error gathered so far by one sigma of gyro bias on each axis, 3x3.
     gyro_drift: Array
+    # False for a single camera: positions, velocities and the centre of mass then mean nothing.
+    metric: bool = True

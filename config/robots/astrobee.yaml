@@ -7,6 +7,14 @@
       points: hw/depth_haz/points
       # CameraInfo of the depth images. Empty: `points` holds clouds.
       camera_info: ""
+      # Image or CompressedImage, in place of the clouds: a single camera, or the left one of a stereo pair.
+      left: ""
+      # The right camera of a stereo pair.
+      right: ""
+      # CameraInfo of `left`. Empty: the camera_info beside its images.
+      left_info: ""
+      # CameraInfo of `right`. Empty: the camera_info beside its images.
+      right_info: ""
       # Imu.
       imu: hw/imu
       # The chaser's pose from a localiser or a star tracker. Empty: none is used.

@@ -11,10 +11,10 @@ from tumblest_ros._inputs.imu_buffer import ImuBuffer, ImuSpan
 from tumblest_ros._inputs.mounts import Mounts, resolve_mounts
 from tumblest_ros._inputs.stamps import StampGuard
 from tumblest_ros._mechanics.frames import FrameTree
-from tumblest_ros._records import NANOSECONDS, ChaserPose, ImuSample, Registration, Scan
+from tumblest_ros._records import NANOSECONDS, ChaserPose, Images, ImuSample, Registration, Scan
 from tumblest_ros._settings import Settings
 
-ItemT = TypeVar("ItemT", Scan, Registration)
+ItemT = TypeVar("ItemT", Scan, Images, Registration)
 
 # More than the default wait holds at 100 Hz.
 _CAPACITY = 256

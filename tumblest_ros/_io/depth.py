@@ -58,13 +58,18 @@ class DepthDecoder:
         return Scan(stamp_ns(image), image.header.frame_id, valid_returns(x * depth, y * depth, depth))
 
 
+def check_lens(matrix: Array, model: str, distortion: tuple[float, ...]) -> None:
+    """Raises ValueError where a CameraInfo's matrix or distortion cannot be used."""
+    if not (np.isfinite([*matrix.flat, *distortion]).all() and matrix[0, 0] > 0 and matrix[1, 1] > 0):
+        raise ValueError("it has no focal length, or holds NaN; calibrate the camera")
+    if distortion and len(distortion) not in _COEFFICIENT_COUNTS.get(model, ()):
+        raise ValueError(f"distortion '{model}' with {len(distortion)} coefficients is not supported")
+
+
 def _camera(info: Any, rectified: bool) -> _Camera:
     matrix = np.reshape(info.p, (3, 4))[:, :3] if rectified and info.p[0] else np.reshape(info.k, (3, 3))
     distortion = tuple(info.d) if any(info.d) and not rectified else ()
-    if not (np.isfinite([*matrix.flat, *distortion]).all() and matrix[0, 0] > 0 and matrix[1, 1] > 0):
-        raise ValueError("it has no focal length, or holds NaN; calibrate the camera")
-    if distortion and len(distortion) not in _COEFFICIENT_COUNTS.get(info.distortion_model, ()):
-        raise ValueError(f"distortion '{info.distortion_model}' with {len(distortion)} coefficients is not supported")
+    check_lens(matrix, info.distortion_model, distortion)
     return _Camera(
         (matrix[0, 0], matrix[1, 1]),
         (matrix[0, 2], matrix[1, 2]),

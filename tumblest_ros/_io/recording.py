@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from posixpath import dirname
 from typing import Any, Protocol
@@ -12,16 +13,18 @@ from tumblest_ros._errors import InputError
 from tumblest_ros._health import Health
 from tumblest_ros._io import message_types as types
 from tumblest_ros._io.bags import Bag, open_bag, storage_files
+from tumblest_ros._io.camera_topics import SIDES, choose_cameras, is_depth
+from tumblest_ros._io.cameras import CameraDecoder
 from tumblest_ros._io.decoding import decode_chaser_pose, decode_cloud, decode_imu, decode_transforms
-from tumblest_ros._io.depth import DEPTH_ENCODINGS, DepthDecoder
+from tumblest_ros._io.depth import DepthDecoder
 from tumblest_ros._io.message_types import Connection
 from tumblest_ros._io.scan_folder import ScanFolder
 from tumblest_ros._io.topics import choose_topic, list_topics
 from tumblest_ros._mechanics.frames import FrameTree
-from tumblest_ros._records import ChaserPose, ImuSample, Scan
+from tumblest_ros._records import ChaserPose, Images, ImuSample, Scan
 from tumblest_ros._settings.robot import TopicSettings
 
-Record = Scan | ImuSample | ChaserPose
+Record = Scan | Images | ImuSample | ChaserPose
 
 
 class Recording(Protocol):
@@ -39,7 +42,7 @@ class Recording(Protocol):
 
 @contextmanager
 def open_recording(path: Path, topics: TopicSettings, health: Health, *, use_imu: bool = True) -> Iterator[Recording]:
-    """Raises InputError where `path` holds no clouds, or where `topics` leaves a choice open."""
+    """Raises InputError where `path` holds no clouds or images, or where `topics` leaves a choice open."""
     if storage_files(path):
         with open_bag(path, health) as bag:
             yield _BagRecording(bag, topics, health, use_imu)
@@ -51,25 +54,16 @@ class _BagRecording:
     def __init__(self, bag: Bag, wanted: TopicSettings, health: Health, use_imu: bool) -> None:
         self._bag, self._health = bag, health
         self._decoders: dict[tuple[str, str], Callable[[Any, Health], Record | None]] = {}
-        points = self._choose_points(wanted.points)
-        info = self._choose_camera_info(points, wanted.camera_info) if points.type == types.IMAGE else None
+        points = None if wanted.left else self._choose_points(wanted.points)
+        chosen = self._listen_to_points(points, wanted.camera_info) if points else self._listen_to_cameras(wanted)
         imu = choose_topic(self._of_type(types.IMU), wanted.imu, "IMU samples", "--imu") if use_imu else None
         pose = self._choose_chaser_pose(wanted.chaser_pose) if wanted.chaser_pose else None
-
-        if info:
-            depth = DepthDecoder(points.topic)
-            # Beforehand too, since the first image may have been recorded before its calibration.
-            depth.calibrate(self._first(info), health)
-            self._listen(info, depth.calibrate)
-        self._listen(points, depth.decode if info else decode_cloud)
         self._listen(imu, decode_imu)
         self._listen(pose, decode_chaser_pose)
 
-        chosen = {"points": points, "camera_info": info, "imu": imu, "chaser_pose": pose}
+        chosen = {"points": None, "camera_info": None, "imu": imu, "chaser_pose": pose} | chosen
         self.topics = wanted.model_copy(update={key: each.topic if each else "" for key, each in chosen.items()})
-        self.scan_count = points.message_count
         self.has_imu = imu is not None
-        self.frames = self._read_frames(points.topic)
 
     def records(self) -> Iterator[Record]:
         for source, msg in self._read(*self._decoders):
@@ -80,16 +74,44 @@ class _BagRecording:
         if connection:
             self._decoders[connection[:2]] = decode
 
-    def _choose_points(self, name: str) -> Connection:
+    def _listen_to_points(self, points: Connection, info_name: str) -> dict[str, Connection | None]:
+        info = self._choose_camera_info(points, info_name) if points.type == types.IMAGE else None
+        if info:
+            depth = DepthDecoder(points.topic)
+            # Beforehand too, since the first image may have been recorded before its calibration.
+            depth.calibrate(self._first(info), self._health)
+            self._listen(info, depth.calibrate)
+        self._listen(points, depth.decode if info else decode_cloud)
+        self.scan_count, self.frames = points.message_count, self._read_frames(points.topic)
+        return {"points": points, "camera_info": info}
+
+    def _listen_to_cameras(self, wanted: TopicSettings) -> dict[str, Connection | None]:
+        heard = [each for each in self._bag.connections if each.message_count]
+        cameras = choose_cameras(heard, wanted, self._first)
+        if not cameras:
+            raise InputError(f"the bag has no PointCloud2 or Image messages; it has {list_topics(heard)}")
+        self.scan_count, self.frames = cameras[0].images.message_count, self._read_frames(cameras[0].images.topic)
+        decoder = CameraDecoder([camera.images.topic for camera in cameras], self.frames)
+        chosen: dict[str, Connection | None] = {}
+        for side, (images, info) in enumerate(cameras):
+            decoder.calibrate(side, self._first(info), Health(quiet=True))
+            self._listen(info, partial(decoder.calibrate, side))
+            self._listen(images, partial(decoder.decode, side))
+            chosen |= {SIDES[side]: images, f"{SIDES[side]}_info": info}
+        try:
+            decoder.rectifier()
+        except ValueError as error:
+            raise InputError(str(error)) from error
+        return chosen
+
+    def _choose_points(self, name: str) -> Connection | None:
         """Clouds, or depth images where they are named or there are no clouds."""
         clouds = self._of_type(types.CLOUD)
         points = None if name else choose_topic(clouds, "", "clouds", "--points")
         if points is None:
-            depths = [each for each in self._of_type(types.IMAGE) if self._first(each).encoding in DEPTH_ENCODINGS]
+            images = self._of_type(types.IMAGE)
+            depths = [each for each in images if is_depth(each, self._first)]
             points = choose_topic(clouds + depths, name, "clouds or depth images", "--points")
-        if points is None:
-            heard = list_topics([each for each in self._bag.connections if each.message_count])
-            raise InputError(f"the bag has no PointCloud2 or depth Image messages; it has {heard}")
         return points
 
     def _choose_camera_info(self, image: Connection, name: str) -> Connection:

@@ -1,6 +1,7 @@
 """Which of a bag's topics are the inputs."""
 
 from collections.abc import Sequence
+from posixpath import basename, dirname, join
 
 from tumblest_ros._errors import InputError
 from tumblest_ros._io.message_types import Connection
@@ -23,6 +24,21 @@ def choose_topic(candidates: Sequence[Connection], name: str, what: str, flag: s
     if len(fitting) > 1:
         raise InputError(f"the bag has {what} on several topics: {list_topics(fitting)}; choose one with {flag}")
     return fitting[0] if fitting else None
+
+
+def image_topic(topic: str) -> str:
+    """Without the last name that image_transport adds to a compressed stream."""
+    return topic.removesuffix("/compressed")
+
+
+def is_rectified(topic: str) -> bool:
+    """By ROS convention, images whose last name holds `rect` have had their distortion removed."""
+    return "rect" in basename(image_topic(topic))
+
+
+def info_beside(topic: str) -> str:
+    """Where a camera's driver publishes the CameraInfo of these images."""
+    return join(dirname(image_topic(topic)), "camera_info")
 
 
 def list_topics(connections: Sequence[Connection]) -> str:

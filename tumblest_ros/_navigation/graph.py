@@ -97,4 +97,5 @@ def read_state(
         com=values.atPoint3(COM),
         com_covariance=covariance(COM) + (_MODEL_ERROR * seen.target_radius) ** 2 * np.eye(3),
         gyro_drift=step.gyro_drift,
+        metric=seen.metric,
     )

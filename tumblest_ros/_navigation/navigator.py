@@ -85,7 +85,7 @@ class Navigator:
     def _push(self, step: Step, T_world_body: Array) -> float:
         """How far the target is from where the IMU expects it, if that is too far to be noise; else 0."""
         before = self._state
-        if before is None or not step.registration.tracking:
+        if before is None or not (step.registration.tracking and step.registration.metric):
             return 0.0
         miss = self._graph.miss(step, T_world_body)
         if not is_push(miss, step, before):

@@ -132,7 +132,8 @@ def _outside_factors(step: Step, pose: ChaserPose, start: Start, settings: Setti
 def _target_factors(step: Step, indices: Mapping[int, int]) -> Iterator[gtsam.NonlinearFactor]:
     seen, now = step.registration, step.index
     links = [link for link in seen.links if link.earlier_stamp_ns in indices]
-    slack = _COM_SLACK * seen.target_radius
+    # Lengths in an unknown unit must not pull against the accelerometer; they only keep the position determined.
+    slack = _COM_SLACK * seen.target_radius if seen.metric else _UNKNOWN
     for link in links:  # Eq. 4
         measured = gtsam.Pose3(link.T_earlier_sensor)
         yield gtsam.BetweenFactorPose3(G(indices[link.earlier_stamp_ns]), G(now), measured, _robust(link.covariance))

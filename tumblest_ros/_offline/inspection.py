@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from tumblest_ros._errors import InputError
 from tumblest_ros._health import Health
 from tumblest_ros._io.recording import Recording
+from tumblest_ros._offline.camera_smoothing import CameraSmoother
 from tumblest_ros._offline.pipeline import Pipeline
 from tumblest_ros._offline.smoothing import Smoothed, Smoother
-from tumblest_ros._records import Scan
+from tumblest_ros._records import Images, Scan
 from tumblest_ros._settings import Settings
+from tumblest_ros._vision.stage import CameraStage
 
 # Faults that are true of many good runs, and so never the reason for a bad one.
 _HARMLESS = ("no_imu", "scan_times_unknown")
@@ -39,7 +41,7 @@ class Inspection:
     def track(self, on_scan: Callable[[], object] = lambda: None) -> None:
         for record in self.recording.records():
             self.pipeline.add(record)
-            if isinstance(record, Scan):
+            if isinstance(record, Scan | Images):
                 on_scan()
         self.pipeline.finish()
 
@@ -55,5 +57,8 @@ class Inspection:
             first, last = (step.registration.time for step in (history.steps[0], history.steps[-1]))
             detail = f"tracking started {len(histories)} times; the results are of {first:.3f} to {last:.3f} s"
             self.health.note("several_tracks", detail)
-        patches = self.pipeline.registration.patches[history.steps[0].registration.track_id].by_stamp
+        front_end, track_id = self.pipeline.registration, history.steps[0].registration.track_id
+        if isinstance(front_end, CameraStage):
+            return CameraSmoother(history, *front_end.tracks[track_id], self.settings, self.health).run()
+        patches = front_end.patches[track_id].by_stamp
         return Smoother(history, patches, self.settings, self.health).run()

@@ -1,5 +1,7 @@
 """The same stages that the nodes wrap, fed from a recording."""
 
+from typing import Any
+
 from tumblest_ros._health import Health
 from tumblest_ros._inertia.stage import InertiaStage
 from tumblest_ros._mechanics.frames import FrameTree
@@ -7,8 +9,9 @@ from tumblest_ros._navigation.stage import NavigationStage
 from tumblest_ros._offline.trajectory import Estimate
 from tumblest_ros._perception.stage import RegistrationStage
 from tumblest_ros._rates.stage import RateStage
-from tumblest_ros._records import ChaserPose, ImuSample, Registration, Scan
+from tumblest_ros._records import ChaserPose, Images, ImuSample, Registration, Scan
 from tumblest_ros._settings import Settings
+from tumblest_ros._vision.stage import CameraStage
 
 # After this long without a tracked scan, s, the motion is fitted so that registration can find the target again.
 _LONG_GAP = 8.0
@@ -16,7 +19,8 @@ _LONG_GAP = 8.0
 
 class Pipeline:
     def __init__(self, settings: Settings, frames: FrameTree, health: Health) -> None:
-        self.registration = RegistrationStage(settings, frames, health, offline=True)
+        front_end = CameraStage if settings.topics.left else RegistrationStage
+        self.registration: Any = front_end(settings, frames, health, offline=True)
         self.navigation = NavigationStage(settings, frames, health, offline=True)
         self._rates = RateStage(settings.rates, health)
         # The fit of the whole recording reports its own faults.
@@ -25,7 +29,7 @@ class Pipeline:
         self.estimates: list[Estimate] = []
         self._fitted: Estimate | None = None
 
-    def add(self, record: Scan | ImuSample | ChaserPose) -> None:
+    def add(self, record: Scan | Images | ImuSample | ChaserPose) -> None:
         if isinstance(record, ImuSample):
             self.registration.add_imu(record)
             self.navigation.add_imu(record)
@@ -51,7 +55,7 @@ class Pipeline:
                 self._inertia.add(state.target, rate, state.gyro_drift)
                 self.estimates.append(Estimate(state, rate))
 
-    def _bridge_gap(self, scan: Scan) -> None:
+    def _bridge_gap(self, scan: Scan | Images) -> None:
         """Live, the motion is fitted all along. Here only a gap makes it worth the time."""
         last = self.estimates[-1] if self.estimates else None
         if last and last is not self._fitted and scan.time - last.state.time > _LONG_GAP:

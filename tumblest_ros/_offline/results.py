@@ -26,6 +26,7 @@ def inspect_into(folder: OutputFolder, inspection: Inspection, on_scan: Callable
         folder.write_settings(inspection.settings)
         if smoothed:
             folder.write_csv("smoothed.csv", COLUMNS, Trajectory.of(smoothed.estimates).rows(scans))
+        if smoothed and smoothed.estimates[-1].state.metric:
             folder.write_bytes("model.ply", ply_bytes(smoothed.surface_points, smoothed.surface_normals))
         folder.write_json("summary.json", describe(inspection, smoothed))
     return smoothed
@@ -36,8 +37,8 @@ def describe(inspection: Inspection, smoothed: Smoothed | None) -> dict[str, Any
     last = smoothed.estimates[-1] if smoothed else None
     inertia = smoothed.inertia if smoothed else InertiaEstimate("undetermined", unobservable="the run did not finish")
     return summary(inertia, inspection.health) | {
-        "com_xyz": last.state.com if last else None,
-        "com_covariance": last.state.com_covariance if last else None,
+        "com_xyz": last.state.com if last and last.state.metric else None,
+        "com_covariance": last.state.com_covariance if last and last.state.metric else None,
         "relative_to_sensor": not last.state.inertial if last else None,
         "scans": inspection.recording.scan_count,
         "tracked_scans": len(pipeline.estimates),

@@ -62,7 +62,7 @@ class Smoother:
             analysis = self._analyse(kept, self._health, analysis.estimate.motion)
             renewed = {sample.state.stamp_ns: sample for sample in kept}
             samples = [renewed.get(sample.state.stamp_ns, sample) for sample in samples]
-        fitted = _FittedMotion(analysis, samples, kept[-1].state.gyro_drift)
+        fitted = FittedMotion(analysis, samples, kept[-1].state.gyro_drift)
         posed = fitted.registrations() if refine else [sample.registration for sample in samples]
         # With the attitudes known, the graph places the centre of mass without their noise.
         placed = self._navigate({each.stamp_ns: each for each in posed}) if refine else samples
@@ -88,7 +88,7 @@ class Smoother:
 
     def _register_again(self, samples: list[_Sample], analysis: Analysis) -> list[_Sample]:
         """A surface fused at the fitted attitudes has none of the drift that tracking built into the first."""
-        posed = _FittedMotion(analysis, samples, samples[-1].state.gyro_drift).registrations()
+        posed = FittedMotion(analysis, samples, samples[-1].state.gyro_drift).registrations()
         surface = rebuild(posed, self._patches, self._settings.registration.max_model_points)
         return [
             sample.seen_as(realign(sample.registration, start.T_target_sensor, patch, surface))
@@ -98,7 +98,7 @@ class Smoother:
         ]
 
 
-class _FittedMotion:
+class FittedMotion:
     """An analysis, read at each sample. The world is the graph's as it stood when the drift was `final_drift`."""
 
     def __init__(self, analysis: Analysis, samples: Sequence[_Sample], final_drift: Array) -> None:

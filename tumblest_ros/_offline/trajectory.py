@@ -46,7 +46,7 @@ class Trajectory:
     def of(cls, estimates: Sequence[Estimate]) -> "Trajectory":
         states = [estimate.state for estimate in estimates]
         rates = [estimate.rate for estimate in estimates]
-        return cls(
+        trajectory = cls(
             times=np.array([state.time for state in states]),
             T_world_chaser=np.reshape([state.T_world_chaser for state in states], (-1, 4, 4)),
             chaser_velocity=np.reshape([state.chaser_velocity for state in states], (-1, 3)),
@@ -58,6 +58,10 @@ class Trajectory:
             rate_sigma=_sigmas(rates),
             position_sigma=np.sqrt([np.trace(state.chaser_covariance[3:, 3:]) for state in states]),
         )
+        unscaled = [not state.metric for state in states]
+        for lengths in (trajectory.T_world_chaser[:, :3, 3], trajectory.chaser_velocity, trajectory.position_sigma):
+            lengths[unscaled] = np.nan
+        return trajectory
 
     def rows(self, scans: Sequence[Stamped]) -> Array:
         """The table that `COLUMNS` heads, with a row for each of `scans`; empty but for its time where not tracked."""

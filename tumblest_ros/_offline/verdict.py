@@ -14,6 +14,8 @@ def inspection_verdict(inspection: Inspection, smoothed: Smoothed) -> list[str]:
         lines.append("There is no IMU, so attitudes and rates are relative to the sensor.")
     if "scan_times_unknown" in inspection.health.faults:
         lines.append("The scans have no times, so each second here stands for one scan.")
+    if not state.metric:
+        return [*lines, *verdict(smoothed.inertia), "A single camera shows no scale, so lengths are left empty."]
     centre, sigma = ", ".join(f"{each:.3f}" for each in state.com), np.sqrt(np.trace(state.com_covariance))
     return [
         *lines,

@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from pydantic import StrictBool, field_validator
+from pydantic import StrictBool, ValidationInfo, field_validator
 
 from tumblest_ros._settings.section import NonNegative, Positive, Quaternion, Section, Vector
 
@@ -15,6 +15,14 @@ class TopicSettings(Section):
     """PointCloud2. Astrobee's is hw/depth_haz/points."""
     camera_info: str = ""
     """CameraInfo of the depth camera, where `points` holds depth images instead of clouds."""
+    left: str = ""
+    """Image or CompressedImage, in place of clouds: a single camera, or the left one of a stereo pair."""
+    right: str = ""
+    """The right camera of a stereo pair."""
+    left_info: str = ""
+    """CameraInfo of `left`. Empty: the camera_info beside its images."""
+    right_info: str = ""
+    """CameraInfo of `right`. Empty: the camera_info beside its images."""
     imu: str = ""
     """Imu. Astrobee's is hw/imu."""
     chaser_pose: str = ""
@@ -23,6 +31,13 @@ class TopicSettings(Section):
     """PoseStamped, PoseWithCovarianceStamped or Odometry of the target. The nodes then take it in place of clouds."""
     target_imu: str = ""
     """Imu on the target itself, in rad/s. The inertia node then takes its rates in place of clouds."""
+
+    @field_validator("right")
+    @classmethod
+    def _has_a_left(cls, right: str, given: ValidationInfo) -> str:
+        if right and given.data.get("left", "") in ("", right):
+            raise ValueError("a stereo pair needs another topic in topics.left")
+        return right
 
 
 class Mount(Section):

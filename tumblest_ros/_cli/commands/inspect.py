@@ -14,6 +14,10 @@ def inspect(
     params: Params = None,
     method: Method = None,
     points: Annotated[str | None, typer.Option(metavar="TOPIC", help="The clouds, where there are several.")] = None,
+    left: Annotated[
+        str | None, typer.Option(metavar="TOPIC", help="The left camera's images, or a single one's.")
+    ] = None,
+    right: Annotated[str | None, typer.Option(metavar="TOPIC", help="The right camera's images.")] = None,
     imu: Annotated[str | None, typer.Option(metavar="TOPIC", help="The IMU, where there are several.")] = None,
 ) -> None:
     """Estimate a target's motion, inertia and shape from a recording."""
@@ -22,7 +26,8 @@ def inspect(
     from tumblest_ros._io.recording import open_recording
     from tumblest_ros._settings.loading import load_settings
 
-    settings = load_settings(params, {"registration.method": method, "topics.points": points, "topics.imu": imu})
+    topics = {"topics.points": points, "topics.left": left, "topics.right": right, "topics.imu": imu}
+    settings = load_settings(params, {"registration.method": method} | topics)
     health = Health()
     with open_recording(bag, settings.topics, health, use_imu=settings.imu.use is not False) as recording:
         # Only now, so that a mistake above is reported without the wait for these.

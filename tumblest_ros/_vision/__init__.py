@@ -1,0 +1,1 @@
+"""The camera front end: from stereo or single images to the sensor's pose on the target."""

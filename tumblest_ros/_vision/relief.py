@@ -1,0 +1,89 @@
+"""Shape and motion from a single camera's views of a turning body.
+
+From afar, a body and its mirror image in depth, turning the opposite way, give nearly the same pictures. Both are
+fitted. Perspective decides between them where it can, and otherwise the body is taken to bulge towards the camera.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._health import Health
+from tumblest_ros._mechanics.rotations import angle_between, exp, inverse, rigid
+from tumblest_ros._perception.evidence import widest_sigma
+from tumblest_ros._records import Pinhole
+from tumblest_ros._vision.bundle import Adjusted, View, adjust
+from tumblest_ros._vision.geometry import camera_matrix, rays
+
+_ROUNDS = 30
+# The first guess of the depth's spread, as a part of the spread across the image.
+_RELIEF = 0.4
+# The turn must be this large and this sure. Without perspective, it is given until the second to show some.
+_LEAST_TURN, _PATIENT_TURN, _TURN_SIGMA = math.radians(12), math.radians(25), math.radians(1.5)
+# Perspective has decided when one fit costs this many times the other, and this much more.
+_DECISIVE_RATIO, _DECISIVE_GAP = 1.3, 10.0
+# The share of the relief that a bulge must explain to decide instead.
+_LEAST_BULGE = 0.3
+# For each measurement, in units of the noise: a rigid body fits better than this.
+_RIGID_COST = 0.5
+
+
+def reconstruct(camera: Pinhole, pixels: Array, health: Health) -> Adjusted | None:
+    """From views x features x 3 pixels; None while they leave it open. The target is one unit of length away."""
+    relief = _relief(pixels)
+    best, other = sorted((_fit(camera, pixels, sign * relief) for sign in (1, -1)), key=lambda fit: fit.cost)
+    turn = _turn(best)
+    if turn < _LEAST_TURN or best.cost > _RIGID_COST * pixels[..., :2].size:
+        return None
+    if widest_sigma(best.attitude_covariance(len(pixels) - 1)) > _TURN_SIGMA:
+        return None
+    same = angle_between(best.poses[-1][:3, :3], other.poses[-1][:3, :3]) < turn / 4
+    if same or other.cost > _DECISIVE_RATIO * best.cost + _DECISIVE_GAP:
+        return best
+    bulging = max(best, other, key=_bulge)
+    if turn < _PATIENT_TURN or _bulge(bulging) < _LEAST_BULGE:
+        return None
+    detail = "the target is too distant to show perspective, so the sense of its turn rests on its being convex"
+    health.note("mirror_by_shape", detail)
+    return bulging
+
+
+def _relief(pixels: Array) -> Array:
+    """Each feature's depth but for sign, scale and tilt: the strongest motion that no plane would show."""
+    tracks = np.hstack(list(pixels[:, :, :2]))
+    return np.linalg.svd(_off_plane(pixels[0, :, :2], tracks), full_matrices=False)[0][:, 0]
+
+
+def _fit(camera: Pinhole, pixels: Array, relief: Array) -> Adjusted:
+    directions = rays(camera, pixels[0])
+    points = directions * (1 + _RELIEF * directions[:, :2].std(axis=0).min() * relief / relief.std())[:, None]
+    centroid, ids = points.mean(axis=0), np.arange(len(points))
+    points -= centroid
+    views = [View(rigid(np.eye(3), -centroid), ids, pixels[0], fixed=True)]
+    turn, shift = np.zeros_like(centroid), centroid.copy()
+    for seen in pixels[1:]:
+        turn, shift = cv2.solvePnPRefineLM(points, seen[:, :2].copy(), camera_matrix(camera), np.zeros(4), turn, shift)
+        views.append(View(inverse(rigid(exp(turn.ravel()), shift.ravel())), ids, seen, fixed=False))
+    return adjust(camera, views, dict(enumerate(points)), _ROUNDS)
+
+
+def _turn(fit: Adjusted) -> float:
+    """How far the camera has gone round the target."""
+    first, last = fit.poses[0][:3, 3], fit.poses[-1][:3, 3]
+    return math.atan2(np.linalg.norm(np.cross(first, last)), first @ last)
+
+
+def _bulge(fit: Adjusted) -> float:
+    """The share of the relief that a dome explains; negative for a bowl."""
+    points = np.array(list(fit.landmarks.values()))
+    across = np.linalg.svd(points[:, :2] - points[:, :2].mean(axis=0), full_matrices=False)[0]
+    depth, dome = _off_plane(across, np.column_stack([points[:, 2], np.square(across).sum(axis=1)])).T
+    likeness = np.corrcoef(depth, dome)[0, 1]
+    return float(likeness * abs(likeness))
+
+
+def _off_plane(places: Array, values: Array) -> Array:
+    plane = np.column_stack([places, np.ones(len(places))])
+    return values - plane @ np.linalg.lstsq(plane, values, rcond=None)[0]

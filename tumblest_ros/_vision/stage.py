@@ -1,0 +1,107 @@
+"""The registration stage for cameras."""
+
+import cv2
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._health import Health
+from tumblest_ros._inertia.motion import MotionModel
+from tumblest_ros._inputs.synchronizer import Synchronized, Synchronizer
+from tumblest_ros._mechanics.frames import FrameTree
+from tumblest_ros._records import Images, ImuSample, Pinhole, Registration
+from tumblest_ros._settings import Settings
+from tumblest_ros._vision.features import Detector
+from tumblest_ros._vision.frame import Frame
+from tumblest_ros._vision.starts import NO_DEPTH, NO_TEXTURE, NO_TURN, Start
+from tumblest_ros._vision.track import CameraTrack, Sighting
+
+_NO_TARGET = "no lit target is in view"
+_FAULTS = {_NO_TARGET: "no_target", NO_TEXTURE: "no_texture", NO_DEPTH: "stereo_mismatch", NO_TURN: "awaiting_turn"}
+
+
+class CameraStage:
+    """Turns images into the sensor's pose on the target, as `RegistrationStage` does with clouds.
+
+    With `offline`, it waits for late IMU samples, and keeps in `tracks`, by id, each track and its sightings.
+    """
+
+    solver_name = "bundle_adjustment"
+
+    def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
+        self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
+        self._detector = Detector(settings.vision.max_features)
+        self._track: CameraTrack | None = None
+        self._track_id = self._track_count = 0
+        self.tracks: dict[int, tuple[CameraTrack, list[Sighting]]] = {}
+        self.reset()
+
+    def reset(self) -> None:
+        self._inputs: Synchronizer[Images] = Synchronizer(self._settings, self._frames, self._health, self._offline)
+        self._forget_target()
+
+    def add_imu(self, sample: ImuSample) -> None:
+        self._inputs.add_imu(sample)
+
+    def add_scan(self, images: Images) -> None:
+        self._inputs.add(images)
+
+    def set_motion(self, track_id: int, motion: MotionModel) -> None:
+        """Offer the fitted motion, which says where to look after a long gap. One of an earlier track is ignored."""
+        if self._track and track_id >= self._track.id:
+            self._track.predictor.motion = motion
+
+    def process(self, final: bool = False) -> list[Registration]:
+        """A registration for each frame whose IMU samples are in; with `final`, for each that is left."""
+        return [self._register(inputs) for inputs in self._inputs.take(final)]
+
+    def surface(self) -> Array:
+        """The landmarks, N x 3 in the target frame; none for a single camera, which cannot give them in metres."""
+        return self._track.atlas.surface()[0] if self._track and self._track.atlas.camera.baseline else np.empty((0, 3))
+
+    def _register(self, inputs: Synchronized[Images]) -> Registration:
+        images = inputs.item
+        frame = Frame.of(images, self._settings.vision.max_width)
+        track = self._track
+        if inputs.restart or (track and (track.hopeless or not _same(track.atlas.camera, frame.camera))):
+            self._forget_target()
+        try:
+            outcome = self._locate(inputs, frame)
+        except (RuntimeError, ValueError, ArithmeticError, cv2.error) as error:
+            outcome = f"registration failed: {next(iter(str(error).strip().splitlines()), type(error).__name__)}"
+        if isinstance(outcome, str):
+            self._health.note(_FAULTS.get(outcome, "not_tracked"), f"at {images.time:.3f} s, {outcome}")
+            return Registration.failed(images.stamp_ns, images.frame_id, self._track_id, outcome)
+        if self._offline and self._track:
+            self.tracks.setdefault(self._track_id, (self._track, []))[1].append(outcome)
+        return outcome.registration
+
+    def _locate(self, inputs: Synchronized[Images], frame: Frame) -> Sighting | str:
+        if self._track:
+            self._track.turn(inputs)
+        if frame.left.empty:
+            return _NO_TARGET
+        return self._track.follow(inputs.item, frame) if self._track else self._acquire(inputs.item, frame)
+
+    def _acquire(self, images: Images, frame: Frame) -> Sighting | str:
+        atlas = self._start.attempt(frame)
+        if isinstance(atlas, str):
+            return atlas
+        latest = atlas.keyframes[-1]
+        fit = atlas.locate(latest.features.ids, latest.features.pixels, latest.T_target_camera)
+        if fit is None:
+            self._forget_target()
+            return NO_TEXTURE
+        # The count tells apart the passes of a looped bag.
+        self._track_id = images.stamp_ns + self._track_count
+        self._track_count += 1
+        self._track = CameraTrack(self._track_id, images, atlas, fit, self._detector)
+        return self._track.sighting(images, fit)
+
+    def _forget_target(self) -> None:
+        self._start = Start(self._detector, self._settings.vision.max_keyframes, self._health)
+        self._track = None
+
+
+def _same(first: Pinhole, second: Pinhole) -> bool:
+    ours, theirs = ([*each.focal, *each.centre, each.baseline] for each in (first, second))
+    return np.allclose(ours, theirs)

@@ -1,0 +1,97 @@
+"""One target, followed by camera in one target frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tumblest_ros._arrays import Array, Indices
+from tumblest_ros._inputs.synchronizer import Synchronized
+from tumblest_ros._mechanics.rotations import adjoint, inverse, rigid, transform
+from tumblest_ros._perception.icp import Fit
+from tumblest_ros._perception.prediction import Predictor
+from tumblest_ros._perception.reference import Pairs
+from tumblest_ros._records import Images, Registration
+from tumblest_ros._vision.atlas import Atlas
+from tumblest_ros._vision.features import Detector
+from tumblest_ros._vision.frame import Frame
+from tumblest_ros._vision.resection import Resection
+from tumblest_ros._vision.tracker import Tracker
+
+LOST = "the target does not match what is known of it; waiting for a known side to come round"
+# A target that is in view but unknown is given up after this many frames, if it was tracked for fewer.
+_PATIENCE = 3
+_NO_PAIRS = Pairs(np.empty((0, 6)), np.empty(0), np.empty(0, bool), np.empty(0, np.intp), np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """The features of one tracked frame, as plain data. Pixels are those of the track's `atlas.camera`."""
+
+    registration: Registration
+    ids: Indices
+    left: Array
+    # NaN where the right image has no match, and for a single camera.
+    right: Array
+
+
+class CameraTrack:
+    def __init__(self, track_id: int, images: Images, atlas: Atlas, fit: Resection, detector: Detector) -> None:
+        self.id, self.atlas = track_id, atlas
+        self._tracker = Tracker(atlas, detector)
+        self._T_camera_sensor = rigid(atlas.camera.R_sensor_camera.T, np.zeros(3))
+        self.predictor = Predictor(images.stamp_ns, atlas.centre, fit.T_target_camera, fit.covariance)
+        self._hits, self._misses = 1, 0
+
+    @property
+    def hopeless(self) -> bool:
+        return self._misses >= max(_PATIENCE, 3 * self._hits)
+
+    def turn(self, inputs: Synchronized[Images]) -> None:
+        """Follow the chaser's own rotation, also while the target is out of sight."""
+        if inputs.imu:
+            self.predictor.turn(inputs.imu, inputs.mounts.T_chaser_sensor[:3, :3] @ self.atlas.camera.R_sensor_camera)
+
+    def follow(self, images: Images, frame: Frame) -> Sighting | str:
+        prior = self.predictor.predict(images.stamp_ns)
+        fit = self._tracker.track(frame, prior)
+        if fit is None:
+            self._misses += 1
+            return LOST
+        self._hits, self._misses = self._hits + 1, 0
+        seen = Fit(fit.T_target_camera, np.linalg.inv(fit.covariance), fit.inliers.mean(), fit.residual_rms, _NO_PAIRS)
+        self.predictor.observe(images.stamp_ns, seen, prior, 0.01 * self.atlas.radius)
+        self.predictor.pivot = self.atlas.centre
+        return self.sighting(images, fit)
+
+    def sighting(self, images: Images, fit: Resection) -> Sighting:
+        """Of the frame that was tracked last."""
+        features = self._tracker.latest.features
+        blank = Registration.failed(images.stamp_ns, images.frame_id, self.id, failure="")
+        return Sighting(self._filled(blank, fit, features.ids), features.ids, features.left.copy(), features.right)
+
+    def refined(self, sightings: Sequence[Sighting]) -> list[Registration]:
+        """Offline: adjusts the whole atlas, and locates each frame on it again."""
+        if len(self.atlas.keyframes) > 1:
+            self.atlas.adjust_all()
+        registrations = []
+        for seen in sightings:
+            pixels = np.column_stack([seen.left, seen.left[:, 0] - seen.right[:, 0]])
+            fit = self.atlas.locate(seen.ids, pixels, seen.registration.T_target_sensor @ self._T_camera_sensor.T)
+            registrations.append(self._filled(seen.registration, fit, seen.ids) if fit else seen.registration)
+        return registrations
+
+    def _filled(self, registration: Registration, fit: Resection, ids: Indices) -> Registration:
+        camera, to_sensor = self.atlas.camera, adjoint(self._T_camera_sensor.T)
+        T_target_sensor = fit.T_target_camera @ self._T_camera_sensor
+        centroid = transform(inverse(T_target_sensor), self.atlas.positions(ids[self.atlas.knows(ids)]).mean(axis=0))
+        return replace(
+            registration,
+            T_target_sensor=T_target_sensor,
+            covariance=to_sensor @ fit.covariance @ to_sensor.T,
+            centroid=centroid,
+            target_radius=self.atlas.radius,
+            inlier_fraction=float(fit.inliers.mean()),
+            residual_rms=float(fit.residual_rms * np.linalg.norm(centroid) / camera.focal[0]),
+            metric=camera.baseline > 0,
+        )

@@ -1,0 +1,116 @@
+"""Follows the target from frame to frame against its landmarks, and extends them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros._arrays import Array
+from tumblest_ros._mechanics.rotations import angle_between
+from tumblest_ros._perception.prior import Prior
+from tumblest_ros._vision.atlas import Atlas, Keyframe
+from tumblest_ros._vision.features import Detector, Features, affine_between, follow, moved, recognise
+from tumblest_ros._vision.frame import Frame
+from tumblest_ros._vision.geometry import seen_from
+from tumblest_ros._vision.resection import FEWEST_LANDMARKS, OUTLIER, Resection
+
+# A keyframe is due after this turn, or when only this share of the last one's features is left.
+_KEYFRAME_TURN, _KEYFRAME_SHARE = math.radians(8), 0.7
+# A keyframe within this angle is revisited if less than this share of its features is being followed.
+_REVISIT_ANGLE, _REVISIT_SHARE = math.radians(25), 0.2
+# A loop that would turn the target further than this joins two sides that only look alike.
+_LARGEST_DRIFT = math.radians(10)
+# Pixels: a loop that misses by more moves every keyframe.
+_NOTABLE_DRIFT = 0.7
+# While the target is lost, each frame is compared with this many keyframes near the prediction, and as many others.
+_CANDIDATES = 3
+# How far from the prediction the target may be found again: in its sigmas, and beyond that.
+_GATE_SIGMAS, _GATE_SLACK = 4.0, math.radians(25)
+
+
+class Tracker:
+    def __init__(self, atlas: Atlas, detector: Detector) -> None:
+        self.atlas, self._detector = atlas, detector
+        self.latest = replace(atlas.keyframes[-1])
+        self._next_candidate = 0
+
+    def track(self, frame: Frame, prior: Prior) -> Resection | None:
+        """Locate the frame on the target, and learn from it if it shows something new."""
+        for source, expected, guess in self._leads(frame, prior):
+            features = follow(source.features, source.picture, frame, expected)
+            fit = self.atlas.locate(features.ids, features.pixels, guess)
+            if fit and (source is self.latest or _plausible(fit, prior, len(source.features))):
+                break
+        else:
+            return None
+        self.latest = Keyframe(frame.left, self._agreeing(features, fit), fit.T_target_camera)
+        if self._keyframe_due():
+            self._add_keyframe(frame)
+        return replace(fit, T_target_camera=self.latest.T_target_camera)
+
+    def _leads(self, frame: Frame, prior: Prior) -> Iterator[tuple[Keyframe, Array, Array]]:
+        """Earlier views, the likeliest first, each with where its features may be now and a guess of the pose."""
+        predicted = prior.T_reference_sensor
+        yield self.latest, self._expected(self.latest.features, predicted), predicted
+        for source in [self.latest, *self._candidates(predicted)]:
+            if (motion := recognise(source.picture, frame.left)) is not None:
+                yield source, moved(source.features.left, motion), source.T_target_camera
+
+    def _candidates(self, predicted: Array) -> list[Keyframe]:
+        by_angle = np.argsort(self.atlas.view_angles(predicted)).tolist()
+        self._next_candidate += _CANDIDATES
+        in_turn = [(self._next_candidate + step) % len(by_angle) for step in range(_CANDIDATES)]
+        return [self.atlas.keyframes[index] for index in dict.fromkeys(by_angle[:_CANDIDATES] + in_turn)]
+
+    def _expected(self, features: Features, T_target_camera: Array) -> Array:
+        """Where the features lie from this pose. Those without a landmark move with the rest."""
+        known = self.atlas.knows(features.ids)
+        projected = seen_from(self.atlas.camera, T_target_camera, self.atlas.positions(features.ids[known]))[:, :2]
+        expected = moved(features.left, affine_between(features.left[known], projected))
+        expected[known] = projected
+        return expected
+
+    def _agreeing(self, features: Features, fit: Resection) -> Features:
+        return features[self.atlas.misses(features, fit.T_target_camera) < OUTLIER]
+
+    def _keyframe_due(self) -> bool:
+        turn = self.atlas.view_angles(self.latest.T_target_camera)[-1]
+        before = self.atlas.keyframes[-1].features.ids
+        return turn > _KEYFRAME_TURN or np.isin(before, self.latest.features.ids).mean() < _KEYFRAME_SHARE
+
+    def _add_keyframe(self, frame: Frame) -> None:
+        pose = self.latest.T_target_camera
+        revisited = self._revisit(frame)
+        drifted = len(revisited) and np.median(self.atlas.misses(revisited, pose)) > _NOTABLE_DRIFT
+        features = self.latest.features + revisited
+        keyframe = Keyframe(frame.left, features + self._detector.detect(frame, features), pose)
+        self.atlas.add(keyframe)
+        if drifted:
+            self.atlas.adjust_all()
+        else:
+            self.atlas.adjust_latest()
+        self.latest = replace(keyframe, features=keyframe.features.thinned(self._detector.count))
+
+    def _revisit(self, frame: Frame) -> Features:
+        """The features of a side that has come round again, which close a loop; none where there is no such side."""
+        pose, followed = self.latest.T_target_camera, self.latest.features
+        angles = self.atlas.view_angles(pose)
+        for index in np.argsort(angles)[: np.count_nonzero(angles < _REVISIT_ANGLE)].tolist():
+            keyframe = self.atlas.keyframes[index]
+            shared = np.isin(keyframe.features.ids, followed.ids)
+            if shared.mean() < _REVISIT_SHARE:
+                old = keyframe.features[~shared & self.atlas.knows(keyframe.features.ids)]
+                found = follow(old, keyframe.picture, frame, self._expected(old, pose))
+                fit = self.atlas.locate(found.ids, found.pixels, pose)
+                if fit and angle_between(fit.T_target_camera[:3, :3], pose[:3, :3]) < _LARGEST_DRIFT:
+                    return found[fit.inliers]
+                break
+        return followed.none()
+
+
+def _plausible(fit: Resection, prior: Prior, offered: int) -> bool:
+    """Whether to believe that the target has been found again, since two of its sides may look alike."""
+    turn = angle_between(fit.T_target_camera[:3, :3], prior.T_reference_sensor[:3, :3])
+    enough = fit.inliers.sum() >= max(1.5 * FEWEST_LANDMARKS, _REVISIT_SHARE * offered)
+    return bool(enough and turn < _GATE_SLACK + _GATE_SIGMAS * prior.attitude_sigma)
