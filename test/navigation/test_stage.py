@@ -43,7 +43,7 @@ def navigate(scene=None, settings=None, linked=False, alter=lambda record: recor
             (stage.add_imu if isinstance(record, ImuSample) else stage.add_chaser_pose)(alter(record))
         states += stage.process()
     states += stage.process(final=True)
-    return states, smooth(stage.histories[-1], {}, settings), truth, health.faults
+    return states, [state for state, _ in smooth(stage.histories[-1], {}, settings)], truth, health.faults
 
 
 def errors(states, truth):

@@ -41,8 +41,7 @@ class RegistrationNode:
         self._publish()
 
     def _on_inertia(self, message: msg.TargetInertia) -> None:
-        if motion := read_motion(message):
-            self._stage.set_motion(message.track_id, motion)
+        self._stage.set_motion(message.track_id, read_motion(message))
 
     def _publish(self, final: bool = False) -> None:
         for registration in self._stage.process(final):

@@ -9,7 +9,7 @@ from tumblest_ros._perception.reference import Pairs
 
 # In voxels: an edge point's scatter, and the overhangs that can be a true edge's.
 _SIGMA = 0.8
-_USUAL_OVERHANG, _OVERHANG_SPAN = -0.2, 1.3
+_MIDDLE_OVERHANG, _OVERHANG_SPAN = 0.1, 1.1
 # Pixels make stairs of an edge, so its direction is off by this much, rad.
 _DIRECTION_SIGMA = 0.3
 
@@ -36,5 +36,5 @@ class Edges:
 
     def _weights(self, pairs: Pairs) -> Array:
         """Where the reference goes on well past an edge, or stops well short, the edge is a shadow's or the image's."""
-        excess = (pairs.overhangs[self._rows] / self._voxel - _USUAL_OVERHANG) / _OVERHANG_SPAN
+        excess = (pairs.overhangs[self._rows] / self._voxel - _MIDDLE_OVERHANG) / _OVERHANG_SPAN
         return (np.maximum(1 - excess**2, 0) / (_SIGMA * self._voxel)) ** 2

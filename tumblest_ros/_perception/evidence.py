@@ -9,7 +9,7 @@ from tumblest_ros._perception.patch import Patch
 
 # A motion counts as seen only as far as more than this share of its square leaves the surface. A sphere or a cylinder
 # stays under it, for all its noise.
-_LEAST_VISIBLE_SHARE = 0.0007
+_LEAST_VISIBLE_SHARE = 0.0003
 # Neighbouring points share their errors: it takes this many to count as one, and no view counts as more than so many.
 _SHARED_ERROR, _MOST_INDEPENDENT = 5.0, 300
 # In target radii. It keeps the matrix invertible, and is so wide that many unseen views do not add up to a seen one.

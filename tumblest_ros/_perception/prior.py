@@ -13,6 +13,9 @@ from tumblest_ros._perception.icp import Fit, Guess
 
 # Added to the predicted attitude's uncertainty, so that a view that does show the attitude is not biased by it.
 _ATTITUDE_SLACK = math.radians(1.0)
+# In target radii. The pivot is held only loosely, or an unseen turn would be used to make up for a manoeuvre.
+_POSITION_SLACK = 0.15
+# The most that a fit's own uncertainty excuses.
 _WIDEST_NOISE = math.radians(3.0)
 
 
@@ -33,12 +36,12 @@ class Prior:
         return replace(self, T_reference_sensor=inverse(T_reference_other) @ self.T_reference_sensor)
 
     def guess(self, target_radius: float) -> Guess:
-        position_sigma = min(self.position_sigma, 0.15 * target_radius)
+        slack = _POSITION_SLACK * target_radius
         to_pivot = np.eye(6)
         to_pivot[3:, :3] = -skew(self.pivot)
-        firmness = np.eye(6) / (2 * position_sigma) ** 2
+        firmness = np.eye(6) / slack**2
         firmness[:3, :3] = np.linalg.inv(4 * self._slack_covariance())
-        reach = 2 * math.hypot(position_sigma, min(self.attitude_sigma, 0.2) * target_radius)
+        reach = 2 * math.hypot(min(self.position_sigma, slack), min(self.attitude_sigma, 0.2) * target_radius)
         return Guess(self.T_reference_sensor, to_pivot.T @ firmness @ to_pivot, reach)
 
     def surprise(self, fit: Fit) -> float:

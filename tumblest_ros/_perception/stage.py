@@ -52,7 +52,7 @@ class RegistrationStage:
     def add_scan(self, scan: Scan) -> None:
         self._inputs.add(scan)
 
-    def set_motion(self, track_id: int, motion: MotionModel) -> None:
+    def set_motion(self, track_id: int, motion: MotionModel | None) -> None:
         """Offer the fitted motion, which carries the track across long gaps. One of an earlier track is ignored."""
         if self._track and track_id >= self._track.id:
             self._track.predictor.motion = motion

@@ -1,0 +1,194 @@
+import numpy as np
+import pytest
+from tumbles import FRAME, noisy, pulse, tumble
+
+from tumblest_ros import InputError, estimate_inertia
+from tumblest_ros._health import Health
+from tumblest_ros._inertia.analysis import analyse
+from tumblest_ros._inertia.consensus import pool
+from tumblest_ros._inertia.logs import analyse_arrays
+from tumblest_ros._inertia.polhode import analyse_polhode, is_single_axis, without_jumps
+from tumblest_ros._inertia.series import Attitudes, Log
+from tumblest_ros._inertia.stage import InertiaStage
+from tumblest_ros._mechanics.rotations import angle_between, exp, from_xyzw, to_xyzw
+from tumblest_ros._records import Attitude
+from tumblest_ros._reproduce.setterfield import CASES, trials
+from tumblest_ros._settings.loading import load_settings
+
+TIMES = np.arange(240.0)
+BODIES = {
+    "low energy": ((1.9, 1.5), (0.12, 0.05, 0.06), "triaxial"),
+    "high energy": ((1.9, 1.5), (0.03, 0.05, 0.12), "triaxial"),
+    "separatrix": ((1.9, 1.5), (0.006, 0.2, 0.007), "triaxial"),
+    "flat plate": ((3.5, 2.5), (0.08, 0.05, 0.06), "triaxial"),
+    "oblate": ((1.6, 1.0), (0.1, 0.05, 0.03), "axisymmetric"),
+    "prolate": ((4.0, 4.0), (0.03, 0.05, 0.1), "axisymmetric"),
+}
+
+
+def gyro(rates, sigma=0.001, seed=0):
+    return rates + np.random.default_rng(seed).normal(0, sigma, rates.shape)
+
+
+def assert_ratios(found, ratios, rel):
+    assert [found.J1, found.J2] == pytest.approx(ratios, rel=rel)
+    assert np.less(
+        np.abs(np.subtract([found.J1, found.J2], ratios)), 4 * np.array([found.J1_sigma, found.J2_sigma])
+    ).all()
+
+
+@pytest.mark.parametrize("source", ["rates", "attitudes", "both"])
+@pytest.mark.parametrize("body", BODIES)
+def test_class_ratios_and_axes(body, source):
+    ratios, rate, kind = BODIES[body]
+    attitudes, rates = tumble(TIMES, ratios, rate)
+    found = estimate_inertia(
+        TIMES,
+        rates=None if source == "attitudes" else gyro(rates) + 0.002 * (source == "both"),
+        attitudes_xyzw=None if source == "rates" else to_xyzw(noisy(attitudes, 0.003)),
+    )
+    assert (found.kind, found.stretches) == (kind, [[0, 239]])
+    assert_ratios(found, ratios, 0.03)
+    assert found.J1 <= found.J2 + 1 + 1e-9
+    distinct = {"oblate": [0], "prolate": [2]}.get(body, [0, 1, 2])
+    assert np.abs(np.diag(FRAME.T @ from_xyzw(found.axes_xyzw)))[distinct].min() > np.cos(np.radians(1.5))
+
+
+@pytest.mark.parametrize("body", ["low energy", "high energy", "oblate", "prolate"])
+def test_the_papers_polhode_method_on_its_own(body):
+    ratios, rate, kind = BODIES[body]
+    rates = gyro(tumble(TIMES, ratios, rate)[1])
+    polhode = analyse_polhode(TIMES, rates, 0.001)
+    assert (polhode.kind, polhode.ratios.tolist()) == (kind, pytest.approx(ratios, rel=0.03))
+    reported = analyse_arrays(TIMES, rates, None, load_settings(None, {"inertia.method": "polhode"}).inertia, Health())
+    np.testing.assert_allclose(reported.estimate.ratios.values, polhode.ratios)
+
+
+def test_the_jump_filter_and_the_single_axis_test():
+    rates = tumble(TIMES)[1]
+    assert not is_single_axis(gyro(rates), 0.001)
+    assert is_single_axis(gyro(np.tile(rates[0], (240, 1))), 0.001)
+    steady = np.tile(rates[0], (20, 1))
+    steady[[7, 12]] *= [[1.3], [-1]]
+    assert np.flatnonzero(~without_jumps(steady)).tolist() == [7, 12]
+
+
+@pytest.mark.parametrize(("case", "limit"), [("Figure 8", 0.005), ("Figure 9", 0.0073)])
+def test_the_papers_figures(case, limit):
+    errors = [np.abs(each.ratios.values - CASES[case].ratios).max() for each, _ in trials(CASES[case], 20)]
+    assert np.median(errors) < limit
+
+
+@pytest.mark.parametrize(
+    ("count", "rate", "kind"), [(240, (0.1, 0, 0), "single_axis"), (8, (0.05, 0.1, 0.06), "undetermined")]
+)
+def test_what_cannot_be_known_is_not_given(count, rate, kind):
+    attitudes = tumble(np.arange(count + 60.0), rate=rate)[0]
+    found = estimate_inertia(TIMES[:count], attitudes_xyzw=to_xyzw(noisy(attitudes[:count], 0.003)))
+    assert (found.kind, found.J1, found.axes_xyzw) == (kind, None, None)
+    assert found.unobservable
+    ahead = found.predict([count + 59])
+    assert angle_between(from_xyzw(ahead.attitudes_xyzw[0]), attitudes[-1]) < 3 * ahead.sigma[0]
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.9])
+def test_predictions_lie_within_their_sigma_also_when_errors_last(memory):
+    attitudes = tumble(np.append(TIMES, 539))[0]
+    ratios = []
+    for seed in range(15):
+        errors = np.random.default_rng(seed).normal(0, 0.003, (240, 3))
+        for row in range(1, 240):
+            errors[row] = memory * errors[row - 1] + np.sqrt(1 - memory**2) * errors[row]
+        ahead = estimate_inertia(TIMES, attitudes_xyzw=to_xyzw(attitudes[:-1] @ exp(errors))).predict([539])
+        ratios.append(angle_between(from_xyzw(ahead.attitudes_xyzw[0]), attitudes[-1]) / ahead.sigma[0])
+    assert 0.5 < np.sqrt(np.mean(np.square(ratios))) < 1.5
+
+
+def test_outliers_do_not_move_the_answer():
+    attitudes = noisy(tumble(TIMES)[0], 0.003)
+    attitudes[5::23] = attitudes[5::23] @ exp([0, np.pi / 2, 0])
+    found = estimate_inertia(TIMES, attitudes_xyzw=to_xyzw(attitudes))
+    assert_ratios(found, (1.9, 1.5), 0.005)
+    assert len(found.stretches) == 1
+
+
+def test_a_collision_splits_the_log_and_the_prediction_follows_the_end():
+    attitudes = tumble(np.arange(300.0), torque=pulse(150.2, 1, [0.05, -0.03, 0.02]))[0]
+    found = estimate_inertia(TIMES, attitudes_xyzw=to_xyzw(noisy(attitudes[:240], 0.003)))
+    assert np.ravel(found.stretches) == pytest.approx([0, 147, 154, 239], abs=8)
+    assert_ratios(found, (1.9, 1.5), 0.01)
+    assert np.degrees(angle_between(from_xyzw(found.predict([299]).attitudes_xyzw[0]), attitudes[-1])) < 1
+
+
+def test_tosses_with_drag_are_found_among_handling():
+    random, flight = np.random.default_rng(2), np.arange(110) / 100
+    pieces = []
+    for _ in range(6):
+        pieces.append(np.sin(np.outer(np.arange(250) / 100, random.uniform(3, 12, 3)) + random.normal(size=3)) * 2)
+        pieces.append(tumble(flight, (4.6, 3.8), [0, 18, 0] + random.normal(0, 2.5, 3), lambda _, rate: -0.1 * rate)[1])
+    rates = gyro(np.concatenate(pieces), 0.005)
+    found = estimate_inertia(np.arange(len(rates)) / 100, rates=rates)
+    assert [found.J1, found.J2] == pytest.approx([4.6, 3.8], rel=0.03)
+    assert all(2.4 < start % 3.6 < end - start + start % 3.6 < 3.7 for start, end in found.stretches)
+
+
+def test_stretches_that_disagree_widen_the_consensus():
+    shapes = np.array([np.zeros(5), [0.05, 0, 0, 0, 0]])
+    mean, covariance = pool(shapes, np.tile(1e-6 * np.eye(5), (2, 1, 1)))
+    assert mean[0] == pytest.approx(0.025, abs=0.005)
+    assert np.sqrt(covariance[0, 0]) > 0.01
+
+
+def test_the_chasers_gyro_bias_is_told_from_the_tumble():
+    attitudes, rates = tumble(TIMES)
+    momentum = attitudes[0] @ FRAME @ np.diag([1.9, 1.5, 1]) @ FRAME.T @ rates[0]
+    bias = np.cross(momentum, [0, 0, 1]) / np.linalg.norm(momentum)
+    drift = 1e-4 * TIMES[:, None, None] * np.eye(3)
+    series = Attitudes.of(TIMES, noisy(exp(drift @ bias) @ attitudes, 0.001), gyro_drift=drift)
+    found = analyse(Log(series), load_settings(None).inertia, Health()).stretches[0].fit.biases[0]
+    assert np.linalg.norm(found - bias) < 0.3
+
+
+def test_a_points_path_and_covariance_match_differences_and_sampling():
+    log = Log(Attitudes.of(TIMES, noisy(tumble(TIMES)[0], 0.003)))
+    motion = analyse(log, load_settings(None).inertia, Health()).estimate.motion
+    point, com, com_covariance = np.array([0.5, -0.2, 0.3]), np.array([0.1, 0, 0]), 1e-7 * np.eye(3)
+    path = motion.predict(np.array([400, 400.001])).of_point(point, com, com_covariance)
+    np.testing.assert_allclose(np.diff(path.positions, axis=0)[0] / 0.001, path.velocities[0], atol=1e-5)
+    random, samples = np.random.default_rng(0), []
+    for step in random.multivariate_normal(np.zeros(11), motion.covariance, 400):
+        (attitude,), (rate,) = motion.moved_by(step).states(np.array([400.0]))
+        arm = point - random.multivariate_normal(com, com_covariance)
+        samples.append([*attitude @ arm, *attitude @ np.cross(rate, arm)])
+    np.testing.assert_allclose(np.std(samples, axis=0), np.sqrt(path.covariances[0].diagonal()), rtol=0.15)
+
+
+def test_the_stage_notices_a_stale_model_and_fits_again():
+    health = Health(quiet=True)
+    stage = InertiaStage(load_settings(None), health)
+    attitudes, rates = tumble(TIMES[:200], torque=pulse(150.2, 1, [0.05, -0.03, 0.02]))
+    estimates = {}
+    for time, attitude in zip(TIMES, noisy(attitudes, 0.002), strict=False):
+        stage.add(Attitude(round(time * 1e9), attitude), None)
+        if stage.fit_due():
+            estimates[time] = stage.fit()
+    assert "at 15" in health.faults["motion_stale"].detail
+    for time, estimate in estimates.items():
+        if time > 152 and estimate.motion:
+            assert np.linalg.norm(estimate.motion.rates(np.array([time])) - rates[int(time)]) < 0.005
+    assert estimates[max(estimates)].motion
+    assert estimates[max(estimates)].ratios.values == pytest.approx([1.9, 1.5], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"times": [0, 1]}, "give rates"),
+        ({"times": [0, 0], "rates": np.zeros((2, 3))}, r"times\[1\]"),
+        ({"times": [0, 1], "rates": np.zeros((3, 3))}, r"rates must have the shape \(2, 3\)"),
+        ({"times": [0, 1], "attitudes_xyzw": np.zeros((2, 4))}, "unit length"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        estimate_inertia(**arguments)

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from tumbles import noisy, pulse, tumble
+
+from tumblest_ros import estimate_rates
+from tumblest_ros._health import Health
+from tumblest_ros._mechanics.rotations import exp, to_xyzw
+from tumblest_ros._rates.logs import filter_log
+from tumblest_ros._rates.stage import RateStage, smooth_rates
+from tumblest_ros._records import Attitude
+from tumblest_ros._reproduce.almeida import CASES, measure
+from tumblest_ros._settings.loading import load_settings
+
+METHODS = pytest.mark.parametrize("method", ["adaptive", "daave"])
+TIMES = np.arange(600) / 10
+ATTITUDES, RATES = tumble(TIMES, rate=(0.02, 0.03, 0.02))
+NOISY = noisy(ATTITUDES, 0.001)
+# rad/s, after the first seconds.
+LIMITS = {"adaptive": 4e-4, "daave": 4e-3}
+
+
+def misses(times, attitudes, truth, method="adaptive"):
+    return np.linalg.norm(estimate_rates(times, to_xyzw(attitudes), method=method).rates - truth, axis=1)
+
+
+def test_daave_matches_the_papers_axis_error_and_the_default_is_far_better():
+    case = CASES["Itokawa"]
+    assert measure(case, "daave", duration=300)[0] == pytest.approx(case.paper[0], rel=0.25)
+    axis, _, _, magnitude = measure(case, "adaptive", duration=300)
+    assert axis < case.paper[0] / 3
+    assert magnitude < case.paper[3] / 2
+
+
+@METHODS
+def test_uneven_steps_and_a_gap(method):
+    kept = np.flatnonzero((np.random.default_rng(1).random(600) < 0.6) & ((TIMES < 20) | (TIMES > 26)))
+    assert np.median(misses(TIMES[kept], NOISY[kept], RATES[kept], method)[-150:]) < LIMITS[method]
+
+
+@METHODS
+def test_sign_flips_and_later_samples_change_nothing(method):
+    xyzw = to_xyzw(NOISY[:200])
+    flipped = xyzw * np.random.default_rng(0).choice([-1, 1], (200, 1))
+    whole, part = (estimate_rates(TIMES[: len(each)], each, method=method).rates for each in (xyzw, flipped[:120]))
+    np.testing.assert_allclose(part, whole[:120], atol=1e-9)
+    assert np.isnan(whole[0]).all()
+
+
+@METHODS
+@pytest.mark.parametrize("place", [3, 300])
+def test_an_outlier_is_counted_and_passed_over(method, place):
+    spoilt, health = NOISY.copy(), Health(quiet=True)
+    spoilt[place] = spoilt[place] @ exp([2.0, 0, 1.0])
+    rates, _ = filter_log(TIMES, to_xyzw(spoilt), load_settings(None, {"rates.method": method}).rates, health)
+    assert np.linalg.norm(rates - RATES, axis=1)[290:].max() < 3 * LIMITS[method]
+    assert "attitude_outlier" in health.faults
+
+
+@METHODS
+@pytest.mark.parametrize("sigma", [0, 0.001])
+def test_a_body_at_rest(method, sigma):
+    still = noisy(np.tile(ATTITUDES[0], (300, 1, 1)), sigma)
+    assert misses(TIMES[:300], still, np.zeros(3), method)[100:].max() < 1e-9 + 3 * sigma
+
+
+def test_the_gauss_markov_option_pulls_the_spin_towards_zero():
+    def spin(constant):
+        settings = load_settings(None, {"rates.method": "daave", "rates.daave.time_constant": constant}).rates
+        return np.linalg.norm(filter_log(TIMES, to_xyzw(NOISY), settings, Health())[0][300:], axis=1).mean()
+
+    assert spin(5.0) < spin(500.0) < spin(0.0) == pytest.approx(np.linalg.norm(RATES[300:], axis=1).mean(), rel=0.02)
+
+
+@pytest.mark.parametrize(("interval", "speed", "sigma"), [(1.0, 1, 0.003), (0.01, 100, 0.01), (5.0, 0.02, 1e-4)])
+def test_the_covariance_holds_at_any_scale_without_tuning(interval, speed, sigma):
+    times = np.arange(300) * interval
+    attitudes, truth = tumble(times, rate=speed * np.array([0.05, 0.1, 0.06]))
+    distances = []
+    for seed in range(4):
+        found = estimate_rates(times, to_xyzw(noisy(attitudes, sigma, seed)))
+        miss = (found.rates - truth)[20:, :, None]
+        distances.append((miss * np.linalg.solve(found.covariances[20:], miss)).sum(axis=(1, 2)))
+    assert np.mean(np.less(distances, 7.81)) > 0.88
+    assert np.median(distances) > 0.7
+
+
+def test_a_collision_is_followed_within_two_seconds():
+    attitudes, truth = tumble(TIMES, torque=pulse(30.02, 0.1, [1.0, -2.0, 0.5]))
+    assert misses(TIMES, noisy(attitudes, 0.001), truth)[TIMES > 32].max() < 0.005
+
+
+def test_smoothing_beats_filtering():
+    smoothed = smooth_rates([Attitude(round(time * 1e9), each) for time, each in zip(TIMES, NOISY, strict=True)])
+    errors = np.linalg.norm([each.angular_velocity for each in smoothed] - RATES, axis=1)
+    assert errors.mean() < 0.7 * np.nanmean(misses(TIMES, NOISY, RATES))
+
+
+def test_unusable_samples_are_named():
+    health = Health(quiet=True)
+    stage = RateStage(load_settings(None).rates, health)
+    samples = [Attitude(5, np.eye(3)), Attitude(5, np.eye(3)), Attitude(6, np.full((3, 3), np.nan))]
+    assert [stage.update(each) is None for each in samples] == [False, True, True]
+    assert np.isfinite(stage.update(Attitude(10**9, np.eye(3), -np.eye(3))).covariance).all()
+    assert list(health.faults) == ["attitude_out_of_order", "attitude_not_finite", "attitude_covariance"]

@@ -1,0 +1,22 @@
+"""Tumbles by numerical integration, with noise, for the tests of rates and inertia."""
+
+import numpy as np
+
+from tumblest_ros._mechanics.integration import integrate_tumble
+from tumblest_ros._mechanics.rotations import exp
+
+FRAME = exp([0.7, -0.4, 1.9])
+
+
+def tumble(times, ratios=(1.9, 1.5), rate=(0.05, 0.1, 0.06), torque=None):
+    """Attitudes and rates of a body whose principal axes are the columns of FRAME."""
+    inertia = FRAME @ np.diag([*ratios, 1]) @ FRAME.T
+    return integrate_tumble(inertia, exp([0.2, 0.3, -1]), FRAME @ rate, times, torque)
+
+
+def noisy(attitudes, sigma, seed=0):
+    return attitudes @ exp(np.random.default_rng(seed).normal(0, sigma, (len(attitudes), 3)))
+
+
+def pulse(start, duration, torque):
+    return lambda time, _: np.array(torque) * (start <= time < start + duration)
