@@ -59,7 +59,9 @@ class Track:
                 self.predictor.pivot = self.extent.centre
             if sigma < _USELESS_SIGMA:
                 self._hits += 1
-                return located
+                # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
+                information = located.fit.information + prior.guess(view.patch.radius).information
+                return replace(located, fit=replace(located.fit, information=information))
         self._misses += 1
         return located if isinstance(located, str) else UNOBSERVABLE
 
