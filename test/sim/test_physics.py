@@ -101,7 +101,7 @@ def test_truth_at_any_times_is_a_plain_turn_for_a_pure_spin():
         simulation.truth([15.0])
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if load_scenario(name).camera.kind == "tof"])
 def test_clean_points_lie_on_the_target_or_a_wall_and_the_target_stays_in_view(name):
     simulation = simulate(CLEAN_CAMERA, {"camera.rate": 0.0375, "imu.rate": 0.1}, base=name)
     scenario = simulation.scenario

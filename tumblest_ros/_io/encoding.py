@@ -21,6 +21,18 @@ def encode_cloud(stamp_ns: int, frame_id: str, grid: np.ndarray) -> bytes:
     return _encode(types.CLOUD, _header(stamp_ns, frame_id), height, width, fields, False, 12, 12 * width, data, False)
 
 
+def encode_image(stamp_ns: int, frame_id: str, grey: np.ndarray) -> bytes:
+    height, width = grey.shape
+    return _encode(types.IMAGE, _header(stamp_ns, frame_id), height, width, "mono8", 0, width, grey.ravel())
+
+
+def encode_camera_info(stamp_ns: int, frame_id: str, size: tuple[int, int], projection: Array, k1: float) -> bytes:
+    """Of a camera that rectification need only undistort. `size` is width and height."""
+    lens = "plumb_bob", np.array([k1, 0.0, 0.0, 0.0, 0.0]), projection[:, :3].ravel(), np.eye(3).ravel()
+    whole = 0, 0, _new("sensor_msgs/msg/RegionOfInterest", 0, 0, 0, 0, False)
+    return _encode(types.CAMERA_INFO, _header(stamp_ns, frame_id), *size[::-1], *lens, projection.ravel(), *whole)
+
+
 def encode_imu(sample: ImuSample) -> bytes:
     """With the orientation marked as not measured, and the covariances as unknown."""
     orientation = _new("geometry_msgs/msg/Quaternion", 0.0, 0.0, 0.0, 1.0), np.array([-1.0] + [0.0] * 8)

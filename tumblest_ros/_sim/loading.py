@@ -9,6 +9,12 @@ from tumblest_ros._settings.loading import flatten, load_settings, read_paramete
 from tumblest_ros._sim.scenario import Scenario
 
 _TILTED = (0.3, -0.2, 0.4, 0.84)
+_BY_CAMERA = {
+    "duration": 120.0,
+    "target": {"shape": "asteroid", "size": 1.0, "inertia": "uniform", "rate_dps": (4.0, 2.0, 4.0)},
+    "chaser": {"range": 2.8, "period": 120.0, "arc_deg": 20.0},
+    "camera": {"rate": 2.0, "width": 640, "height": 480, "fov_deg": 44.0},
+}
 
 # How each differs from the defaults.
 BUILT_IN: dict[str, dict[str, Any]] = {
@@ -53,6 +59,8 @@ BUILT_IN: dict[str, dict[str, Any]] = {
         "chaser": {"path": "stationary", "range": 0.8},
         "imu.present": False,
     },
+    "stereo": _BY_CAMERA | {"camera.kind": "stereo"},
+    "mono": _BY_CAMERA | {"camera.kind": "mono"},
     "testbed": {"world.gravity": 9.81},
     "sphere": {"target": {"shape": "sphere", "size": 0.5}},
     "cylinder": {"target": {"shape": "cylinder", "size": 0.7, "inertia": "uniform", "rate_dps": (4.0, 0.0, 3.0)}},

@@ -1,11 +1,12 @@
 """What a simulation is made of. The defaults are the inspection in Section 5 of Oestreich et al."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictInt, ValidationError, field_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationError, field_validator, model_validator
 
 from tumblest_ros._settings.robot import Mount
 from tumblest_ros._settings.section import Count, NonNegative, Number, Positive, Quaternion, Section, Vector
@@ -18,6 +19,8 @@ Pixels = Annotated[Count, Field(le=2048)]
 Inertia = Literal["uniform"] | Vector | tuple[Vector, Vector, Vector]
 Shape = Literal["flyer", "winged_box", "rocket_stage", "asteroid", "sphere", "cylinder"]
 
+# From 15 %, barrel distortion folds the image over.
+_MOST_DISTORTION = 0.12
 _ENVISAT = ((17023.3, 397.1, -2171.4), (397.1, 124825.7, 344.2), (-2171.4, 344.2, 129112.2))
 
 
@@ -50,6 +53,8 @@ class Target(Section):
     """At the start, target to world. It is scaled to unit length."""
     rate_dps: tuple[SpinDps, SpinDps, SpinDps] = (0.0, 3.53, 3.53)
     """At the start, in the target frame, deg/s."""
+    texture: Fraction = 0.3
+    """For a camera: the standard deviation of the albedo's logarithm. 0 is a plain surface."""
     torque_pulse: TorquePulse | None = None
 
     @field_validator("inertia", mode="wrap")
@@ -97,6 +102,7 @@ class Chaser(Section):
 
 
 class Camera(Section):
+    kind: Literal["tof", "stereo", "mono"] = "tof"
     rate: Positive = 1.0
     """Hz."""
     width: Pixels = 224
@@ -114,6 +120,23 @@ class Camera(Section):
     latency: Annotated[Number, Field(ge=0, le=60)] = 0.02
     """From a frame's stamp until it is published, s."""
     blackout: Interval | None = None
+    baseline: Positive = 0.2
+    """From the left camera of a stereo pair to the right, m."""
+    pixel_noise: Annotated[Number, Field(ge=0, le=255)] = 1.5
+    """Standard deviation in a stereo or mono image, in grey levels."""
+    distortion: Number = 0.0
+    """The radial coefficient k1 of a stereo or mono lens."""
+
+    @property
+    def focal(self) -> float:
+        """Pixels."""
+        return self.width / 2 / math.tan(math.radians(self.fov_deg) / 2)
+
+    @model_validator(mode="after")
+    def _lens_can_be_inverted(self) -> "Camera":
+        if abs(self.distortion) * (self.width**2 + self.height**2) / (2 * self.focal) ** 2 > _MOST_DISTORTION:
+            raise ValueError(f"distortion must move the image's corners by under {_MOST_DISTORTION:.0%}")
+        return self
 
 
 class Imu(Section):
@@ -151,7 +174,18 @@ class World(Section):
     gravity: NonNegative = 0.0
     """Along the world's -z axis, m/s^2. Only the accelerometer feels it."""
     room: tuple[Positive, Positive, Positive] | None = None
-    """Edges of a room that is centred on the target, m."""
+    """Edges of a room that is centred on the target, m. Only a ToF camera sees it."""
+    sun: Vector = (-0.77, 0.5, 0.4)
+    """Towards the sun. The chaser starts on the world's -x axis."""
+    stars: Annotated[StrictInt, Field(ge=0, le=1_000_000)] = 3000
+    """In the whole sky."""
+
+    @field_validator("sun")
+    @classmethod
+    def _is_a_direction(cls, sun: Vector) -> Vector:
+        if not 0 < np.linalg.norm(sun) < np.inf:
+            raise ValueError("a direction must have a length")
+        return sun
 
 
 class Scenario(Section):

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Collection, Iterator
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -11,18 +12,17 @@ from tumblest_ros._arrays import Array
 from tumblest_ros._errors import InputError
 from tumblest_ros._io import encoding
 from tumblest_ros._io import message_types as types
-from tumblest_ros._io.decoding import valid_returns
 from tumblest_ros._io.message_types import Connection, Message
 from tumblest_ros._io.topics import TRUTH_PREFIX
 from tumblest_ros._mechanics.frames import FrameTree
 from tumblest_ros._mechanics.rotations import from_xyzw, rigid
-from tumblest_ros._records import NANOSECONDS, ChaserPose, ImuSample, Scan, StaticTransform
+from tumblest_ros._records import NANOSECONDS, ChaserPose, Images, ImuSample, Scan, StaticTransform
 from tumblest_ros._settings.robot import TopicSettings
 from tumblest_ros._sim.body import Body
 from tumblest_ros._sim.inertial import read_imu, read_localiser
 from tumblest_ros._sim.motion import chaser_motion, target_motion
+from tumblest_ros._sim.rigs import CameraRig, Shot, Stream, TofRig
 from tumblest_ros._sim.scenario import Imu, Localiser, Scenario
-from tumblest_ros._sim.tof import TofCamera
 from tumblest_ros._sim.truth import WORLD_FRAME, Truth
 
 # The Unix time at which every simulation starts, so that stamps are as large as real ones.
@@ -31,7 +31,7 @@ _START_NS = START_TIME * NANOSECONDS
 # A sensor's motion is computed at once. This is over four hours of the default IMU.
 _MOST_SAMPLES = 1_000_000
 # Each has random numbers of its own, so that changing one sensor leaves the others' noise as it was.
-_JITTER, _RANGES, _IMU, _LOCALISER = range(4)
+_JITTER, _IMAGING, _IMU, _LOCALISER = range(4)
 
 
 class Simulation:
@@ -52,6 +52,8 @@ class Simulation:
         self._T_world_sensor = self._at_scans.T_world_chaser @ self._T_chaser_sensor
         self._check_room()
 
+        rig = TofRig if scenario.camera.kind == "tof" else CameraRig
+        self._rig = rig(scenario, self.body, self._prefix, self._shots(), partial(self._rng, _IMAGING))
         self.scan_times: Array = self._at_scans.times
         self.scan_count = len(self._scan_ns)
         self.has_imu = scenario.imu.present
@@ -59,7 +61,7 @@ class Simulation:
         for edge in self._mounts():
             self.frames.add(edge)
         self.topics = TopicSettings(
-            points=f"/{self._prefix}hw/depth_haz/points",
+            **self._rig.topics,
             imu=f"/{self._prefix}hw/imu" if self.has_imu else "",
             chaser_pose=f"/{self._prefix}loc/pose" if scenario.chaser_pose.present else "",
         )
@@ -72,27 +74,25 @@ class Simulation:
             raise ValueError(f"the simulation starts at time {START_TIME}")
         return self._truth(elapsed)
 
-    def records(self) -> Iterator[Scan | ImuSample | ChaserPose]:
+    def records(self) -> Iterator[Scan | Images | ImuSample | ChaserPose]:
         """In the order in which they are published."""
-        frame_id = self._prefix + "haz_cam"
-        scans = (Scan(stamp, frame_id, valid_returns(*grid.reshape(-1, 3).T)) for stamp, grid in self._frames())
         return heapq.merge(
             self._imu_samples(),
             self._poses(),
-            scans,
-            key=lambda record: record.stamp_ns + self._latency_ns * isinstance(record, Scan),
+            self._rig.records(),
+            key=lambda record: record.stamp_ns + self._latency_ns * isinstance(record, Scan | Images),
         )
 
     def messages(self, topics: Collection[str] | None = None) -> Iterator[Message]:
         """The messages of `topics`, or of all, in the order in which they are published."""
 
-        def labelled(connection: Connection, stream: Iterator[tuple[int, bytes]]) -> Iterator[Message]:
+        def labelled(connection: Connection, stream: Stream) -> Iterator[Message]:
             return (Message(connection.topic, connection.type, time_ns, cdr) for time_ns, cdr in stream)
 
         streams = [labelled(*stream) for stream in self._streams() if topics is None or stream[0].topic in topics]
         return heapq.merge(*streams, key=attrgetter("time_ns"))
 
-    def _streams(self) -> list[tuple[Connection, Iterator[tuple[int, bytes]]]]:
+    def _streams(self) -> list[tuple[Connection, Stream]]:
         """Each topic, with its messages by time of publication. Nothing is rendered until a stream is read."""
         mounts = iter([(_START_NS, encoding.encode_transforms(_START_NS, self._mounts()))])
         imu = ((sample.stamp_ns, encoding.encode_imu(sample)) for sample in self._imu_samples())
@@ -100,28 +100,25 @@ class Simulation:
             (pose.stamp_ns, encoding.encode_pose(pose.stamp_ns, WORLD_FRAME, pose.R_reference_chaser, pose.position))
             for pose in self._poses()
         )
-        clouds = (
-            (stamp + self._latency_ns, encoding.encode_cloud(stamp, self._prefix + "haz_cam", grid))
-            for stamp, grid in self._frames()
-        )
         truth, stamps = f"/{self._prefix}{TRUTH_PREFIX}", (_START_NS + self._scan_ns).tolist()
-        streams: list[tuple[Connection, Iterator[tuple[int, bytes]]]] = [
+        streams: list[tuple[Connection, Stream]] = [
             (Connection("/tf_static", types.TRANSFORMS, 1), mounts),
             (Connection(self.topics.imu, types.IMU, len(self._imu_ns)), imu),
             (Connection(self.topics.chaser_pose, types.POSE, len(self._pose_ns)), poses),
-            (Connection(self.topics.points, types.CLOUD, self.scan_count), clouds),
+            *((connection, self._delayed(stream)) for connection, stream in self._rig.streams()),
             (Connection(truth + "chaser", types.ODOMETRY, self.scan_count), self._at_scans.chaser_odometry(stamps)),
             (Connection(truth + "target", types.ODOMETRY, self.scan_count), self._at_scans.target_odometry(stamps)),
         ]
         return [stream for stream in streams if stream[0].topic]
 
-    def _frames(self) -> Iterator[tuple[int, np.ndarray]]:
-        camera = TofCamera(self.scenario.camera, self.body, self.scenario.world.room)
-        blackout, rng = self.scenario.camera.blackout, self._rng(_RANGES)
-        views = zip(self._scan_ns.tolist(), self._T_world_sensor, self._at_scans.R_world_target, strict=True)
-        for elapsed_ns, T_world_sensor, R_world_target in views:
-            dark = blackout and 0 <= elapsed_ns / NANOSECONDS - blackout.start < blackout.duration
-            yield _START_NS + elapsed_ns, camera.dark() if dark else camera.render(T_world_sensor, R_world_target, rng)
+    def _delayed(self, stream: Stream) -> Stream:
+        return ((stamp_ns + self._latency_ns, cdr) for stamp_ns, cdr in stream)
+
+    def _shots(self) -> list[Shot]:
+        blackout, elapsed = self.scenario.camera.blackout, self._scan_ns / NANOSECONDS
+        dark = [bool(blackout and 0 <= time - blackout.start < blackout.duration) for time in elapsed]
+        stamps = (_START_NS + self._scan_ns).tolist()
+        return list(map(Shot, stamps, self._T_world_sensor, self._at_scans.R_world_target, dark))
 
     def _imu_samples(self) -> Iterator[ImuSample]:
         if self.has_imu:
@@ -146,8 +143,10 @@ class Simulation:
         return Truth(START_TIME + elapsed, *chaser_truth, *target, self.body.inertia, self.body.surface)
 
     def _mounts(self) -> list[StaticTransform]:
-        mounts = {"haz_cam": self._T_chaser_sensor} | ({"imu": self._T_chaser_imu} if self.has_imu else {})
-        return [StaticTransform(self._prefix + "body", self._prefix + name, pose) for name, pose in mounts.items()]
+        mounts = {self._rig.frame_id: self._T_chaser_sensor}
+        if self.has_imu:
+            mounts[self._prefix + "imu"] = self._T_chaser_imu
+        return [StaticTransform(self._prefix + "body", name, pose) for name, pose in mounts.items()]
 
     def _scan_schedule(self) -> NDArray[np.int64]:
         """Nanoseconds from the start. Each frame stays inside its own slot, so that jitter cannot reorder them."""
@@ -174,5 +173,5 @@ class Simulation:
             edges = ", ".join(f"{edge:.2f}" for edge in needed)
             raise InputError(f"setting world.room: the target and the chaser's path need more than [{edges}] m")
 
-    def _rng(self, stream: int) -> np.random.Generator:
-        return np.random.default_rng([self.scenario.seed, stream])
+    def _rng(self, stream: int, part: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.scenario.seed, stream, part])

@@ -1,12 +1,11 @@
 """A time-of-flight camera. It is given poses, and knows nothing of the motion."""
 
 import numpy as np
-from open3d.core import Tensor
-from open3d.t.geometry import RaycastingScene
 
 from tumblest_ros._arrays import Array, Indices
-from tumblest_ros._mechanics.rotations import inverse
+from tumblest_ros._mechanics.rotations import rigid
 from tumblest_ros._sim.body import Body
+from tumblest_ros._sim.casting import Caster
 from tumblest_ros._sim.scenario import Camera
 
 # Too little light comes back from a surface that is seen at a flatter angle.
@@ -19,16 +18,11 @@ class TofCamera:
     """The optical frame has x to the right, y down and z ahead."""
 
     def __init__(self, camera: Camera, body: Body, room: tuple[float, float, float] | None) -> None:
-        self._camera, self._radius, self._room = camera, body.radius, room
-        self._pixel_angle = 2 * np.tan(np.radians(camera.fov_deg) / 2) / camera.width
+        self._camera, self._caster, self._room = camera, Caster(body), room
+        self._pixel_angle = 1 / camera.focal
         x, y = np.meshgrid(*((np.arange(n) - (n - 1) / 2) * self._pixel_angle for n in (camera.width, camera.height)))
         rays = np.column_stack([x.ravel(), y.ravel(), np.ones(x.size)])
         self._rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
-        vertices, triangles = body.mesh
-        self._scene = RaycastingScene(nthreads=1)
-        self._scene.add_triangles(
-            Tensor.from_numpy(vertices.astype(np.float32)), Tensor.from_numpy(triangles.astype(np.uint32))
-        )
 
     def dark(self) -> np.ndarray:
         """A frame without a return."""
@@ -37,8 +31,9 @@ class TofCamera:
     def render(self, T_world_sensor: Array, R_world_target: Array, rng: np.random.Generator) -> np.ndarray:
         """Height x width x 3 points in the optical frame, as float32; NaN where there is no return."""
         ranges = self._wall_ranges(T_world_sensor)
-        pixels, target_ranges = self._cast(R_world_target.T @ T_world_sensor[:3], inverse(T_world_sensor)[:3, 3])
-        ranges[pixels] = target_ranges
+        hits = self._caster.cast(rigid(R_world_target.T, np.zeros(3)) @ T_world_sensor, self._rays)
+        incidence = np.abs(np.einsum("ni,ni->n", hits.normals, hits.directions))
+        ranges[hits.rays] = np.where(incidence < _LEAST_INCIDENCE_COSINE, np.nan, hits.ranges)
         lit = np.flatnonzero(np.isfinite(ranges))
         measured = self._mix(ranges, lit, rng) * (1 + self._camera.range_noise * rng.standard_normal(len(lit)))
         measured[rng.random(len(lit)) < self._camera.dropout] = np.nan
@@ -51,21 +46,6 @@ class TofCamera:
         directions = T_world_sensor[:3, :3] @ self._rays.T
         gaps = np.copysign(np.divide(self._room, 2)[:, None], directions) - T_world_sensor[:3, 3:]
         return 1 / (directions / gaps).max(axis=0)
-
-    def _cast(self, T_target_sensor: Array, centre: Array) -> tuple[Indices, Array]:
-        """The pixels that see the target, and their ranges. Only rays through its bounding sphere are cast."""
-        clearance = centre @ centre - self._radius**2
-        pixels = np.flatnonzero(self._rays @ centre >= (np.sqrt(clearance) if clearance > 0 else -np.inf))
-        if not len(pixels):
-            return pixels, np.empty(0)
-        rays = np.empty((len(pixels), 6), np.float32)
-        rays[:, :3], rays[:, 3:] = T_target_sensor[:, 3], self._rays[pixels] @ T_target_sensor[:, :3].T
-        hits = self._scene.cast_rays(Tensor.from_numpy(rays), nthreads=1)
-        ranges = hits["t_hit"].numpy().astype(float)
-        hit = np.isfinite(ranges)
-        incidence = np.abs(np.einsum("ni,ni->n", hits["primitive_normals"].numpy(), rays[:, 3:]))
-        ranges[incidence < _LEAST_INCIDENCE_COSINE] = np.nan
-        return pixels[hit], ranges[hit]
 
     def _mix(self, ranges: Array, lit: Indices, rng: np.random.Generator) -> Array:
         """The ranges of the lit pixels, with some of those at a step moved towards the surface beyond the step."""

@@ -10,7 +10,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from ruamel.yaml import YAML
 
 from tumblest_ros._errors import InputError
-from tumblest_ros._io.message_types import CLOUD, TRANSFORMS, typestore
+from tumblest_ros._io.message_types import TRANSFORMS, typestore
 from tumblest_ros._io.output import format_csv, format_json
 from tumblest_ros._mechanics.rotations import to_xyzw
 from tumblest_ros._sim.simulation import Simulation
@@ -69,9 +69,9 @@ def _write_messages(simulation: Simulation, folder: Path, on_scan: Callable[[], 
             )
             for topic, kind, _ in simulation.connections
         }
-        for topic, kind, time_ns, cdr in simulation.messages():
+        for topic, _, time_ns, cdr in simulation.messages():
             writer.write(connections[topic], time_ns, cdr)
-            if kind == CLOUD:
+            if topic in (simulation.topics.points, simulation.topics.left):
                 on_scan()
 
 
