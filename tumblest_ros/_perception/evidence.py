@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from tumblest_ros._arrays import Array
-from tumblest_ros._mechanics.rotations import skew
-from tumblest_ros._perception.patch import Patch
+from tumblest_ros._perception.patch import Patch, displacement_metric
 
 # A motion counts as seen only as far as more than this share of its square leaves the surface. A sphere or a cylinder
 # stays under it, for all its noise.
@@ -20,15 +19,6 @@ def plane_jacobians(points: Array, normals: Array) -> Array:
     """How far the sensor's twist moves each point along its normal."""
     moments = points[:, [1, 2, 0]] * normals[:, [2, 0, 1]] - points[:, [2, 0, 1]] * normals[:, [1, 2, 0]]
     return np.hstack([moments, normals])
-
-
-def displacement_metric(points: Array, weights: Array) -> Array:
-    """The 6x6 form that gives a twist's weighted sum of squared displacements."""
-    second, metric = (points.T * weights) @ points, np.eye(6) * weights.sum()
-    metric[:3, :3] = np.trace(second) * np.eye(3) - second
-    metric[:3, 3:] = skew(weights @ points)
-    metric[3:, :3] = metric[:3, 3:].T
-    return metric
 
 
 def honest_information(patch: Patch, jacobians: Array, weights: Array, scale: float, edge_hessian: Array) -> Array:

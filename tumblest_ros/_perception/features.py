@@ -14,7 +14,7 @@ from tumblest_ros._perception.solver import RobustSolver
 # In voxels.
 _FEATURE_RADIUS, _NOISE_BOUND = 6.0, 1.0
 _MOST_NEIGHBOURS = 100
-_MOST_FEATURES = 1500
+_FEATURES = 700
 
 
 class View:
@@ -30,7 +30,7 @@ class View:
     @cached_property
     def features(self) -> tuple[Array, Array]:
         """Points, and the FPFH of each."""
-        patch = self.patch.thinned(_MOST_FEATURES)
+        patch = self.patch.thinned(_FEATURES)
         cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(patch.points.copy()))
         cloud.normals = open3d.utility.Vector3dVector(patch.normals.copy())
         search = open3d.geometry.KDTreeSearchParamHybrid(_FEATURE_RADIUS * patch.voxel, _MOST_NEIGHBOURS)

@@ -9,7 +9,7 @@ import numpy as np
 from tumblest_ros._arrays import Array
 from tumblest_ros._mechanics.twists import moved, twist_between
 from tumblest_ros._perception.edges import Edges
-from tumblest_ros._perception.evidence import displacement_metric, honest_information, widest_sigma
+from tumblest_ros._perception.evidence import honest_information, widest_sigma
 from tumblest_ros._perception.patch import Patch
 from tumblest_ros._perception.reference import Pairs, Reference
 
@@ -18,7 +18,7 @@ FINE_RADIUS = 1.75
 _COARSE_POINTS, _COARSE_ROUNDS, _FINE_ROUNDS = 250, 4, 8
 _FEWEST_PAIRS = 20
 # In voxels: the step at which the alignment has settled, and how far along the surface a point still lies on it.
-_SETTLED, _RIM = 0.025, 0.95
+_SETTLED, _RIM = 0.05, 0.95
 # The axis that a view does not show is itself known only this well, rad, and a turn about it is at most the second.
 _AXIS_SIGMA, _WIDEST_TURN = 0.03, 0.35
 
@@ -62,7 +62,8 @@ def align(patch: Patch, reference: Reference, guess: Guess, start: Array | None 
     pose: Array | None = guess.T_reference_sensor if start is None else start
     fine = FINE_RADIUS * patch.voxel
     sparse = patch.thinned(_COARSE_POINTS)
-    for level in range(math.ceil(math.log2(max(guess.reach / fine, 1))), -1, -1):
+    levels = math.ceil(math.log2(guess.reach / fine)) + 1 if guess.reach > fine / 2 else 0
+    for level in reversed(range(levels)):
         if pose is not None:
             pose = _descend(sparse, reference, pose, guess, level)
     return None if pose is None else _finish(patch, reference, pose, guess)
@@ -71,7 +72,7 @@ def align(patch: Patch, reference: Reference, guess: Guess, start: Array | None 
 def _descend(patch: Patch, reference: Reference, pose: Array, guess: Guess, level: int) -> Array | None:
     radius = FINE_RADIUS * patch.voxel * 2**level
     stride = min(4**level // 2, len(reference.points) // _COARSE_POINTS) or 1
-    metric = displacement_metric(patch.points, patch.weights)
+    metric = patch.metric
     for _ in range(_COARSE_ROUNDS):
         pairs = reference.pair(patch, pose, radius, stride)
         if np.count_nonzero(pairs.found) < _FEWEST_PAIRS:
@@ -87,7 +88,7 @@ def _descend(patch: Patch, reference: Reference, pose: Array, guess: Guess, leve
 
 
 def _finish(patch: Patch, reference: Reference, pose: Array, guess: Guess) -> Fit | None:
-    metric = displacement_metric(patch.points, patch.weights) / patch.weights.sum()
+    metric = patch.metric / patch.weights.sum()
     edges = Edges(patch)
     for _ in range(_FINE_ROUNDS):
         pairs = reference.pair(patch, pose, FINE_RADIUS * patch.voxel)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tumblest_ros._arrays import Array
+from tumblest_ros._mechanics.rotations import skew
 from tumblest_ros._perception import kernels
 from tumblest_ros._perception.grid import build_grid, squared_norms, voxel_filter
 
@@ -57,9 +58,22 @@ class Patch:
     def radius(self) -> float:
         return math.sqrt(squared_norms(self.points - self.centroid).max())
 
+    @cached_property
+    def metric(self) -> Array:
+        return displacement_metric(self.points, self.weights)
+
     def thinned(self, count: int) -> "Patch":
         stride = max(len(self.table) // count, 1)
         return Patch(np.ascontiguousarray(self.table[::stride]), self.weights[::stride], self.voxel, self.noise)
+
+
+def displacement_metric(points: Array, weights: Array) -> Array:
+    """The 6x6 form that gives a twist's weighted sum of squared displacements."""
+    second, metric = (points.T * weights) @ points, np.eye(6) * weights.sum()
+    metric[:3, :3] = np.trace(second) * np.eye(3) - second
+    metric[:3, 3:] = skew(weights @ points)
+    metric[3:, :3] = metric[:3, 3:].T
+    return metric
 
 
 class PatchMaker:

@@ -18,6 +18,8 @@ from tumblest_ros._settings.registration import RegistrationSettings
 
 # A target that hardly turns is still fused once in this many scans, which averages the noise away.
 _FUSE_SCANS = 8
+# A view that lies this much on the known surface waits for so many times the usual turn.
+_FAMILIAR, _FAMILIAR_PATIENCE = 0.985, 4
 _KEYFRAMES_MATCHED = 3
 
 
@@ -44,7 +46,8 @@ class Tracker:
     def learn(self, sighting: Sighting, located: Located) -> None:
         pose = located.fit.T_reference_sensor
         self._scans_since += 1
-        if self._scans_since < _FUSE_SCANS and angle_between(pose[:3, :3], self._last_fused[:3, :3]) < FUSE_TURN:
+        worthwhile = FUSE_TURN * (_FAMILIAR_PATIENCE if located.fit.overlap > _FAMILIAR else 1)
+        if self._scans_since < _FUSE_SCANS and angle_between(pose[:3, :3], self._last_fused[:3, :3]) < worthwhile:
             return
         self._surface.fuse(sighting.view.patch, pose, located.fit.pairs)
         self._keyframes.offer(Keyframe(sighting.stamp_ns, sighting.view, pose))
