@@ -4,7 +4,7 @@
 b: R_true = R_a_b Exp(e). A pose's covariance has rotation first, then translation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,17 @@ class Images(Stamped):
     camera: Pinhole
     left: Array
     right: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureFrame(Stamped):
+    """The tracked features of one rectified stereo pair. NaN stands for what is not measured."""
+
+    ids: tuple[int, ...]
+    # A row for each feature, in pixels: ul, vl, ur, vr, their four rates of change, and the disparity.
+    values: Array
+    # The target's, inertial, in the camera frame.
+    angular_acceleration: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,5 +161,17 @@ class NavigationState(Stamped):
     com_covariance: Array
     # World-frame attitude error gathered so far by one sigma of gyro bias on each axis, 3x3.
     gyro_drift: Array
+
+    def with_chaser_attitude(self, R_world_chaser: Array) -> "NavigationState":
+        """The same state in a world that is turned so that the chaser has this attitude."""
+        turn, pose = R_world_chaser @ self.T_world_chaser[:3, :3].T, self.T_world_chaser.copy()
+        pose[:3] = turn @ pose[:3]
+        return replace(
+            self,
+            T_world_chaser=pose,
+            chaser_velocity=turn @ self.chaser_velocity,
+            chaser_velocity_covariance=turn @ self.chaser_velocity_covariance @ turn.T,
+            target=replace(self.target, R_world_body=turn @ self.target.R_world_body),
+        )
     # False for a single camera: positions, velocities and the centre of mass then mean nothing.
     metric: bool = True

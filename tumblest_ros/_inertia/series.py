@@ -18,6 +18,9 @@ MEDIAN_LENGTH = 1.538
 _FLOOR = 1e-8
 # What a torque-free fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.
 _ATTITUDE_TOLERANCE, _RATE_TOLERANCE = math.radians(0.75), 0.03
+# Of the drift that one sigma of bias gives.
+_BENDING = 0.25
+# How many samples' worth of evidence a log whose errors follow the view holds about that bias.
 _INDEPENDENT_VIEWS = 6
 # rad/s. Beside attitudes, a gyro's bias is estimated.
 GYRO_BIAS_SIGMA = 0.02
@@ -84,7 +87,9 @@ class Attitudes(Series):
         path = np.cumsum(small_turns(attitudes[:-1], attitudes[1:]), axis=0)
         noise = roughness(times[1:], path) + _FLOOR
         drift = np.zeros_like(shapes) if gyro_drift is None else transposed(attitudes) @ (gyro_drift - gyro_drift[-1])
-        tolerance = np.full(len(times), max(_ATTITUDE_TOLERANCE, 3 * systematic) / noise)
+        # Over a long log the world frame itself bends, in ways that one constant bias does not describe.
+        bending = _BENDING * np.linalg.norm(drift[0]) + 2 * frame_walk * np.sqrt(np.ptp(times))
+        tolerance = np.full(len(times), math.hypot(max(_ATTITUDE_TOLERANCE, 3 * systematic), bending) / noise)
         return cls(times, attitudes, shapes / noise, drift, tolerance, systematic, frame_walk)
 
     @property

@@ -17,7 +17,7 @@ from tumblest_ros._records import Attitude, Rate
 from tumblest_ros._settings import Settings
 
 # The samples kept of each kind. One is kept when the body has turned this far since the last, or after this long, s.
-_CAPACITY, _KEEP_TURN, _KEEP_AFTER = 1500, math.radians(4), 0.9
+_CAPACITY, _KEEP_TURN, _KEEP_AFTER = 720, math.radians(4), 0.9
 # A fit is due after this share of the time seen, within these bounds, s.
 _REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
 # The model is stale when this many kept attitudes in a row miss it by this many sigmas, and by this much, rad.

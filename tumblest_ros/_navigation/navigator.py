@@ -29,6 +29,7 @@ class Navigator:
         attitude = outside.R_reference_chaser if outside else self._imu.level_attitude()
         self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
         self._graph = LiveGraph(self.start, settings)
+        self._R_gyro_chaser = attitude
         self._turns = Turns(self.start.com_sigma)
         self._step: Step | None = None
         self._state: NavigationState | None = None
@@ -39,6 +40,8 @@ class Navigator:
         step = self._next_step(inputs, self._step) if self._step else self._first_step(inputs)
         self._graph.add(step)
         self._step = step
+        if step.motion:
+            self._R_gyro_chaser = self._R_gyro_chaser @ step.motion.deltaRij().matrix()
         if self.history:
             self.history.record(step, self._graph.values)
         if not inputs.item.tracking:
@@ -46,7 +49,17 @@ class Navigator:
             return None
         self._state = read_state(step, self.start, self._track_id, self._graph.values, self._graph.smoother.covariance)
         self._turns.add(self._state.target)
-        return self._turns.widen(self._state)
+        return self._in_gyro_frame(self._turns.widen(self._state), step.age)
+
+    def _in_gyro_frame(self, state: NavigationState, age: float) -> NavigationState:
+        """In free fall the graph sees the gyro's bias only faintly, and each second thought about it turns the whole
+        past. That would look like a torque on the target, so the published world follows the gyro from scan to scan.
+        """
+        if not self.start.has_imu or self.start.has_gravity or self.start.outside_pose:
+            return state
+        drift, covariance = self._R_gyro_chaser.T @ state.gyro_drift, state.chaser_covariance.copy()
+        covariance[:3, :3] += drift @ drift.T + self._settings.imu.gyro_noise**2 * age * np.eye(3)
+        return replace(state.with_chaser_attitude(self._R_gyro_chaser), chaser_covariance=covariance)
 
     def _first_step(self, inputs: Synchronized[Registration]) -> Step:
         rate = inputs.imu.final_rate if inputs.imu else np.zeros(3)

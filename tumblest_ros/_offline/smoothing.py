@@ -12,7 +12,7 @@ from tumblest_ros._inertia.estimate import InertiaEstimate
 from tumblest_ros._inertia.motion import MotionModel
 from tumblest_ros._inertia.series import Log
 from tumblest_ros._inertia.stage import attitude_series
-from tumblest_ros._mechanics.rotations import exp, rigid, transform
+from tumblest_ros._mechanics.rotations import exp
 from tumblest_ros._navigation.batch import History, smooth
 from tumblest_ros._offline.trajectory import Estimate
 from tumblest_ros._perception.patch import Patch
@@ -136,10 +136,6 @@ class FittedMotion:
         estimates = []
         for row, (sample, state) in enumerate(zip(self._samples, placed, strict=True)):
             attitude, rate = self._motion.get(row) or (measured[row], unfitted[row])
-            turn = self._corrections[row] @ sample.state.T_world_chaser[:3, :3] @ state.T_world_chaser[:3, :3].T
-            shift = rigid(turn, np.zeros(3))
-            pose, velocity = shift @ state.T_world_chaser, transform(shift, state.chaser_velocity)
-            estimates.append(
-                Estimate(replace(state, T_world_chaser=pose, chaser_velocity=velocity, target=attitude), rate)
-            )
+            turned = state.with_chaser_attitude(self._corrections[row] @ sample.state.T_world_chaser[:3, :3])
+            estimates.append(Estimate(replace(turned, target=attitude), rate))
         return estimates
