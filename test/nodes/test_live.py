@@ -112,7 +112,7 @@ class TestReplay:
 
     def test_ctrl_c_ends_every_node(self, graph, run):
         assert graph.interrupt(run.live) == 0
-        assert len(node_pids(run.live)) == 4
+        assert len(node_pids(run.live)) == 5
         assert not any(Path(f"/proc/{pid}").exists() for pid in node_pids(run.live))
         assert not re.search("Traceback|killed", run.live.log.read_text())
 

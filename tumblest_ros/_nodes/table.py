@@ -13,6 +13,7 @@ CHASER_ODOMETRY = "tumblest/chaser/odometry"
 TARGET_ODOMETRY = "tumblest/target/odometry"
 TARGET_RATE = "tumblest/target/rate"
 TARGET_INERTIA = "tumblest/target/inertia"
+TARGET_TORQUE = "tumblest/target/torque"
 TARGET_MODEL = "tumblest/target/model"
 PREDICT = "tumblest/predict"
 RESET = "tumblest/reset"
@@ -24,12 +25,17 @@ def _from_clouds(settings: Settings) -> bool:
     return not (settings.topics.target_attitude or settings.topics.target_imu)
 
 
+def _has_attitudes(settings: Settings) -> bool:
+    return _from_clouds(settings) or bool(settings.topics.target_attitude)
+
+
 # Each name is a module of this package with a function `run(host)`. Its value says whether the settings call for it.
 ESTIMATORS: dict[str, Callable[[Settings], bool]] = {
     "registration": _from_clouds,
     "navigation": _from_clouds,
-    "rates": lambda settings: _from_clouds(settings) or bool(settings.topics.target_attitude),
+    "rates": _has_attitudes,
     "inertia": lambda settings: True,
+    "torque": _has_attitudes,
 }
 SOURCES = ("player", "simulator")
 

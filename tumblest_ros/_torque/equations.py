@@ -30,6 +30,11 @@ def euler_coefficients(inertia: Array) -> Array:
     return np.ascontiguousarray(np.einsum("il,jkl->ijk", np.linalg.inv(inertia), crosses))
 
 
+def warm_up() -> None:
+    """Compile now, so that samples do not pile up behind the first."""
+    coast(np.zeros(SIZE), np.zeros(RATE), euler_coefficients(np.eye(3)), 1.0, 1)
+
+
 def coast(state: Array, directions: Array, euler: Array, duration: float, steps: int) -> Array:
     """Where the model alone takes `directions`, at each half of `steps` steps."""
     start = np.concatenate([directions, state[RATE:]])

@@ -68,6 +68,11 @@ class TorqueObserver:
     def set_inertia(self, inertia: Array) -> None:
         self._inertia, self._euler = inertia, euler_coefficients(inertia)
 
+    def forget_torque(self) -> None:
+        if self._state is not None:
+            self._state[AUXILIARY:PUSH], self._state[PUSH:] = self._state[RATE:AUXILIARY], 0
+        self.unsettle()
+
     def unsettle(self) -> None:
         """Count the settling time from the last sample, after something that has misled the observer."""
         self._start_ns = self._last.stamp_ns if self._last else 0

@@ -41,7 +41,7 @@ def verdict(history: TorqueHistory, settings: TorqueSettings) -> list[str]:
         f"The observer is settled at {settled.sum()} of {len(settled)} samples; it needs {tuning.settling_time:.3g} s."
     ]
     if not settled.any():
-        return [*lines, "Do not rely on the torque."]
+        return [*lines, "Do not rely on the rate or the torque."]
     spins, torques, sigmas = (
         np.linalg.norm(each[settled], axis=1) for each in (history.rates, history.torques, history.torque_sigmas)
     )

@@ -28,7 +28,7 @@ class TorqueStage:
 
     def set_ratios(self, ratios: Ratios) -> None:
         if self._inertia is None:
-            self._observer.unsettle()
+            self._observer.forget_torque()
         scale, axes = self._settings.minor_inertia or 1.0, ratios.R_target_principal
         self._inertia = scale * (axes * [*ratios.values, 1]) @ axes.T
         self._doubts = scale * axes @ _one_sigma_changes(ratios) @ axes.T
