@@ -94,7 +94,7 @@ def test_a_direction_that_moves_in_space_is_not_trusted(pushed):
 
 
 @pytest.mark.parametrize(("minor", "ratio_error"), [(0.0, 0.0), (20.0, 0.0), (0.0, 0.05)])
-def test_the_stage_shows_a_leak_and_covers_a_wrong_ratio(minor, ratio_error):
+def test_the_stage_shows_a_leak_covers_a_wrong_ratio_and_ignores_a_worse_fit(minor, ratio_error):
     times, leak = np.arange(0, 200, 0.2), np.array([2e-3, 0, -1e-3])
     tensor = AXES @ np.diag([1.8, 1.4, 1]) @ AXES.T
     attitudes, _ = integrate_tumble(tensor, np.eye(3), np.array([0.2, 0.1, 0.1]), times, lambda t, _: leak * (t > 120))
@@ -103,6 +103,7 @@ def test_the_stage_shows_a_leak_and_covers_a_wrong_ratio(minor, ratio_error):
     samples = [Attitude(round(time * 1e9), attitude) for time, attitude in zip(times, attitudes, strict=True)]
     assert not any(map(stage.update, samples[:100]))
     stage.set_ratios(Ratios(np.array([1.8 + ratio_error, 1.4]), ratio_error**2 * np.eye(2), AXES, np.zeros((3, 3))))
+    stage.set_ratios(Ratios(np.array([1.5, 1.2]), 0.2**2 * np.eye(2), AXES, np.zeros((3, 3))))
     estimates = list(map(stage.update, samples[100:]))
     assert not estimates[0].settled
     quiet = [each for each in estimates if each.settled and each.time < 120]

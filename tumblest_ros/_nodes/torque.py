@@ -17,7 +17,7 @@ class TorqueNode:
         self._stage = TorqueStage(settings, host.health)
         self._scaled = bool(settings.minor_inertia)
         self._track_id: int | None = None
-        # A fit may arrive before the first sample of its track. It stays in force while a torque spoils later ones.
+        # A fit may arrive before the first sample of its track.
         self._inertia: msg.TargetInertia | None = None
         self._torques = host.create_publisher(msg.TargetTorque, table.TARGET_TORQUE, qos.reliable(qos.STATE_DEPTH))
         host.listen([msg.TargetRate], table.TARGET_RATE, self._on_rate, qos.STATE_DEPTH)

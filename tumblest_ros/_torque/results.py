@@ -12,7 +12,7 @@ from tumblest_ros._settings import Settings
 from tumblest_ros._settings.torque import TorqueSettings
 from tumblest_ros._torque.directions import TorqueHistory
 
-FILES = ("torque.csv", "summary.json", "params.yaml")
+FILES = ("torque.csv", "summary.json", "params.yaml", "report.html")
 _COLUMNS = ("time", "wx", "wy", "wz", "tx", "ty", "tz", "tx_sigma", "ty_sigma", "tz_sigma", "settled")
 
 

@@ -12,6 +12,9 @@ from tumblest_ros._records import Attitude
 from tumblest_ros._settings.torque import TorqueSettings
 from tumblest_ros._torque.observer import TorqueEstimate, TorqueObserver
 
+# A fit that is this many times as doubtful as the best so far has been spoilt by a torque, and would hide it.
+_SPOILT = 3.0
+
 
 class TorqueStage:
     """Turns the target's attitudes and estimated inertia into torque, per unit of minor inertia unless that is set."""
@@ -25,8 +28,13 @@ class TorqueStage:
         self._observer = TorqueObserver(np.eye(3), self._settings, self._health)
         self._inertia: Array | None = None
         self._doubts = np.zeros((0, 3, 3))
+        self._least_doubt = np.inf
 
     def set_ratios(self, ratios: Ratios) -> None:
+        doubt = np.sqrt(ratios.covariance.trace())
+        if doubt > _SPOILT * self._least_doubt:
+            return
+        self._least_doubt = min(self._least_doubt, doubt)
         if self._inertia is None:
             self._observer.forget_torque()
         scale, axes = self._settings.minor_inertia or 1.0, ratios.R_target_principal
