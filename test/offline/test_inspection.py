@@ -27,13 +27,14 @@ def inspect(name, scene=None, settings=None, alter=None):
     inspection = Inspection.of(simulation, load_settings(None, settings), Health(quiet=True))
     inspection.track()
     smoothed = inspection.smooth()
+    live, whole = inspection.live_trajectory(smoothed), Trajectory.of(smoothed.estimates)
     return SimpleNamespace(
         simulation=simulation,
         smoothed=smoothed,
         faults=inspection.health.faults,
         registrations=inspection.pipeline.registrations,
-        live=compare(Trajectory.of(inspection.pipeline.estimates), simulation),
-        errors=compare(Trajectory.of(smoothed.estimates), simulation),
+        live=compare(live, simulation.truth(live.times)),
+        errors=compare(whole, simulation.truth(whole.times)),
     )
 
 

@@ -52,6 +52,7 @@ class Stretch:
 class Analysis:
     estimate: InertiaEstimate
     stretches: list[Stretch]
+    log: Log
 
 
 def analyse(
@@ -62,7 +63,7 @@ def analyse(
     if log.series and len(log.times) >= FEWEST_SAMPLES:
         stretches = [Stretch.of(fit) for fit in ([fit_as_one(log)] if as_one else find_stretches(log, hint))]
     if not stretches:
-        return Analysis(InertiaEstimate("undetermined", unobservable=_UNOBSERVABLE["undetermined"]), [])
+        return Analysis(InertiaEstimate("undetermined", unobservable=_UNOBSERVABLE["undetermined"]), [], log)
     last = stretches[-1]
     current = last.span[1] == log.times[-1]
     if len(stretches) > 1 or not current or last.span[0] > log.times[0]:
@@ -84,7 +85,7 @@ def analyse(
         stretches=tuple(stretch.span for stretch in stretches),
         motion=_anchored(last) if current else None,
     )
-    return Analysis(estimate, stretches)
+    return Analysis(estimate, stretches, log)
 
 
 def _pool(stretches: list[Stretch]) -> tuple[Array, Array]:

@@ -95,7 +95,7 @@ def _walk_moment(series: Attitudes, jacobians: Array, scale: float) -> Array:
 
 
 def _view_moment(series: Attitudes, jacobians: Array) -> Array:
-    """J^T C J for errors that come round with the view, once or twice a turn. They mimic motion, and leave no residual."""
+    """J^T C J for errors that come round with the view, once or twice a turn. They leave no residual."""
     once = series.values.reshape(-1, 9) / np.sqrt(3)
     harmonics = np.hstack([once, (once[:, :, None] * once[:, None]).reshape(-1, 81)])
     responses = (harmonics.T @ jacobians.reshape(len(once), -1)).reshape(-1, jacobians.shape[-1])

@@ -21,8 +21,11 @@ _MANIFEST = ".tumblest"
 class OutputFolder:
     """Writes each file whole or not at all, and only over files that an earlier run wrote."""
 
-    def __init__(self, path: Path, names: Iterable[str]) -> None:
-        """Check at once, before any long work, that every file in `names` may be written."""
+    def __init__(self, path: Path, names: Iterable[str], optional: Iterable[str] = ()) -> None:
+        """Check at once, before any long work, that every file in `names` may be written.
+
+        `optional` are files that an earlier run of the same command may have left.
+        """
         self.path = path
         self._names = set(names)
         try:
@@ -34,7 +37,11 @@ class OutputFolder:
         for name in sorted(self._names - self._ours):
             if os.path.lexists(path / name):
                 raise InputError(f"{path / name} was not written by tumblest; move it or choose another --out")
-        self._stale = self._names & self._ours
+        self._stale = self._names.union(optional) & self._ours
+
+    def keep(self, names: Iterable[str]) -> None:
+        """An earlier run's files that this run carries on."""
+        self._stale -= set(names)
 
     def write_bytes(self, name: str, content: bytes) -> None:
         if name not in self._names:

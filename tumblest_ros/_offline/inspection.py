@@ -9,6 +9,7 @@ from tumblest_ros._io.recording import Recording
 from tumblest_ros._offline.camera_smoothing import CameraSmoother
 from tumblest_ros._offline.pipeline import Pipeline
 from tumblest_ros._offline.smoothing import Smoothed, Smoother
+from tumblest_ros._offline.trajectory import Trajectory
 from tumblest_ros._records import Images, Scan
 from tumblest_ros._settings import Settings
 from tumblest_ros._vision.stage import CameraStage
@@ -62,3 +63,8 @@ class Inspection:
             return CameraSmoother(history, *front_end.tracks[track_id], self.settings, self.health).run()
         patches = front_end.patches[track_id].by_stamp
         return Smoother(history, patches, self.settings, self.health).run()
+
+    def live_trajectory(self, smoothed: Smoothed) -> Trajectory:
+        """What the nodes would have published of the track that was smoothed."""
+        track_id = smoothed.estimates[0].state.track_id
+        return Trajectory.of([each for each in self.pipeline.estimates if each.state.track_id == track_id])

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
@@ -94,7 +95,9 @@ def _solve_kiss(source: Array, target: Array) -> Array | None:
 def _solve_fgr(source: Array, target: Array) -> Array | None:
     import open3d
 
-    library, vectors = open3d.pipelines.registration, open3d.utility
+    # Its stubs leave out the first argument of this module's functions.
+    library: Any = open3d.pipelines.registration
+    vectors = open3d.utility
     clouds = [open3d.geometry.PointCloud(vectors.Vector3dVector(points)) for points in (source, target)]
     pairs = vectors.Vector2iVector(np.repeat(np.arange(len(source), dtype=np.int32), 2).reshape(-1, 2))
     vectors.random.seed(0)

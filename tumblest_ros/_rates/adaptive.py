@@ -48,7 +48,7 @@ class AdaptiveFilter:
         try:
             outlier = not self._take(attitude, noise, step)
             # Over half a turn a sample is an alias or a runaway, and NaN fails this test too.
-            sound = np.linalg.norm(self._bank.rate) * statistics.median_low(self._intervals) <= math.pi
+            sound = math.hypot(*self._bank.rate) * statistics.median_low(self._intervals) <= math.pi
         except np.linalg.LinAlgError:
             sound = False
         if not sound:

@@ -41,7 +41,7 @@ class Bank:
         self._mean = np.zeros(_SIZE - 3)
         self._offsets = np.zeros((len(_BANDWIDTHS), _SIZE))
         self._covariances = np.tile(np.eye(_SIZE), (len(_BANDWIDTHS), 1, 1))
-        self._scores = np.zeros(len(_BANDWIDTHS))
+        self._scores: Array = np.zeros(len(_BANDWIDTHS))
         self._weights: Array = self._scores
         self._jerks: Array = self._scores
 

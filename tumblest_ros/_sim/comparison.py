@@ -11,6 +11,7 @@ from tumblest_ros._mechanics.rotations import angle_between, transposed
 from tumblest_ros._offline.smoothing import Smoothed
 from tumblest_ros._offline.trajectory import Trajectory
 from tumblest_ros._sim.simulation import Simulation
+from tumblest_ros._sim.truth import TrueStates
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,7 @@ class Errors:
     R_true_world: Array
 
 
-def compare(trajectory: Trajectory, simulation: Simulation) -> Errors:
-    truth = simulation.truth(trajectory.times)
+def compare(trajectory: Trajectory, truth: TrueStates) -> Errors:
     worlds = truth.T_world_chaser[:, :3, :3] @ transposed(trajectory.T_world_chaser[:, :3, :3])
     targets = transposed(truth.R_world_target) @ worlds @ trajectory.R_world_target
     R_true_target = Rotation.from_matrix(targets).mean().as_matrix()
@@ -63,7 +63,7 @@ def prediction_error(motion: MotionModel, errors: Errors, simulation: Simulation
 def beside_truth(smoothed: Smoothed, simulation: Simulation) -> list[tuple[str, str, str, str]]:
     """Rows of text: the quantity, its estimate, the truth and the error."""
     trajectory, inertia = Trajectory.of(smoothed.estimates), smoothed.inertia
-    errors, truth = compare(trajectory, simulation), simulation.truth(trajectory.times[-1:])
+    errors, truth = compare(trajectory, simulation.truth(trajectory.times)), simulation.truth(trajectory.times[-1:])
     speeds = np.degrees(np.linalg.norm([trajectory.target_rate[-1], truth.target_rate[0]], axis=1))
     ranges = np.linalg.norm([trajectory.T_world_chaser[-1, :3, 3], truth.T_world_chaser[0, :3, 3]], axis=1)
     pairs = {"spin at the end, deg/s": speeds, "range to the centre of mass, m": ranges}

@@ -139,8 +139,8 @@ class Simulation:
         chaser = chaser_motion(self.scenario.chaser, elapsed)
         velocity = np.einsum("nij,nj->ni", chaser.T_world_chaser[:, :3, :3], chaser.velocity)
         target = target_motion(self.scenario.target, self.body.inertia, elapsed)
-        chaser_truth = chaser.T_world_chaser, velocity, chaser.rate
-        return Truth(START_TIME + elapsed, *chaser_truth, *target, self.body.inertia, self.body.surface)
+        states = START_TIME + elapsed, chaser.T_world_chaser, velocity, *target
+        return Truth(*states, chaser.rate, self.body.inertia, self.body.surface)
 
     def _mounts(self) -> list[StaticTransform]:
         mounts = {self._rig.frame_id: self._T_chaser_sensor}

@@ -1,13 +1,14 @@
 """What a simulation knows and the estimator does not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from tumblest_ros._arrays import Array
 from tumblest_ros._io.encoding import encode_odometry
-from tumblest_ros._mechanics.rotations import rigid, to_xyzw
+from tumblest_ros._mechanics.rotations import from_xyzw, rigid, to_xyzw
 
 # A frame of its own, since the estimator's world is oriented freely.
 WORLD_FRAME = "truth/world"
@@ -16,21 +17,28 @@ COLUMNS = (
     *(f"chaser_{name}" for name in ("x", "y", "z", "qx", "qy", "qz", "qw", "vx", "vy", "vz")),
     *(f"target_{name}" for name in ("qx", "qy", "qz", "qw", "wx", "wy", "wz")),
 )
+# Seconds: the table keeps microseconds.
+_SAME_TIME = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
+class TrueStates:
     """A row for each time. The world frame and the target frame have their origin at the centre of mass."""
 
     times: Array
     T_world_chaser: Array
     # In the world frame.
     chaser_velocity: Array
+    R_world_target: Array
+    # In the target frame.
+    target_rate: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Truth(TrueStates):
     # In the chaser's frame.
     chaser_rate: Array
-    R_world_target: Array
-    # In the target frame, as are the two below, which do not depend on time.
-    target_rate: Array
+    # In the target frame. These two do not depend on time.
     inertia: Array
     surface: Array
 
@@ -54,3 +62,24 @@ class Truth:
         zero = np.zeros(3)
         for stamp, attitude, rate in zip(stamps_ns, self.R_world_target, self.target_rate, strict=True):
             yield stamp, encode_odometry(stamp, WORLD_FRAME, "truth/target", rigid(attitude, zero), zero, rate)
+
+
+TruthSource = Callable[[Array], TrueStates]
+
+
+def stored_truth(bag: Path, scan_times: Array) -> TruthSource | None:
+    """The truth.csv that `tumblest sim` left in a bag's folder, if there is one and it has a row for each scan."""
+    try:
+        header, *lines = (bag / "truth.csv").read_text().splitlines()
+        table = np.array([line.split(",") for line in lines], float).reshape(len(lines), len(COLUMNS))
+        attitudes = from_xyzw(table[:, 4:8]), from_xyzw(table[:, 11:15])
+    except (OSError, ValueError):
+        return None
+
+    def at(times: Array) -> TrueStates:
+        rows = np.searchsorted(table[:-1, 0], times - _SAME_TIME)
+        pose = rigid(attitudes[0][rows], table[rows, 1:4])
+        return TrueStates(table[rows, 0], pose, table[rows, 8:11], attitudes[1][rows], table[rows, 15:])
+
+    fits = header == ",".join(COLUMNS) and len(table) and np.abs(at(scan_times).times - scan_times).max() < _SAME_TIME
+    return at if fits else None

@@ -1,16 +1,15 @@
 """A simulation as a ROS 2 bag, with its truth beside it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
-from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from ruamel.yaml import YAML
 
 from tumblest_ros._errors import InputError
-from tumblest_ros._io.message_types import TRANSFORMS, typestore
+from tumblest_ros._io.mcap_writing import write_mcap
+from tumblest_ros._io.message_types import Message
 from tumblest_ros._io.output import format_csv, format_json
 from tumblest_ros._mechanics.rotations import to_xyzw
 from tumblest_ros._sim.simulation import Simulation
@@ -18,18 +17,6 @@ from tumblest_ros._sim.truth import COLUMNS
 
 _MARKER = ".tumblest-sim"
 _OUR_FILES = {_MARKER, "bag.mcap", "metadata.yaml", "scenario.yaml", "truth.csv", "truth.json"}
-# So that `ros2 bag play` gives the mounts to nodes that start late. A time of zero is the middleware's default.
-_LATCHED = Qos(
-    history=QosHistory.KEEP_LAST,
-    depth=1,
-    reliability=QosReliability.RELIABLE,
-    durability=QosDurability.TRANSIENT_LOCAL,
-    deadline=QosTime(0, 0),
-    lifespan=QosTime(0, 0),
-    liveliness=QosLiveliness.AUTOMATIC,
-    liveliness_lease_duration=QosTime(0, 0),
-    avoid_ros_namespace_conventions=False,
-)
 
 
 def write_bag(simulation: Simulation, out: Path, on_scan: Callable[[], object] = lambda: None) -> None:
@@ -59,20 +46,13 @@ def _check_replaceable(folder: Path) -> None:
 
 
 def _write_messages(simulation: Simulation, folder: Path, on_scan: Callable[[], object]) -> None:
-    # Version 9 changed the form of the QoS profiles to one that distributions before Jazzy cannot parse.
-    writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
-    writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
-    with writer:
-        connections = {
-            topic: writer.add_connection(
-                topic, kind, typestore=typestore(), offered_qos_profiles=[_LATCHED] if kind == TRANSFORMS else []
-            )
-            for topic, kind, _ in simulation.connections
-        }
-        for topic, _, time_ns, cdr in simulation.messages():
-            writer.write(connections[topic], time_ns, cdr)
-            if topic in (simulation.topics.points, simulation.topics.left):
+    def counted() -> Iterator[Message]:
+        for message in simulation.messages():
+            yield message
+            if message.topic in (simulation.topics.points, simulation.topics.left):
                 on_scan()
+
+    write_mcap(folder, {topic: kind for topic, kind, _ in simulation.connections}, counted())
 
 
 def _write_truth(simulation: Simulation, folder: Path) -> None:

@@ -10,17 +10,17 @@ def demo(out: Out = Path("tumblest-demo"), params: Params = None, method: Method
     from tumblest_ros._cli.printing import print_outcome, print_table
     from tumblest_ros._cli.progress import progress
     from tumblest_ros._health import Health
-    from tumblest_ros._io.output import OutputFolder
     from tumblest_ros._offline.inspection import Inspection
-    from tumblest_ros._offline.results import FILES, inspect_into
+    from tumblest_ros._offline.results import ResultsFolder
     from tumblest_ros._offline.verdict import inspection_verdict
+    from tumblest_ros._report.inspection import inspection_report
     from tumblest_ros._settings.loading import load_settings
     from tumblest_ros._sim.comparison import beside_truth
     from tumblest_ros._sim.loading import load_scenario, robot_overrides
     from tumblest_ros._sim.simulation import Simulation
 
     settings, health = load_settings(params, {"registration.method": method}), Health()
-    folder = OutputFolder(out, FILES)
+    folder = ResultsFolder(out)
     simulation = Simulation(load_scenario("astrobee", robot_overrides(params) if params else {}))
     print(
         f"Inspecting a simulated free-flyer that tumbles like Envisat, for {simulation.scenario.duration:g} s.",
@@ -28,7 +28,8 @@ def demo(out: Out = Path("tumblest-demo"), params: Params = None, method: Method
     )
     inspection = Inspection.of(simulation, settings, health)
     with progress("tracking", simulation.scan_count, always=True) as advance:
-        smoothed = inspect_into(folder, inspection, advance)
-    print_outcome(inspection_verdict(inspection, smoothed), health, out)
+        results = folder.inspect(inspection, advance)
+    folder.write_bytes("report.html", inspection_report("a simulated free-flyer", results, simulation.truth))
+    print_outcome(inspection_verdict(results), health, out)
     print()
-    print_table([("", "estimate", "truth", "error"), *beside_truth(smoothed, simulation)])
+    print_table([("", "estimate", "truth", "error"), *beside_truth(results.smoothed, simulation)])

@@ -24,7 +24,7 @@ def inertia(
     rate_unit: RateUnit = None,
     decimal: Decimal = None,
 ) -> None:
-    """Estimate class, principal axes and inertia ratios from a table of time with wx, wy, wz, qx, qy, qz, qw or both."""
+    """Estimate class, principal axes and inertia ratios from a table of rates, attitudes or both."""
     from tumblest_ros._cli.printing import print_outcome
     from tumblest_ros._health import Health
     from tumblest_ros._inertia.logs import analyse_arrays
@@ -33,6 +33,7 @@ def inertia(
     from tumblest_ros._io.summary import summary
     from tumblest_ros._io.tables.log import read_log
     from tumblest_ros._io.tables.names import ATTITUDE, RATE
+    from tumblest_ros._report.motion import inertia_report
     from tumblest_ros._settings.loading import load_settings
 
     settings, health = load_settings(params, {"inertia.method": method}), Health()
@@ -43,10 +44,11 @@ def inertia(
         raise InputError(
             f"no sample lies between --from and --to; the log runs from {log.times[0]:.3f} to {log.times[-1]:.3f} s"
         )
-    folder = OutputFolder(out, ["summary.json", "params.yaml"])
+    folder = OutputFolder(out, ["summary.json", "params.yaml", "report.html"])
     rates, xyzw = (log.values[each][chosen] if each in log.values else None for each in (RATE, ATTITUDE))
     as_one = start is not None or end is not None
     analysis = analyse_arrays(log.times[chosen], rates, xyzw, settings.inertia, health, as_one)
     folder.write_json("summary.json", summary(analysis.estimate, health))
     folder.write_settings(settings)
+    folder.write_bytes("report.html", inertia_report(file.name, analysis, health))
     print_outcome(verdict(analysis.estimate), health, out)

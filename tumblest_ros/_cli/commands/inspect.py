@@ -19,10 +19,11 @@ def inspect(
     ] = None,
     right: Annotated[str | None, typer.Option(metavar="TOPIC", help="The right camera's images.")] = None,
     imu: Annotated[str | None, typer.Option(metavar="TOPIC", help="The IMU, where there are several.")] = None,
+    mcap: Annotated[bool, typer.Option("--mcap", help="Also write estimates.mcap, for Foxglove.")] = False,
+    tum: Annotated[bool, typer.Option("--tum", help="Also write chaser.tum and target.tum, for evo.")] = False,
 ) -> None:
     """Estimate a target's motion, inertia and shape from a recording."""
     from tumblest_ros._health import Health
-    from tumblest_ros._io.output import OutputFolder
     from tumblest_ros._io.recording import open_recording
     from tumblest_ros._settings.loading import load_settings
 
@@ -34,10 +35,14 @@ def inspect(
         from tumblest_ros._cli.printing import print_outcome
         from tumblest_ros._cli.progress import progress
         from tumblest_ros._offline.inspection import Inspection
-        from tumblest_ros._offline.results import FILES, inspect_into
+        from tumblest_ros._offline.results import ResultsFolder
         from tumblest_ros._offline.verdict import inspection_verdict
+        from tumblest_ros._report.inspection import inspection_report
+        from tumblest_ros._sim.truth import stored_truth
 
-        folder, inspection = OutputFolder(out, FILES), Inspection.of(recording, settings, health)
+        folder, inspection = ResultsFolder(out, mcap, tum), Inspection.of(recording, settings, health)
         with progress("tracking", recording.scan_count) as advance:
-            smoothed = inspect_into(folder, inspection, advance)
-    print_outcome(inspection_verdict(inspection, smoothed), health, out)
+            results = folder.inspect(inspection, advance)
+    truth = stored_truth(bag, inspection.live_trajectory(results.smoothed).times)
+    folder.write_bytes("report.html", inspection_report(str(bag), results, truth))
+    print_outcome(inspection_verdict(results), health, out)

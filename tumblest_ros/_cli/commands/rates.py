@@ -28,13 +28,16 @@ def rates(
     from tumblest_ros._io.tables.log import read_log
     from tumblest_ros._io.tables.names import ATTITUDE
     from tumblest_ros._rates.logs import filter_log, rates_verdict
+    from tumblest_ros._report.logs import rates_report
     from tumblest_ros._settings.loading import load_settings
 
     settings, health = load_settings(params, {"rates.method": method}), Health()
     log = read_log(file, [ATTITUDE], table_options(columns, decimal, time_unit), health)
-    folder = OutputFolder(out, ["rates.csv", "params.yaml"])
+    folder = OutputFolder(out, ["rates.csv", "params.yaml", "report.html"])
     estimates, covariances = filter_log(log.times, log.values[ATTITUDE], settings.rates, health)
     rows, others = np.triu_indices(3)
     folder.write_csv("rates.csv", _COLUMNS, np.column_stack([log.times, estimates, covariances[:, rows, others]]))
     folder.write_settings(settings)
-    print_outcome(rates_verdict(log.times, estimates, covariances), health, out)
+    answer = rates_verdict(log.times, estimates, covariances)
+    folder.write_bytes("report.html", rates_report(file.name, answer, log.times, estimates, covariances, health))
+    print_outcome(answer, health, out)

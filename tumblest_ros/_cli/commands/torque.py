@@ -31,6 +31,7 @@ def torque(
     from tumblest_ros._io.output import OutputFolder
     from tumblest_ros._io.tables.log import read_log
     from tumblest_ros._io.tables.names import FIRST_DIRECTION, SECOND_DIRECTION
+    from tumblest_ros._report.logs import torque_report
     from tumblest_ros._settings.loading import load_settings
     from tumblest_ros._torque.directions import check_inertia, observe_directions
     from tumblest_ros._torque.results import FILES, verdict, write_results
@@ -44,4 +45,6 @@ def torque(
     first, second = log.values[FIRST_DIRECTION], log.values[SECOND_DIRECTION]
     history = observe_directions(log.times, first, second, tensor, settings.torque, health)
     write_results(folder, log, history, settings, health)
-    print_outcome(verdict(history, settings.torque), health, out)
+    answer = verdict(history, settings.torque)
+    folder.write_bytes("report.html", torque_report(file.name, answer, log.times, history, health))
+    print_outcome(answer, health, out)

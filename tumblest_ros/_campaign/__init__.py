@@ -1,0 +1,1 @@
+"""Monte Carlo campaigns over dispersed simulations."""
