@@ -7,12 +7,15 @@ import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
 
 from tumblest_ros._arrays import Array
+from tumblest_ros._navigation.factors import COM
 from tumblest_ros._navigation.fixed_lag import isam2_params
 from tumblest_ros._navigation.graph import read_state
 from tumblest_ros._navigation.problem import Start, Step, constants, step_factors
 from tumblest_ros._navigation.turns import Turns
 from tumblest_ros._records import NavigationState, Registration
 from tumblest_ros._settings import Settings
+
+_ROUNDS = 3
 
 
 @dataclass
@@ -43,28 +46,28 @@ def smooth(
         replace(step, registration=registrations.get(step.registration.stamp_ns, step.registration))
         for step in history.steps
     ]
-    graph, guess = gtsam.NonlinearFactorGraph(), gtsam.Values(history.values)
+    guess = gtsam.Values(history.values)
+    factors: list[gtsam.NonlinearFactor] = []
     for key, (mean, _) in constants(history.start).items():
         guess.insert(key, mean)
     indices: dict[int, int] = {}
     for step in steps:
-        for factor in step_factors(step, history.start, settings, indices):
-            graph.push_back(factor)
+        factors += step_factors(step, history.start, settings, indices)
         if step.registration.tracking:
             indices[step.registration.stamp_ns] = step.index
             guess.insert(G(step.index), gtsam.Pose3(step.registration.T_target_sensor))
 
-    params = gtsam.GaussNewtonParams()
-    params.setLinearSolverType("MULTIFRONTAL_QR")
-    params.setMaxIterations(10)
-    params.setRelativeErrorTol(1e-2)
-    values = gtsam.GaussNewtonOptimizer(graph, guess, params).optimize()
     tracked = [step for step in steps if step.registration.tracking]
-    tree = gtsam.ISAM2(isam2_params())
-    tree.update(graph, values)
-    states = [read_state(step, history.start, history.track_id, values, tree.marginalCovariance) for step in tracked]
+    last = tracked[-1].index
+    values, tree = _solve(factors, guess)
+    # The chaser's uncertainty is mostly the centre of mass's, and so alike at every step: the last stands for all.
+    by_kind = {gtsam.Symbol(key).chr(): tree.marginalCovariance(key) for key in (X(last), V(last), COM)}
+    states = [
+        read_state(step, history.start, history.track_id, values, lambda key: by_kind[gtsam.Symbol(key).chr()])
+        for step in tracked
+    ]
     # Only what the graph has not learnt of the gyro's bias is left to drift.
-    unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(steps[-1].index))[3:, 3:]) / settings.imu.gyro_bias
+    unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(last))[3:, 3:]) / settings.imu.gyro_bias
     turns = Turns(history.start.com_sigma)
     for state in states:
         turns.add(state.target)
@@ -72,3 +75,26 @@ def smooth(
         (replace(turns.widen(state), gyro_drift=state.gyro_drift @ unlearnt), values.atPose3(G(step.index)).matrix())
         for state, step in zip(states, tracked, strict=True)
     ]
+
+
+def _solve(factors: list[gtsam.NonlinearFactor], values: gtsam.Values) -> tuple[gtsam.Values, gtsam.ISAM2]:
+    """Gauss-Newton from the live estimates, which are close. Also gives the Bayes tree, for its marginals."""
+    for _ in range(_ROUNDS):
+        graph = gtsam.NonlinearFactorGraph()
+        for factor in factors:
+            graph.push_back(_linearised(factor, values) if isinstance(factor, gtsam.CustomFactor) else factor)
+        tree = gtsam.ISAM2(isam2_params())
+        tree.update(graph, values)
+        values = tree.calculateBestEstimate()
+    return values, tree
+
+
+def _linearised(factor: gtsam.CustomFactor, values: gtsam.Values) -> gtsam.LinearContainerFactor:
+    """GTSAM copies every variable for each call into Python, so such a factor is shown only its own."""
+    own = gtsam.Values()
+    for key in factor.keys():  # noqa: SIM118
+        if chr(gtsam.Symbol(key).chr()) in "xg":
+            own.insert(key, values.atPose3(key))
+        else:
+            own.insert(key, values.atVector(key))
+    return gtsam.LinearContainerFactor(factor.linearize(own), own)

@@ -23,8 +23,9 @@ class View:
     def __init__(self, patch: Patch) -> None:
         self.patch = patch
 
-    @cached_property
+    @property
     def reference(self) -> Reference:
+        """A new one each time: a reference keeps a grid for every voxel that it has met."""
         return Reference(np.ascontiguousarray(self.patch.points), np.ascontiguousarray(self.patch.normals))
 
     @cached_property
