@@ -60,3 +60,38 @@
       bandwidth: 0.0
       # The target's minor moment, kg m^2, which makes the node's torque N m. 0: unknown.
       minor_inertia: 0.0
+
+    stereo:
+      # Standard deviation of an image coordinate or a disparity, pixels.
+      noise: 0.5
+      # Standard deviation of the optical flow, pixels/s.
+      flow_noise: 2.0
+      # Standard deviation of the angular acceleration in the Euler pseudo-measurement, rad/s^2.
+      angular_acceleration_noise: 1.0e-4
+      # Unmodelled relative acceleration, m/s^2/sqrt(Hz).
+      force_noise: 1.0e-5
+      # Unmodelled angular acceleration, rad/s^2/sqrt(Hz).
+      torque_noise: 1.0e-6
+      # The most linearisations in one update. 1 gives the plain EKF.
+      iterations: 10
+      # How many features the state holds.
+      max_features: 30
+      # camera:
+      #   # Focal length of the rectified pair, pixels.
+      #   focal: 800.0
+      #   # The principal point, pixels.
+      #   centre: [320.0, 240.0]
+      #   # How far the right camera is along the left one's x axis, m.
+      #   baseline: 0.3
+
+    # orbit:
+    #   # The chaser's orbit, for the navigation graph and the stereo filter. From the central body's centre, m.
+    #   semi_major_axis: 7170000.0
+    #   # 0 for a circle.
+    #   eccentricity: 0.05
+    #   # At the first tracked frame, rad.
+    #   true_anomaly: 0.0
+    #   # From the chaser's frame to LVLH (x up, z along the orbit's normal) at the first tracked frame.
+    #   attitude_xyzw: [-0.7071, 0.0, 0.0, 0.7071]
+    #   # The central body's gravitational parameter, m^3/s^2. The default is the Earth's.
+    #   mu: 3.986004418e+14

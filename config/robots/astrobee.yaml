@@ -23,6 +23,8 @@
       target_attitude: ""
       # An Imu on the target itself, in place of the clouds.
       target_imu: ""
+      # FeatureTracks of a stereo pair, for the stereo filter, in place of the clouds.
+      feature_tracks: ""
 
     # Astrobee publishes its calibrated mounts on /tf_static. A mount given here takes the place of that one.
     mounts:

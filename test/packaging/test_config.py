@@ -74,6 +74,7 @@ def test_lists_reach_ros_with_one_type():
         ({}, ["registration", "navigation", "rates", "inertia", "torque"]),
         ({"target_attitude": "pose"}, ["rates", "inertia", "torque"]),
         ({"target_imu": "gyro"}, ["inertia"]),
+        ({"feature_tracks": "tracks"}, ["stereo"]),
     ],
 )
 def test_the_inputs_choose_the_nodes(topics, nodes):

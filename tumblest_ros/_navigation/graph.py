@@ -28,6 +28,9 @@ class LiveGraph:
     def bias(self, index: int) -> gtsam.imuBias.ConstantBias:
         return self.values.atConstantBias(B(index))
 
+    def position(self, index: int) -> Array:
+        return self.values.atPose3(X(index)).translation()
+
     def velocity(self, index: int) -> Array:
         return self.values.atVector(V(index))
 

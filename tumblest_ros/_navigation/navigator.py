@@ -14,6 +14,7 @@ from tumblest_ros._navigation.graph import LiveGraph, read_state
 from tumblest_ros._navigation.preintegration import Preintegrator
 from tumblest_ros._navigation.problem import Start, Step, guess_com
 from tumblest_ros._navigation.pushes import is_push
+from tumblest_ros._navigation.tides import Tides
 from tumblest_ros._navigation.turns import Turns
 from tumblest_ros._records import NANOSECONDS, NavigationState, Registration
 from tumblest_ros._settings import Settings
@@ -30,6 +31,7 @@ class Navigator:
         self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
         self._graph = LiveGraph(self.start, settings)
         self._R_gyro_chaser = attitude
+        self._tides = Tides(settings.orbit, attitude) if settings.orbit else None
         self._turns = Turns(self.start.com_sigma)
         self._step: Step | None = None
         self._state: NavigationState | None = None
@@ -68,7 +70,8 @@ class Navigator:
     def _next_step(self, inputs: Synchronized[Registration], last: Step) -> Step:
         duration = (inputs.item.stamp_ns - last.registration.stamp_ns) / NANOSECONDS
         bias, speed = self._graph.bias(last.index), float(np.linalg.norm(self._graph.velocity(last.index)))
-        motion = self._imu.integrate(inputs.imu, duration, bias, speed)
+        tide = self._tide(last, duration)
+        motion = self._imu.integrate(inputs.imu, duration, bias, speed, tide)
         step = Step(
             index=last.index + 1,
             age=last.age + duration,
@@ -85,8 +88,15 @@ class Navigator:
             drift = last.gyro_drift + T_world_body[:3, :3] * duration * self._settings.imu.gyro_bias
             step = replace(step, gyro_drift=drift)
         if self.start.has_imu and (push := self._push(step, T_world_body)):
-            step = replace(step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, push / duration))
+            step = replace(step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, push / duration))
         return step
+
+    def _tide(self, last: Step, duration: float) -> Array:
+        """Halfway to the next scan. It changes so little with position that the graph can take it as known."""
+        if self._tides is None:
+            return np.zeros(3)
+        halfway = self._graph.position(last.index) + self._graph.velocity(last.index) * duration / 2
+        return self._tides.acceleration(last.age + duration / 2, halfway)
 
     def _attitude_variance(
         self, inputs: Synchronized[Registration], motion: gtsam.PreintegratedImuMeasurements

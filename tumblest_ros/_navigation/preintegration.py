@@ -37,9 +37,18 @@ class Preintegrator:
         return Rotation.align_vectors([[0, 0, 1]], [self._up])[0].as_matrix()
 
     def integrate(
-        self, span: ImuSpan | None, duration: float, bias: gtsam.imuBias.ConstantBias, speed: float, push: float = 0.0
+        self,
+        span: ImuSpan | None,
+        duration: float,
+        bias: gtsam.imuBias.ConstantBias,
+        speed: float,
+        tide: Array,
+        push: float = 0.0,
     ) -> gtsam.PreintegratedImuMeasurements:
-        """`speed` is the chaser's last estimate; `push` allows a change of velocity, m/s, that the IMU did not feel."""
+        """`speed` is the chaser's last estimate; `push` allows a change of velocity, m/s, that the IMU did not feel.
+
+        `tide` is the orbit's relative gravity, in the world frame.
+        """
         if span is None:
             zeros, turning = np.zeros((2, 3)), _FREE if self._turns_unmeasured else _STILL
             span = ImuSpan(np.full(2, duration / 2), zeros, zeros, np.zeros(2), zeros[0], turning, 0.0)
@@ -49,7 +58,7 @@ class Preintegrator:
             accel = np.zeros_like(accel)
             accel_noise = max(_RESTING_ACCEL_NOISE, self._top_speed / math.sqrt(_MANOEUVRE_TIME))
 
-        params = gtsam.PreintegrationParams.MakeSharedU(self.gravity)
+        params = gtsam.PreintegrationParams(tide - [0, 0, self.gravity])
         params.setIntegrationCovariance(np.eye(3) * (accel_noise * duration) ** 2 / 100)
         measurement = gtsam.PreintegratedImuMeasurements(params, bias)
         last_unseen = None

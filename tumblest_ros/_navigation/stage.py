@@ -20,7 +20,7 @@ class NavigationStage:
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
         self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
         self.histories: list[History] = []
-        self._track_id = 0
+        self._track_id, self._orbit_used = 0, False
         self.reset()
 
     def reset(self) -> None:
@@ -72,6 +72,10 @@ class NavigationStage:
         self._registration_track_id = seen.track_id
         if inputs.imu is None and inputs.chaser_pose is None:
             self._health.note("no_imu", "there is no IMU, so attitudes and rates are relative to the sensor")
+        if self._settings.orbit and (self._orbit_used or (inputs.imu is None and inputs.chaser_pose is None)):
+            self._health.note("orbit_unused", "the orbit is left out: the chaser's attitude in it is not known")
+            self._settings = self._settings.model_copy(update={"orbit": None})
+        self._orbit_used = True
         navigator = Navigator(inputs, self._track_id, self._settings, self._health, keep_history=self._offline)
         if navigator.history:
             self.histories.append(navigator.history)

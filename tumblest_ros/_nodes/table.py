@@ -7,6 +7,8 @@ from tumblest_ros._settings import Settings
 
 POINTS = "hw/depth_haz/points"
 IMU = "hw/imu"
+FEATURE_TRACKS = "tumblest/stereo/tracks"
+STEREO_STATE = "tumblest/stereo/state"
 REGISTRATION = "tumblest/registration"
 NAVIGATION = "tumblest/navigation"
 CHASER_ODOMETRY = "tumblest/chaser/odometry"
@@ -22,7 +24,7 @@ DIAGNOSTICS = "/diagnostics"
 
 
 def _from_clouds(settings: Settings) -> bool:
-    return not (settings.topics.target_attitude or settings.topics.target_imu)
+    return not (settings.topics.target_attitude or settings.topics.target_imu or settings.topics.feature_tracks)
 
 
 def _has_attitudes(settings: Settings) -> bool:
@@ -34,8 +36,9 @@ ESTIMATORS: dict[str, Callable[[Settings], bool]] = {
     "registration": _from_clouds,
     "navigation": _from_clouds,
     "rates": _has_attitudes,
-    "inertia": lambda settings: True,
+    "inertia": lambda settings: _has_attitudes(settings) or bool(settings.topics.target_imu),
     "torque": _has_attitudes,
+    "stereo": lambda settings: bool(settings.topics.feature_tracks),
 }
 SOURCES = ("player", "simulator")
 

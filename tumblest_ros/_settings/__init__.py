@@ -2,10 +2,12 @@
 
 from tumblest_ros._settings.inertia import InertiaSettings
 from tumblest_ros._settings.navigation import NavigationSettings
+from tumblest_ros._settings.orbit import OrbitSettings
 from tumblest_ros._settings.rates import RateSettings
 from tumblest_ros._settings.registration import RegistrationSettings
 from tumblest_ros._settings.robot import ImuSettings, MountSettings, TopicSettings, WorldSettings
 from tumblest_ros._settings.section import Section
+from tumblest_ros._settings.stereo import StereoSettings
 from tumblest_ros._settings.torque import TorqueSettings
 from tumblest_ros._settings.vision import VisionSettings
 
@@ -15,9 +17,11 @@ class Settings(Section):
     mounts: MountSettings = MountSettings()
     imu: ImuSettings = ImuSettings()
     world: WorldSettings = WorldSettings()
+    orbit: OrbitSettings | None = None
     registration: RegistrationSettings = RegistrationSettings()
     vision: VisionSettings = VisionSettings()
     navigation: NavigationSettings = NavigationSettings()
     rates: RateSettings = RateSettings()
     inertia: InertiaSettings = InertiaSettings()
     torque: TorqueSettings = TorqueSettings()
+    stereo: StereoSettings = StereoSettings()

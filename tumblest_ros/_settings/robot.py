@@ -31,6 +31,8 @@ class TopicSettings(Section):
     """PoseStamped, PoseWithCovarianceStamped or Odometry of the target. The nodes then take it in place of clouds."""
     target_imu: str = ""
     """Imu on the target itself, in rad/s. The inertia node then takes its rates in place of clouds."""
+    feature_tracks: str = ""
+    """FeatureTracks of a stereo pair. The stereo filter then takes them in place of clouds."""
 
     @field_validator("right")
     @classmethod

@@ -1,7 +1,8 @@
 """Reads a time series from a table, in SI units and in order of time."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -47,9 +48,23 @@ def read_log(
     path: Path, quantities: Sequence[Quantity], options: TableOptions, health: Health, need_all: bool = True
 ) -> Log:
     """The time and `quantities`; without `need_all`, those that the table has, which must be one at least."""
+    with _table(path, quantities, options, health) as table:
+        return table.read(need_all)
+
+
+def read_rows_by_time(
+    path: Path, quantities: Sequence[Quantity], optional: Sequence[Quantity], options: TableOptions, health: Health
+) -> Log:
+    """As `read_log`, for a table with many rows to each time; with those of `optional` that it has."""
+    with _table(path, [*quantities, *optional], options, health) as table:
+        return table.read(need_all=True, optional=optional, repeats=True)
+
+
+@contextmanager
+def _table(path: Path, quantities: Sequence[Quantity], options: TableOptions, health: Health) -> Iterator["_Table"]:
     rows = read_rows(path)
     try:
-        return _Table(rows, quantities, options, health).read(need_all)
+        yield _Table(rows, quantities, options, health)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -62,8 +77,8 @@ class _Table:
         repeat = self._header.cells
         self._rows = [row for row in rows[start:] if row.cells != repeat and not row.cells[0].startswith("#")]
 
-    def read(self, need_all: bool) -> Log:
-        places = self._locate(need_all)
+    def read(self, need_all: bool, optional: Sequence[Quantity] = (), repeats: bool = False) -> Log:
+        places = self._locate(need_all, optional)
         cells = {
             place: [row.cells[place] if place < len(row.cells) else "" for row in self._rows]
             for columns in places.values()
@@ -88,12 +103,15 @@ class _Table:
             raise InputError("it has fewer than two complete rows")
         for line in lines[~usable]:
             self._health.note("row_incomplete", f"skipped line {line}, which lacks a value")
-        order = np.flatnonzero(usable)[time_order(times[usable], lines[usable], self._health)]
+        kept = times[usable]
+        order = np.flatnonzero(usable)[
+            np.argsort(kept, kind="stable") if repeats else time_order(kept, lines[usable], self._health)
+        ]
         log = Log(times[order], {quantity: group[order] for quantity, group in values.items()}, times)
         self._check_units(log, places)
         return log
 
-    def _locate(self, need_all: bool) -> dict[Quantity, list[int]]:
+    def _locate(self, need_all: bool, optional: Sequence[Quantity]) -> dict[Quantity, list[int]]:
         wanted, chosen = (TIME, *self._quantities), self._options.columns
         known = [name for quantity in wanted for name in quantity.names]
         if unknown := [name for name in chosen if name not in known]:
@@ -102,7 +120,7 @@ class _Table:
         picked = [each for each in self._quantities if each.names[0] in chosen] if not need_all else []
         places = {each: self._header.locate(each, chosen) for each in ((TIME, *picked) if picked else wanted)}
         found = {quantity: columns for quantity, columns in places.items() if columns}
-        missing = [quantity for quantity in places if quantity not in found]
+        missing = [quantity for quantity in places if quantity not in found and quantity not in optional]
         if missing and (need_all or TIME in missing or len(found) == 1):
             lacking = " or ".join(f"{each.label} ({', '.join(each.names)})" for each in missing)
             raise InputError(f"found no {lacking} among {self._header.describe()}; {remedy(missing[0])}")
@@ -152,7 +170,7 @@ class _Table:
     def _check_units(self, log: Log, places: Mapping[Quantity, list[int]]) -> None:
         time = self._heading(places[TIME][0])
         if not self._unit(TIME, time):
-            check_time_unit(log.times, time.text)
+            check_time_unit(np.unique(log.times), time.text)
         if RATE in places:
             headings = [self._heading(place) for place in places[RATE]]
             if len(stated := {bool(self._unit(RATE, heading)) for heading in headings}) > 1:
