@@ -16,6 +16,8 @@ from tumblest_ros._vision.geometry import DISPARITY_WEIGHT
 # Pixels: a feature's noise, and so where the Huber kernel turns linear.
 PIXEL_NOISE = 0.3
 _FIXED = 1e-6
+# In sizes of the target.
+_TETHER = 3.0
 # GTSAM's stereo pixel is (left column, right column, row).
 _STEREO_WHITENING = np.array([[1, 0, 0], [DISPARITY_WEIGHT, -DISPARITY_WEIGHT, 0], [0, 0, 1]]) / PIXEL_NOISE
 
@@ -37,15 +39,20 @@ class Adjusted:
     values: gtsam.Values
 
     def attitude_covariance(self, view: int) -> Array:
-        return gtsam.Marginals(self.graph, self.values).marginalCovariance(X(view))[:3, :3]
+        """GTSAM's own marginals give up on the poor conditioning of a distant target."""
+        ordering = _landmarks_first(self.landmarks, len(self.poses))
+        information = self.graph.linearize(self.values).hessian(ordering)[0]
+        rows = 3 * len(self.landmarks) + 6 * view + np.arange(3)
+        return np.linalg.solve(information, np.eye(len(information))[:, rows])[rows]
 
 
 def adjust(camera: Pinhole, views: Sequence[View], landmarks: Mapping[int, Array], rounds: int) -> Adjusted:
     """Refines the poses that are not fixed, and all of `landmarks`. Features without a landmark are passed over."""
     graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-    distance = float(np.linalg.norm(views[0].T_target_camera[:3, 3] - np.mean(list(landmarks.values()), axis=0)))
+    points = np.array(list(landmarks.values()))
+    distance = float(np.linalg.norm(views[0].T_target_camera[:3, 3] - points.mean(axis=0)))
     # Too loose to bend the shape, this keeps a single camera's scale and a landmark that is seen but once.
-    tether = gtsam.noiseModel.Isotropic.Sigma(3, distance)
+    tether = gtsam.noiseModel.Isotropic.Sigma(3, _TETHER * float(np.linalg.norm(points.std(axis=0))))
     for name, position in landmarks.items():
         values.insert(L(name), position)
         graph.add(gtsam.PriorFactorPoint3(L(name), position, tether))

@@ -145,9 +145,8 @@ def _matched(features: Features, aligner: Aligner, right: Picture, disparities: 
 
 def _sound(warps: Array, likeness: Array, picture: Picture) -> Mask:
     stretches = np.linalg.svd(warps[:, :, :2], compute_uv=False)
-    margins = np.minimum(warps[:, :, 2], np.array(picture.levels.shape[::-1]) - 1 - warps[:, :, 2])
     in_shape = (stretches[:, 0] < _MOST_STRETCH) & (stretches[:, 1] > 1 / _MOST_STRETCH)
-    return (likeness > _LEAST_LIKENESS) & in_shape & (margins.min(axis=1) >= PATCH_RADIUS)
+    return (likeness > _LEAST_LIKENESS) & in_shape & picture.holds_patches(warps[:, :, 2])
 
 
 def _search_row(left: Picture, right: Picture, x: int, y: int) -> float:

@@ -9,35 +9,42 @@ import math
 import cv2
 import numpy as np
 
-from tumblest_ros._arrays import Array
+from tumblest_ros._arrays import Array, Indices
 from tumblest_ros._health import Health
 from tumblest_ros._mechanics.rotations import angle_between, exp, inverse, rigid
 from tumblest_ros._perception.evidence import widest_sigma
 from tumblest_ros._records import Pinhole
 from tumblest_ros._vision.bundle import Adjusted, View, adjust
-from tumblest_ros._vision.geometry import camera_matrix, rays
+from tumblest_ros._vision.geometry import camera_matrix, misses, rays
 
 _ROUNDS = 30
 # The first guess of the depth's spread, as a part of the spread across the image.
 _RELIEF = 0.4
 # The turn must be this large and this sure. Without perspective, it is given until the second to show some.
-_LEAST_TURN, _PATIENT_TURN, _TURN_SIGMA = math.radians(12), math.radians(25), math.radians(1.5)
+_LEAST_TURN, _PATIENT_TURN, _TURN_SIGMA = math.radians(12), math.radians(25), math.radians(1.2)
 # Perspective has decided when one fit costs this many times the other, and this much more.
-_DECISIVE_RATIO, _DECISIVE_GAP = 1.3, 10.0
+_DECISIVE_RATIO, _DECISIVE_GAP = 1.4, 5.0
 # The share of the relief that a bulge must explain to decide instead.
 _LEAST_BULGE = 0.3
-# For each measurement, in units of the noise: a rigid body fits better than this.
-_RIGID_COST = 0.5
+# As parts of the noise that the adjustment assumes: the least that is believed, and the most that a rigid body shows.
+_LEAST_NOISE, _MOST_NOISE = 0.3, 1.3
+# A feature that misses by this many times the usual does not move with the body.
+_STRAY = 4.0
 
 
 def reconstruct(camera: Pinhole, pixels: Array, health: Health) -> Adjusted | None:
-    """From views x features x 3 pixels; None while they leave it open. The target is one unit of length away."""
-    relief = _relief(pixels)
-    best, other = sorted((_fit(camera, pixels, sign * relief) for sign in (1, -1)), key=lambda fit: fit.cost)
-    turn = _turn(best)
-    if turn < _LEAST_TURN or best.cost > _RIGID_COST * pixels[..., :2].size:
+    """From views x features x 3 pixels, NaN once a feature is lost. None while they leave the shape open.
+
+    The landmarks are named by their place in `pixels`, and lie about one unit of length from the camera.
+    """
+    best, other = _fit_both(camera, pixels, np.arange(pixels.shape[1]))
+    if len(steady := _steady(camera, pixels, best)) < pixels.shape[1]:
+        best, other = _fit_both(camera, pixels, steady)
+    freedoms = np.isfinite(pixels[:, steady, :2]).sum() - 3 * len(steady) - 6 * len(pixels)
+    noise, turn = max(math.sqrt(2 * best.cost / max(freedoms, 1)), _LEAST_NOISE), _turn(best)
+    if turn < _LEAST_TURN or noise > _MOST_NOISE:
         return None
-    if widest_sigma(best.attitude_covariance(len(pixels) - 1)) > _TURN_SIGMA:
+    if noise * widest_sigma(best.attitude_covariance(len(pixels) - 1)) > _TURN_SIGMA:
         return None
     same = angle_between(best.poses[-1][:3, :3], other.poses[-1][:3, :3]) < turn / 4
     if same or other.cost > _DECISIVE_RATIO * best.cost + _DECISIVE_GAP:
@@ -50,23 +57,38 @@ def reconstruct(camera: Pinhole, pixels: Array, health: Health) -> Adjusted | No
     return bulging
 
 
+def _fit_both(camera: Pinhole, pixels: Array, ids: Indices) -> list[Adjusted]:
+    """The body and its mirror image, the better first."""
+    relief = _relief(pixels[:, ids])
+    return sorted((_fit(camera, pixels[:, ids], ids, sign * relief) for sign in (1, -1)), key=lambda fit: fit.cost)
+
+
 def _relief(pixels: Array) -> Array:
     """Each feature's depth but for sign, scale and tilt: the strongest motion that no plane would show."""
-    tracks = np.hstack(list(pixels[:, :, :2]))
+    tracks = np.hstack([seen for seen in pixels[:, :, :2] if np.isfinite(seen).all()])
     return np.linalg.svd(_off_plane(pixels[0, :, :2], tracks), full_matrices=False)[0][:, 0]
 
 
-def _fit(camera: Pinhole, pixels: Array, relief: Array) -> Adjusted:
+def _fit(camera: Pinhole, pixels: Array, ids: Indices, relief: Array) -> Adjusted:
     directions = rays(camera, pixels[0])
     points = directions * (1 + _RELIEF * directions[:, :2].std(axis=0).min() * relief / relief.std())[:, None]
-    centroid, ids = points.mean(axis=0), np.arange(len(points))
+    centroid = points.mean(axis=0)
     points -= centroid
     views = [View(rigid(np.eye(3), -centroid), ids, pixels[0], fixed=True)]
-    turn, shift = np.zeros_like(centroid), centroid.copy()
-    for seen in pixels[1:]:
-        turn, shift = cv2.solvePnPRefineLM(points, seen[:, :2].copy(), camera_matrix(camera), np.zeros(4), turn, shift)
-        views.append(View(inverse(rigid(exp(turn.ravel()), shift.ravel())), ids, seen, fixed=False))
-    return adjust(camera, views, dict(enumerate(points)), _ROUNDS)
+    turn, shift, lens = np.zeros_like(centroid), centroid.copy(), (camera_matrix(camera), np.zeros(4))
+    for view in pixels[1:]:
+        seen = np.isfinite(view[:, 0])
+        turn, shift = cv2.solvePnPRefineLM(points[seen], view[seen, :2].copy(), *lens, turn, shift)
+        views.append(View(inverse(rigid(exp(turn.ravel()), shift.ravel())), ids[seen], view[seen], fixed=False))
+    return adjust(camera, views, dict(zip(ids.tolist(), points, strict=True)), _ROUNDS)
+
+
+def _steady(camera: Pinhole, pixels: Array, fit: Adjusted) -> Indices:
+    """The features that move with the body, unlike those on a shadow's edge."""
+    points = np.array(list(fit.landmarks.values()))
+    errors = [misses(camera, pose, points, seen) for pose, seen in zip(fit.poses, pixels, strict=True)]
+    worst = np.linalg.norm(errors, axis=2).max(axis=0)
+    return np.flatnonzero(worst <= _STRAY * np.median(worst))
 
 
 def _turn(fit: Adjusted) -> float:

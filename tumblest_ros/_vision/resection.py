@@ -8,6 +8,7 @@ import numpy as np
 from tumblest_ros._arrays import Array, Mask
 from tumblest_ros._mechanics.rotations import exp, inverse, rigid, transform
 from tumblest_ros._mechanics.twists import moved
+from tumblest_ros._perception.evidence import widest_sigma
 from tumblest_ros._records import Pinhole
 from tumblest_ros._vision.geometry import WEIGHTS, camera_matrix, misses, pose_jacobians
 
@@ -31,6 +32,11 @@ class Resection:
     inliers: Mask
     # Pixels.
     residual_rms: float
+
+    @property
+    def attitude_sigma(self) -> float:
+        """About the axis that the view shows least."""
+        return widest_sigma(self.covariance[:3, :3])
 
 
 def resect(camera: Pinhole, landmarks: Array, pixels: Array, guess: Array) -> Resection | None:

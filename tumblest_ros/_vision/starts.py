@@ -19,6 +19,8 @@ _FEWEST_FEATURES = 20
 # Pixels, RMS: a view is kept when its features have moved this far in a way that no roll, shift or zoom explains.
 _PARALLAX = 1.0
 _FEWEST_VIEWS, _MOST_VIEWS = 4, 12
+# When more sets of features than this have faded before the shape was known, the texture is to blame.
+_PATIENCE = 2
 
 
 class Start:
@@ -27,6 +29,7 @@ class Start:
         self._views: list[Keyframe] = []
         self._motion = np.eye(2, 3)
         self._latest: Keyframe | None = None
+        self._attempts = 0
 
     def attempt(self, frame: Frame) -> Atlas | str:
         """An atlas whose last keyframe is this frame, or why there is none yet."""
@@ -47,14 +50,16 @@ class Start:
         features = self._follow(self._latest, frame) if self._latest else None
         if features is None or len(features) < _FEWEST_FEATURES:
             features, self._views, self._motion = self._detector.detect(frame), [], np.eye(2, 3)
+            self._attempts += 1
         if len(features) < _FEWEST_FEATURES:
             self._latest = None
             return NO_TEXTURE
         self._latest = Keyframe(frame.left, features, np.eye(4))
+        waiting = NO_TURN if self._attempts <= _PATIENCE else NO_TEXTURE
         if self._views and _parallax(self._views[-1].features, features) < _PARALLAX:
-            return NO_TURN
+            return waiting
         self._views = [*(self._views if len(self._views) < _MOST_VIEWS else self._views[::2]), self._latest]
-        return (len(self._views) >= _FEWEST_VIEWS and self._reconstruct(frame, features)) or NO_TURN
+        return (len(self._views) >= _FEWEST_VIEWS and self._reconstruct(frame)) or waiting
 
     def _follow(self, latest: Keyframe, frame: Frame) -> Features:
         """Without landmarks, the image is expected to move as it did a frame ago."""
@@ -66,13 +71,16 @@ class Start:
             self._motion = affine_between(_among(before, features).left, features.left)
         return features
 
-    def _reconstruct(self, frame: Frame, survivors: Features) -> Atlas | None:
-        pixels = np.array([_among(view.features, survivors).pixels for view in self._views])
+    def _reconstruct(self, frame: Frame) -> Atlas | None:
+        lasting = self._views[_FEWEST_VIEWS - 1].features
+        pixels = np.full((len(self._views), len(lasting), 3), np.nan)
+        for seen, view in zip(pixels, self._views, strict=True):
+            seen[np.isin(lasting.ids, view.features.ids)] = _among(view.features, lasting).pixels
         solved = reconstruct(frame.camera, pixels, self._health)
         if solved is None:
             return None
         atlas = Atlas(frame.camera, self._capacity)
-        atlas.landmarks = dict(zip(survivors.ids.tolist(), solved.landmarks.values(), strict=True))
+        atlas.landmarks = {int(lasting.ids[place]): position for place, position in solved.landmarks.items()}
         for index in np.linspace(0, len(pixels) - 1, _FEWEST_VIEWS).round().astype(int).tolist():
             view = replace(self._views[index], T_target_camera=solved.poses[index])
             if index == len(pixels) - 1:

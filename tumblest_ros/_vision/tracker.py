@@ -17,6 +17,8 @@ from tumblest_ros._vision.resection import FEWEST_LANDMARKS, OUTLIER, Resection
 
 # A keyframe is due after this turn, or when only this share of the last one's features is left.
 _KEYFRAME_TURN, _KEYFRAME_SHARE = math.radians(8), 0.7
+# New landmarks would pass on the error of an attitude that is less sure than this, so the target counts as lost.
+_USELESS_SIGMA = math.radians(1.5)
 # A keyframe within this angle is revisited if less than this share of its features is being followed.
 _REVISIT_ANGLE, _REVISIT_SHARE = math.radians(25), 0.2
 # A loop that would turn the target further than this joins two sides that only look alike.
@@ -40,7 +42,11 @@ class Tracker:
         for source, expected, guess in self._leads(frame, prior):
             features = follow(source.features, source.picture, frame, expected)
             fit = self.atlas.locate(features.ids, features.pixels, guess)
-            if fit and (source is self.latest or _plausible(fit, prior, len(source.features))):
+            if (
+                fit
+                and fit.attitude_sigma < _USELESS_SIGMA
+                and (source is self.latest or _plausible(fit, prior, len(source.features)))
+            ):
                 break
         else:
             return None
