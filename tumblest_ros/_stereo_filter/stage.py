@@ -27,6 +27,8 @@ _OUTLIER, _LEAST_DISPARITY = 5.0, 5.0
 _CONTRADICTION = 10.0
 # The running mean of the same, over about this many frames, that shows the stated noise or the model to be wrong.
 _STRAIN, _STRAIN_FRAMES = 2.0, 20
+# Even the plain EKF iterates at its first frame, since it never recovers from a linearisation that far off.
+_FIRST_ITERATIONS = 10
 # rad. Over a gap in which the target turns further, the prediction is worth nothing.
 _LONGEST_COAST = 100.0
 
@@ -125,13 +127,14 @@ class StereoStage:
         """The update without the features that do not fit; None where half of them do not, or the motion does not."""
         belief = with_features(prior, frame, view, self._sigmas[0], self._settings.max_features)
         followed = set(prior.ids or belief.ids) & set(frame.ids)
+        iterations = max(self._settings.iterations, _FIRST_ITERATIONS if self._fresh else 1)
         while len(followed & set(belief.ids)) >= len(followed) / 2 and set(frame.ids) & set(belief.ids):
             try:
-                result = update(belief, self._measurement(belief, frame, view), self._settings.iterations)
+                result = update(belief, self._measurement(belief, frame, view), iterations)
             except (np.linalg.LinAlgError, ValueError):
                 return None
             # A single linearisation leaves residuals of its own while the state is far off.
-            if result.misfits.max() <= _OUTLIER or (self._settings.iterations == 1 and result.surprise < _STRAIN):
+            if result.misfits.max() <= _OUTLIER or (iterations == 1 and result.surprise < _STRAIN):
                 return result if result.surprise < _CONTRADICTION else None
             worst = belief.ids[int(result.misfits.argmax())]
             self._health.note("feature_outlier", f"feature {worst} does not fit at {frame.time:.3f} s")

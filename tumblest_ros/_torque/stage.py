@@ -14,6 +14,8 @@ from tumblest_ros._torque.observer import TorqueEstimate, TorqueObserver
 
 # A fit that is this many times as doubtful as the best so far has been spoilt by a torque, and would hide it.
 _SPOILT = 3.0
+# Errors of registration drift with the view, and reach the torque about this many times as strongly as white noise.
+_CORRELATION = 3.0
 
 
 class TorqueStage:
@@ -50,7 +52,8 @@ class TorqueStage:
         rate, turn = estimate.angular_velocity, skew(estimate.angular_velocity)
         acceleration = np.linalg.solve(self._inertia, estimate.torque - turn @ self._inertia @ rate)
         false_torques = self._doubts @ acceleration + turn @ self._doubts @ rate
-        return replace(estimate, torque_sigma=np.sqrt(estimate.torque_sigma**2 + np.sum(false_torques**2, axis=0)))
+        noise = _CORRELATION * estimate.torque_sigma
+        return replace(estimate, torque_sigma=np.sqrt(noise**2 + np.sum(false_torques**2, axis=0)))
 
 
 def _one_sigma_changes(ratios: Ratios) -> Array:
