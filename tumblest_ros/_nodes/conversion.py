@@ -1,5 +1,8 @@
 """The records of registration, navigation and rates, to and from messages."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
@@ -11,8 +14,14 @@ from tumblest_ros._nodes import geometry as ros
 from tumblest_ros._nodes.table import Frames
 from tumblest_ros._records import Attitude, Link, NavigationState, Rate, Registration
 
+# Of a length that is NaN. It is finite, so that turning a covariance leaves its other half readable.
+_UNKNOWN_VARIANCE = 1e6
+
 
 def registration_message(seen: Registration) -> msg.Registration:
+    """A single camera's lengths are NaN."""
+    if not seen.metric:
+        seen = _with_lengths(seen, np.nan)
     links = [
         msg.Link(
             earlier_stamp=ros.time_message(link.earlier_stamp_ns),
@@ -35,7 +44,7 @@ def registration_message(seen: Registration) -> msg.Registration:
 
 def read_registration(message: msg.Registration) -> Registration:
     T_target_sensor, covariance = ros.read_pose(message.pose)
-    return Registration(
+    seen = Registration(
         stamp_ns=ros.read_time(message.header.stamp),
         frame_id=message.header.frame_id,
         track_id=message.track_id,
@@ -47,6 +56,36 @@ def read_registration(message: msg.Registration) -> Registration:
         target_radius=message.target_radius,
         inlier_fraction=message.inlier_fraction,
         residual_rms=message.residual_rms,
+        metric=not math.isnan(message.target_radius),
+    )
+    # Navigation needs some numbers, and takes no notice of these.
+    return seen if seen.metric else _with_lengths(seen, 1.0)
+
+
+def _with_lengths(seen: Registration, length: float) -> Registration:
+    """The attitude as it was, with the target this far ahead and this large."""
+    attitude, centroid = seen.T_target_sensor[:3, :3], np.array([0, 0, 1]) * length
+    return replace(
+        seen,
+        T_target_sensor=rigid(attitude, -attitude @ centroid),
+        covariance=ros.two_blocks(seen.covariance[:3, :3], _UNKNOWN_VARIANCE * np.eye(3)),
+        centroid=centroid,
+        target_radius=length,
+        residual_rms=length,
+    )
+
+
+def without_lengths(state: NavigationState) -> NavigationState:
+    """What a single camera knows of a state."""
+    unknown, spread = np.full(3, np.nan), _UNKNOWN_VARIANCE * np.eye(3)
+    return replace(
+        state,
+        T_world_chaser=rigid(state.T_world_chaser[:3, :3], unknown),
+        chaser_covariance=ros.two_blocks(state.chaser_covariance[:3, :3], spread),
+        chaser_velocity=unknown,
+        chaser_velocity_covariance=spread,
+        com=unknown,
+        com_covariance=spread,
     )
 
 

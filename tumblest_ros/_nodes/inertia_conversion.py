@@ -69,6 +69,8 @@ def prediction(inertia: msg.TargetInertia, request: Predict.Request, frames: Fra
         return Predict.Response(message="points must be finite")
     predicted = motion.predict(np.array([ros.read_time(time) / NANOSECONDS for time in request.times]))
     com = ros.read_xyz(inertia.com), ros.read_matrix(inertia.com_covariance)
+    if points and np.isnan(com[0]).any():
+        return Predict.Response(message="points cannot be predicted: a single camera does not place the centre of mass")
     paths, sigmas = [predicted.of_point(point, *com) for point in points], predicted.sigma
     states = [
         msg.PredictedState(

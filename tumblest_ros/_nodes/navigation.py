@@ -47,10 +47,12 @@ class NavigationNode:
         self._publish()
 
     def _publish(self, final: bool = False) -> None:
-        for state in self._stage.process(final):
+        for solved in self._stage.process(final):
+            state = solved if solved.metric else conversion.without_lengths(solved)
             self._states.publish(conversion.navigation_message(state, self._frames))
             self._odometry.publish(conversion.chaser_odometry(state, self._rate_variance, self._frames))
-            self._tf.publish(conversion.transforms(state, self._frames))
+            if state.metric:
+                self._tf.publish(conversion.transforms(state, self._frames))
 
 
 def run(host: Host) -> None:

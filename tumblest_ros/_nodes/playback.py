@@ -12,7 +12,7 @@ from rclpy.publisher import Publisher
 from rosgraph_msgs.msg import Clock
 
 from tumblest_ros._errors import InputError
-from tumblest_ros._io.message_types import CLOUD, IMAGE, Connection, Message
+from tumblest_ros._io.message_types import CLOUD, COMPRESSED_IMAGE, IMAGE, Connection, Message
 from tumblest_ros._nodes import qos, table
 from tumblest_ros._nodes.geometry import time_message
 from tumblest_ros._nodes.host import Host
@@ -107,7 +107,7 @@ class Playback:
                 return
 
     def _advertise(self, topic: str, kind: str) -> Publisher | None:
-        profile = qos.reliable(qos.CLOUD_DEPTH if kind in (CLOUD, IMAGE) else qos.IMU_DEPTH)
+        profile = qos.reliable(qos.CLOUD_DEPTH if kind in (CLOUD, IMAGE, COMPRESSED_IMAGE) else qos.IMU_DEPTH)
         if topic.endswith("/tf_static"):
             profile = qos.latched(qos.MOUNTS_DEPTH)
         # A relative name lets the node's namespace move the topic.

@@ -4,14 +4,15 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2
 
 import tumblest_ros.msg as msg
+from tumblest_ros._front_end import front_end
 from tumblest_ros._mechanics.frames import FrameTree
 from tumblest_ros._nodes import geometry, qos, sensors, table
 from tumblest_ros._nodes.conversion import registration_message
 from tumblest_ros._nodes.host import Host
 from tumblest_ros._nodes.inertia_conversion import read_motion
-from tumblest_ros._perception.stage import RegistrationStage
-from tumblest_ros._records import ImuSample, Scan
+from tumblest_ros._records import Images, ImuSample, Scan
 from tumblest_ros._settings import Settings
+from tumblest_ros._vision.stage import CameraStage
 
 _MODEL_PERIOD = 3.0
 
@@ -19,14 +20,19 @@ _MODEL_PERIOD = 3.0
 class RegistrationNode:
     def __init__(self, host: Host) -> None:
         settings, mounts = host.read(Settings), FrameTree()
-        self._stage = RegistrationStage(settings, mounts, host.health)
+        self._stage = front_end(settings, mounts, host.health)
         self._target_frame = host.frames.target
         self._newest_ns = self._model_ns = 0
         self._registrations = host.create_publisher(msg.Registration, table.REGISTRATION, qos.reliable(qos.STATE_DEPTH))
         self._models = host.create_publisher(PointCloud2, table.TARGET_MODEL, qos.latched())
         sensors.listen_to_mounts(host, mounts)
         sensors.listen_to_imu(host, settings, self._on_imu)
-        sensors.listen_to_scans(host, settings, self._on_scan)
+        if settings.topics.right:
+            self._tracks = host.create_publisher(msg.FeatureTracks, table.FEATURE_TRACKS, qos.reliable(qos.STATE_DEPTH))
+        if settings.topics.left:
+            sensors.listen_to_cameras(host, settings, mounts, self._on_scan)
+        else:
+            sensors.listen_to_scans(host, settings, self._on_scan)
         host.listen_latched(msg.TargetInertia, table.TARGET_INERTIA, self._on_inertia)
         host.on_reset(self._reset)
         host.on_lull(settings.imu.wait, lambda: self._publish(final=True))
@@ -36,7 +42,7 @@ class RegistrationNode:
         self._stage.add_imu(sample)
         self._publish()
 
-    def _on_scan(self, scan: Scan) -> None:
+    def _on_scan(self, scan: Scan | Images) -> None:
         self._stage.add_scan(scan)
         self._publish()
 
@@ -47,6 +53,13 @@ class RegistrationNode:
         for registration in self._stage.process(final):
             self._newest_ns = registration.stamp_ns
             self._registrations.publish(registration_message(registration))
+        for sighting in self._stage.sightings if isinstance(self._stage, CameraStage) else ():
+            if (seen := sighting.registration).metric:
+                ids, positions = sighting.stereo()
+                header = geometry.header(seen.stamp_ns, seen.frame_id)
+                self._tracks.publish(
+                    msg.FeatureTracks(header=header, ids=ids.tolist(), positions=positions.ravel().tolist())
+                )
 
     def _publish_model(self) -> None:
         if self._model_ns != self._newest_ns:

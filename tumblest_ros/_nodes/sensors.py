@@ -1,20 +1,23 @@
 """The chaser's sensor topics, decoded into records."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, QuaternionStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from tumblest_ros._health import Health
+from tumblest_ros._io.cameras import CameraDecoder
 from tumblest_ros._io.decoding import decode_chaser_pose, decode_cloud, decode_imu, decode_transforms
 from tumblest_ros._io.depth import DepthDecoder
+from tumblest_ros._io.topics import image_topic, info_beside
 from tumblest_ros._mechanics.frames import FrameTree
 from tumblest_ros._nodes import qos, table
 from tumblest_ros._nodes.host import Host
-from tumblest_ros._records import ChaserPose, ImuSample, Scan
+from tumblest_ros._records import ChaserPose, Images, ImuSample, Scan
 from tumblest_ros._settings import Settings
 
 RecordT = TypeVar("RecordT")
@@ -44,6 +47,17 @@ def listen_to_scans(host: Host, settings: Settings, use: Callable[[Scan], object
         host.listen([Image], topic, decoded(depth.decode, host.health, use), qos.CLOUD_DEPTH)
     else:
         host.listen([PointCloud2], topic, decoded(decode_cloud, host.health, use), qos.CLOUD_DEPTH)
+
+
+def listen_to_cameras(host: Host, settings: Settings, frames: FrameTree, use: Callable[[Images], object]) -> None:
+    topics = settings.topics
+    streams = [topic for topic in (topics.left, topics.right) if topic]
+    decoder = CameraDecoder(streams, frames)
+    for side, (topic, info) in enumerate(zip(streams, (topics.left_info, topics.right_info), strict=False)):
+        calibrate = partial(decoder.calibrate, side, health=host.health)
+        host.listen([CameraInfo], info or info_beside(topic), calibrate, 1, required=False)
+        kinds = [Image, CompressedImage] if topic == image_topic(topic) else [CompressedImage]
+        host.listen(kinds, topic, decoded(partial(decoder.decode, side), host.health, use), qos.CLOUD_DEPTH)
 
 
 def listen_to_imu(host: Host, settings: Settings, use: Callable[[ImuSample], object]) -> None:

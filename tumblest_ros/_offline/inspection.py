@@ -10,6 +10,7 @@ from tumblest_ros._offline.camera_smoothing import CameraSmoother
 from tumblest_ros._offline.pipeline import Pipeline
 from tumblest_ros._offline.smoothing import Smoothed, Smoother
 from tumblest_ros._offline.trajectory import Trajectory
+from tumblest_ros._perception.stage import RegistrationStage
 from tumblest_ros._records import Images, Scan
 from tumblest_ros._settings import Settings
 from tumblest_ros._vision.stage import CameraStage
@@ -61,6 +62,7 @@ class Inspection:
         front_end, track_id = self.pipeline.registration, history.steps[0].registration.track_id
         if isinstance(front_end, CameraStage):
             return CameraSmoother(history, *front_end.tracks[track_id], self.settings, self.health).run()
+        assert isinstance(front_end, RegistrationStage)
         patches = front_end.patches[track_id].by_stamp
         return Smoother(history, patches, self.settings, self.health).run()
 

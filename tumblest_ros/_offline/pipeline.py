@@ -1,17 +1,14 @@
 """The same stages that the nodes wrap, fed from a recording."""
 
-from typing import Any
-
+from tumblest_ros._front_end import front_end
 from tumblest_ros._health import Health
 from tumblest_ros._inertia.stage import InertiaStage
 from tumblest_ros._mechanics.frames import FrameTree
 from tumblest_ros._navigation.stage import NavigationStage
 from tumblest_ros._offline.trajectory import Estimate
-from tumblest_ros._perception.stage import RegistrationStage
 from tumblest_ros._rates.stage import RateStage
 from tumblest_ros._records import ChaserPose, Images, ImuSample, Registration, Scan
 from tumblest_ros._settings import Settings
-from tumblest_ros._vision.stage import CameraStage
 
 # After this long without a tracked scan, s, the motion is fitted so that registration can find the target again.
 _LONG_GAP = 8.0
@@ -19,8 +16,7 @@ _LONG_GAP = 8.0
 
 class Pipeline:
     def __init__(self, settings: Settings, frames: FrameTree, health: Health) -> None:
-        front_end = CameraStage if settings.topics.left else RegistrationStage
-        self.registration: Any = front_end(settings, frames, health, offline=True)
+        self.registration = front_end(settings, frames, health, offline=True)
         self.navigation = NavigationStage(settings, frames, health, offline=True)
         self._rates = RateStage(settings.rates, health)
         # The fit of the whole recording reports its own faults.

@@ -10,6 +10,7 @@ from tumblest_ros._io.output import OutputFolder
 from tumblest_ros._io.ply import mesh_ply, points_ply
 from tumblest_ros._io.summary import summary
 from tumblest_ros._offline.exports import mcap_bytes, tum_files
+from tumblest_ros._offline.feature_tracks import TRACK_COLUMNS, feature_tracks, with_stereo_camera
 from tumblest_ros._offline.inspection import Inspection
 from tumblest_ros._offline.smoothing import Smoothed
 from tumblest_ros._offline.trajectory import COLUMNS, Trajectory
@@ -17,6 +18,7 @@ from tumblest_ros._shape.meshing import Shape, reconstruct
 
 _FILES = ("states.csv", "smoothed.csv", "summary.json", "model.ply", "mesh.ply", "params.yaml", "report.html")
 _MCAP, _TUM = "estimates.mcap", ("chaser.tum", "target.tum")
+_TRACKS = "tracks.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,11 @@ class Results:
 
 
 class ResultsFolder(OutputFolder):
-    def __init__(self, path: Path, mcap: bool = False, tum: bool = False) -> None:
-        super().__init__(path, [*_FILES, *[_MCAP] * mcap, *_TUM * tum], optional=[_MCAP, *_TUM])
-        self._mcap, self._tum = mcap, tum
+    def __init__(self, path: Path, mcap: bool = False, tum: bool = False, tracks: bool = False) -> None:
+        super().__init__(
+            path, [*_FILES, *[_MCAP] * mcap, *_TUM * tum, *[_TRACKS] * tracks], optional=[_MCAP, *_TUM, _TRACKS]
+        )
+        self._mcap, self._tum, self._tracks = mcap, tum, tracks
 
     def inspect(self, inspection: Inspection, on_scan: Callable[[], object]) -> Results:
         """Runs the inspection and writes its files. One that fails or is interrupted still writes what it had."""
@@ -53,6 +57,10 @@ class ResultsFolder(OutputFolder):
         if self._tum:
             for name, content in zip(_TUM, tum_files(trajectory), strict=True):
                 self.write_bytes(name, content)
+        if self._tracks:
+            camera, rows = feature_tracks(inspection)
+            self.write_csv(_TRACKS, TRACK_COLUMNS, rows)
+            self.write_settings(with_stereo_camera(inspection.settings, camera))
         return Results(inspection, smoothed, shape)
 
 

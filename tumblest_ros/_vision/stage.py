@@ -33,6 +33,8 @@ class CameraStage:
         self._track: CameraTrack | None = None
         self._track_id = self._track_count = 0
         self.tracks: dict[int, tuple[CameraTrack, list[Sighting]]] = {}
+        # Of the frames that the last call of `process` tracked.
+        self.sightings: list[Sighting] = []
         self.reset()
 
     def reset(self) -> None:
@@ -45,13 +47,14 @@ class CameraStage:
     def add_scan(self, images: Images) -> None:
         self._inputs.add(images)
 
-    def set_motion(self, track_id: int, motion: MotionModel) -> None:
+    def set_motion(self, track_id: int, motion: MotionModel | None) -> None:
         """Offer the fitted motion, which says where to look after a long gap. One of an earlier track is ignored."""
         if self._track and track_id >= self._track.id:
             self._track.predictor.motion = motion
 
     def process(self, final: bool = False) -> list[Registration]:
         """A registration for each frame whose IMU samples are in; with `final`, for each that is left."""
+        self.sightings = []
         return [self._register(inputs) for inputs in self._inputs.take(final)]
 
     def surface(self) -> Array:
@@ -71,6 +74,7 @@ class CameraStage:
         if isinstance(outcome, str):
             self._health.note(_FAULTS.get(outcome, "not_tracked"), f"at {images.time:.3f} s, {outcome}")
             return Registration.failed(images.stamp_ns, images.frame_id, self._track_id, outcome)
+        self.sightings.append(outcome)
         if self._offline and self._track:
             self.tracks.setdefault(self._track_id, (self._track, []))[1].append(outcome)
         return outcome.registration

@@ -34,6 +34,11 @@ class Sighting:
     # NaN where the right image has no match, and for a single camera.
     right: Array
 
+    def stereo(self) -> tuple[Indices, Array]:
+        """The ids of the features that both images show, and their ul, vl, ur, vr."""
+        both = np.isfinite(self.right[:, 0])
+        return self.ids[both], np.hstack([self.left, self.right])[both]
+
 
 class CameraTrack:
     def __init__(self, track_id: int, images: Images, atlas: Atlas, fit: Resection, detector: Detector) -> None:

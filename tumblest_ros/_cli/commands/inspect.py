@@ -21,8 +21,10 @@ def inspect(
     imu: Annotated[str | None, typer.Option(metavar="TOPIC", help="The IMU, where there are several.")] = None,
     mcap: Annotated[bool, typer.Option("--mcap", help="Also write estimates.mcap, for Foxglove.")] = False,
     tum: Annotated[bool, typer.Option("--tum", help="Also write chaser.tum and target.tum, for evo.")] = False,
+    tracks: Annotated[bool, typer.Option("--tracks", help="Also write tracks.csv, for `tumblest stereo`.")] = False,
 ) -> None:
     """Estimate a target's motion, inertia and shape from a recording."""
+    from tumblest_ros._errors import InputError
     from tumblest_ros._health import Health
     from tumblest_ros._io.recording import open_recording
     from tumblest_ros._settings.loading import load_settings
@@ -31,6 +33,8 @@ def inspect(
     settings = load_settings(params, {"registration.method": method} | topics)
     health = Health()
     with open_recording(bag, settings.topics, health, use_imu=settings.imu.use is not False) as recording:
+        if tracks and not recording.topics.right:
+            raise InputError("--tracks needs a stereo pair, and the input has none")
         # Only now, so that a mistake above is reported without the wait for these.
         from tumblest_ros._cli.printing import print_outcome
         from tumblest_ros._cli.progress import progress
@@ -40,7 +44,7 @@ def inspect(
         from tumblest_ros._report.inspection import inspection_report
         from tumblest_ros._sim.truth import stored_truth
 
-        folder, inspection = ResultsFolder(out, mcap, tum), Inspection.of(recording, settings, health)
+        folder, inspection = ResultsFolder(out, mcap, tum, tracks), Inspection.of(recording, settings, health)
         with progress("tracking", recording.scan_count) as advance:
             results = folder.inspect(inspection, advance)
     truth = stored_truth(bag, inspection.live_trajectory(results.smoothed).times)
