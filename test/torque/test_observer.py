@@ -50,6 +50,14 @@ def test_the_damping_matrix_is_found():
     assert magnis.damping_error(1e-6 * np.array([[-40, 3, 0], [-2, -5, 1], [0, 1, -8]]), 600) < 10
 
 
+def test_a_pure_spin_cannot_show_the_whole_damping_matrix():
+    attitudes, health = exp(TIMES[:, None] * [0.5, 0, 0]), Health(quiet=True)
+    observe_directions(
+        TIMES, attitudes[:, 1], attitudes[:, 2], magnis.SATELLITE, TorqueSettings(model="damping"), health
+    )
+    assert list(health.faults) == ["damping_unseen"]
+
+
 def test_a_full_tensor_and_directions_of_any_length_give_the_torque_and_its_noise(pushed):
     history, faults = observe(pushed[0] * np.array([9.8, 4e-5])[:, None, None])
     assert not faults

@@ -16,6 +16,8 @@ from tumblest_ros._torque.observer import TorqueObserver
 _PARALLEL, _NEARLY_PARALLEL = 1.0, 8.0
 # Degrees by which the angle between two fixed directions may stray before it is reported.
 _STRAY = 10.0
+# The least share of the rate's power that each direction needs for the damping along it to converge.
+_LEAST_EXCITATION = 0.05
 # The share by which rounded moments may break the triangle inequality.
 _ROUNDING = 0.02
 
@@ -49,6 +51,8 @@ def observe_directions(
             settled[row], damping = estimate.settled, estimate.damping
     if damping is None or observer.tuning is None:
         raise InputError("the directions follow no rotation that the sample rate can resolve; check --columns")
+    if settings.model == "damping":
+        _check_excitation(values[0][settled], health)
     if np.isfinite(frames[0]).all():
         # The first rate comes from the first two samples, and belongs to both.
         values[:, 0] = values[:, 1]
@@ -64,6 +68,12 @@ def check_inertia(inertia: Array) -> None:
             f"--inertia: no body has the principal moments {major:.4g}, {middle:.4g}, {minor:.4g}; "
             "each must be positive, and none more than the other two together"
         )
+
+
+def _check_excitation(rates: Array, health: Health) -> None:
+    shares = np.linalg.eigvalsh(rates.T @ rates)
+    if shares[0] <= _LEAST_EXCITATION * shares.sum():
+        health.note("damping_unseen", "the rate avoids a direction in the body, so part of the damping is not learnt")
 
 
 def _frames(times: Array, first: Array, second: Array, health: Health) -> tuple[Array, Mask]:

@@ -104,6 +104,8 @@ class _Table:
         for line in lines[~usable]:
             self._health.note("row_incomplete", f"skipped line {line}, which lacks a value")
         kept = times[usable]
+        if repeats and kept.min() == kept.max():
+            raise InputError("every row has the same time; see --columns time=COLUMN")
         order = np.flatnonzero(usable)[
             np.argsort(kept, kind="stable") if repeats else time_order(kept, lines[usable], self._health)
         ]
