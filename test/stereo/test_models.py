@@ -12,6 +12,7 @@ from tumblest_ros._stereo_filter.euler import principal
 from tumblest_ros._stereo_filter.observation import FLOWS, PLACES, View, angular_acceleration, observe
 from tumblest_ros._stereo_filter.process import propagate
 from tumblest_ros._stereo_filter.state import CORE, State
+from tumblest_ros._stereo_filter.update import turn_jacobian
 
 # So small and quick that its gravity shows within seconds.
 ORBIT = Orbit(mu=2e3, semi_major_axis=100.0, eccentricity=0.3, true_anomaly=2.0)
@@ -41,6 +42,13 @@ def tensor(shape):
 @pytest.mark.parametrize("model", [observe, angular_acceleration])
 def test_the_observation_jacobians(model):
     assert model(STATE, VIEW)[1] == pytest.approx(numerical_jacobian(lambda state: model(state, VIEW)[0]), abs=1e-7)
+
+
+@pytest.mark.parametrize("size", [0, 1e-6, 1])
+def test_the_turn_jacobian(size):
+    vector = size * np.array([0.5, -0.8, 0.3])
+    numerical = log(exp(vector).T @ exp(vector + 1e-7 * np.eye(3))).T / 1e-7
+    assert turn_jacobian(vector) == pytest.approx(numerical, abs=1e-6)
 
 
 def test_the_transition_matrix():

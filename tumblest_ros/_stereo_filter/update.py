@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import gtsam
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from tumblest_ros._arrays import Array
+from tumblest_ros._mechanics.rotations import skew
 from tumblest_ros._stereo_filter.observation import VALUES, View, angular_acceleration, observe
 from tumblest_ros._stereo_filter.state import ATTITUDE, Belief, State
 
@@ -36,7 +36,7 @@ def update(prior: Belief, measurement: Measurement, iterations: int) -> Update:
     residuals, jacobian = _whitened(prior.state, measurement)
     for _ in range(iterations):
         used = jacobian[seen]
-        used[:, ATTITUDE] = used[:, ATTITUDE] @ gtsam.Rot3.ExpmapDerivative(error[ATTITUDE])
+        used[:, ATTITUDE] = used[:, ATTITUDE] @ turn_jacobian(error[ATTITUDE])
         innovation, spread = residuals[seen] + used @ error, used @ prior.covariance
         factor = cho_factor(spread @ used.T + np.eye(len(used)))
         weights = cho_solve(factor, innovation)
@@ -49,11 +49,18 @@ def update(prior: Belief, measurement: Measurement, iterations: int) -> Update:
     gain = cho_solve(factor, spread).T
     # Joseph's form stays positive although the priors are many orders wider than the noise.
     factors = np.hstack([np.eye(len(error)) - gain @ used, gain])
-    factors[ATTITUDE] = gtsam.Rot3.ExpmapDerivative(error[ATTITUDE]) @ factors[ATTITUDE]
+    factors[ATTITUDE] = turn_jacobian(error[ATTITUDE]) @ factors[ATTITUDE]
     kept, gain = factors[:, : len(error)], factors[:, len(error) :]
     covariance = kept @ prior.covariance @ kept.T + gain @ gain.T
     misfits = np.abs(np.where(seen, residuals, 0))[:-3].reshape(-1, VALUES).max(axis=1)
     return Update(Belief(state, (covariance + covariance.T) / 2, prior.ids), misfits, innovation @ weights / len(used))
+
+
+def turn_jacobian(rotation_vector: Array) -> Array:
+    """The small turn on the right that a change of `rotation_vector` makes. GTSAM 4.2 does not offer it."""
+    # The floor keeps the quotients exact to well under the size of the terms that they multiply.
+    angle, cross = max(float(np.linalg.norm(rotation_vector)), 1e-4), skew(rotation_vector)
+    return np.eye(3) - (1 - np.cos(angle)) / angle**2 * cross + (angle - np.sin(angle)) / angle**3 * cross @ cross
 
 
 def _whitened(state: State, measurement: Measurement) -> tuple[Array, Array]:
