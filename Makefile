@@ -21,6 +21,7 @@ demo: install
 install: $(VENV)/installed
 
 test: install test-teaser
+	scripts/install_system_packages $(PYTHON) test
 	$(VENV)/bin/pytest --numprocesses 2 --dist loadfile -ra
 
 ifeq ($(PYTHON310),)

@@ -25,7 +25,9 @@ from tumblest_ros.srv import Predict
 from tumblest_ros._mechanics.rotations import angle_between, exp, transposed
 from tumblest_ros._nodes import geometry as ros
 from tumblest_ros._nodes import qos
+from tumblest_ros._nodes.table import estimators_for
 from tumblest_ros._records import NANOSECONDS, Scan
+from tumblest_ros._settings import Settings
 
 
 def stamps(messages):
@@ -112,7 +114,7 @@ class TestReplay:
 
     def test_ctrl_c_ends_every_node(self, graph, run):
         assert graph.interrupt(run.live) == 0
-        assert len(node_pids(run.live)) == 5
+        assert len(node_pids(run.live)) == len(estimators_for(Settings()))
         assert not any(Path(f"/proc/{pid}").exists() for pid in node_pids(run.live))
         assert not re.search("Traceback|killed", run.live.log.read_text())
 

@@ -1,4 +1,4 @@
-"""Point and mesh files, read by Open3D, with its failures turned into InputError."""
+"""Point and mesh files, with their readers' failures turned into InputError."""
 
 import os
 import re
@@ -40,15 +40,17 @@ def read_points(file: Path) -> Array:
 
 
 def read_mesh(file: Path) -> tuple[Array, Indices]:
-    """The vertices and triangles of a PLY, STL or OBJ file."""
-    import open3d
+    """The vertices and triangles of a PLY, STL or OBJ file. By trimesh, since Open3D drops an OBJ's polygons."""
+    import trimesh
 
     if file.suffix.lower() not in (".ply", ".stl", ".obj"):
         raise InputError(f"{file} is not a .ply, .stl or .obj mesh")
     _head(file)
-    with _refusing_damage(file):
-        mesh = open3d.io.read_triangle_mesh(file)
-    vertices, triangles = np.array(mesh.vertices), np.array(mesh.triangles, np.intp)
+    try:
+        mesh = trimesh.load_mesh(file, process=False, skip_materials=True)
+    except Exception as error:  # Its parsers raise whatever they run into.
+        raise InputError(f"{file} is damaged or cut short") from error
+    vertices, triangles = np.array(mesh.vertices), np.array(mesh.faces, np.intp)
     if not len(triangles):
         raise InputError(f"{file} holds no triangles")
     if not (np.isfinite(vertices).all() and triangles.min() >= 0 and triangles.max() < len(vertices)):

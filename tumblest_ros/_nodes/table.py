@@ -17,6 +17,7 @@ TARGET_RATE = "tumblest/target/rate"
 TARGET_INERTIA = "tumblest/target/inertia"
 TARGET_TORQUE = "tumblest/target/torque"
 TARGET_MODEL = "tumblest/target/model"
+MARKERS = "tumblest/target/markers"
 PREDICT = "tumblest/predict"
 RESET = "tumblest/reset"
 RESET_EVENT = "tumblest/reset_event"
@@ -38,6 +39,7 @@ ESTIMATORS: dict[str, Callable[[Settings], bool]] = {
     "rates": _has_attitudes,
     "inertia": lambda settings: _has_attitudes(settings) or bool(settings.topics.target_imu),
     "torque": _has_attitudes,
+    "markers": _has_attitudes,
     "stereo": lambda settings: bool(settings.topics.feature_tracks),
 }
 SOURCES = ("player", "simulator")
