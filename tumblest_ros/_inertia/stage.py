@@ -24,17 +24,21 @@ _REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
 _STALE_RUN, _STALE_SIGMAS, _STALE_ANGLE = 3, 5.0, math.radians(1.5)
 # The RMS attitude error, rad, that follows the view in each method of registration.
 _SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0)}
+# On a target that is seen poorly it is more: this share of a scan's own stated error.
+_SYSTEMATIC_SHARE = 0.8
 
 
 def attitude_series(attitudes: Sequence[Attitude], drifts: Sequence[Array] | None, settings: Settings) -> Attitudes:
     """Attitudes with `drifts` are navigation's, and have its kinds of error."""
     stated = [each.covariance for each in attitudes if each.covariance is not None]
+    typical = math.sqrt(np.median([each.trace() for each in stated] or [0.0]))
+    systematic = max(_SYSTEMATIC[settings.registration.method], _SYSTEMATIC_SHARE * typical)
     return Attitudes.of(
         times=np.array([each.time for each in attitudes]),
         attitudes=np.array([each.R_world_body for each in attitudes]),
         covariances=np.array(stated) if len(stated) == len(attitudes) else None,
         gyro_drift=np.array(drifts) if drifts else None,
-        systematic=_SYSTEMATIC[settings.registration.method] if drifts else 0.0,
+        systematic=systematic if drifts else 0.0,
         frame_walk=settings.imu.gyro_noise if drifts and drifts[-1].any() else 0.0,
     )
 

@@ -9,8 +9,10 @@ from tumblest_ros._perception.patch import Patch, displacement_metric
 # A motion counts as seen only as far as more than this share of its square leaves the surface. A sphere or a cylinder
 # stays under it, for all its noise.
 _LEAST_VISIBLE_SHARE = 0.0003
+# Below this share a motion shows in one or two small features, whose look changes with the view, and counts ever less.
+_FAINT_SHARE = 0.003
 # Neighbouring points share their errors: it takes this many to count as one, and no view counts as more than so many.
-_SHARED_ERROR, _MOST_INDEPENDENT = 5.0, 300
+_SHARED_ERROR, _MOST_INDEPENDENT = 3.5, 300
 # In target radii. It keeps the matrix invertible, and is so wide that many unseen views do not add up to a seen one.
 _UNSEEN_SIGMA = 10.0
 
@@ -32,7 +34,8 @@ def honest_information(patch: Patch, jacobians: Array, weights: Array, scale: fl
     metric += 1e-9 * np.diag(np.diag(metric))
     shares, motions = eigh((crossed + crossed.T) / 2 + edge_hessian * scale**2, metric, check_finite=False)
     redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
-    seen = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0) / (redundancy * scale**2)
+    shares = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0)
+    seen = shares**2 / (shares + _FAINT_SHARE) / (redundancy * scale**2)
     unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * patch.radius) ** 2)
     basis = metric @ motions
     return (basis * (seen + unseen)) @ basis.T

@@ -20,6 +20,8 @@ from tumblest_ros._records import NANOSECONDS, Attitude
 _FIRST_TURN = math.radians(20)
 # The position is extrapolated over at most this many scan intervals.
 _LONGEST_EXTRAPOLATION = 2.5
+# The share of the turn made during a gap by which the attitude may then be off.
+_GAP_ERROR = 0.08
 # Beyond this uncertainty the fitted motion model is asked too.
 _DOUBTFUL = math.radians(3)
 
@@ -30,7 +32,7 @@ class Predictor:
     def __init__(self, stamp_ns: int, pivot: Array, T_target_sensor: Array, covariance: Array) -> None:
         self._R_gyro_sensor = np.eye(3)
         self._seen: deque[tuple[int, Array]] = deque(maxlen=2)
-        self._position_variance = math.inf
+        self._position_variance, self._speed = math.inf, 0.0
         self._unseen_turn_variance = 0.0
         self.motion: MotionModel | None = None
         # The middle of the target, in its own frame.
@@ -63,7 +65,8 @@ class Predictor:
             # Quick to rise and slow to fall, since a manoeuvre starts without warning.
             fading = 0.9 * self._position_variance if math.isfinite(self._position_variance) else 0.0
             self._position_variance = max(fading, float(miss @ miss), (voxel / 2) ** 2)
-        self._rates.update(self._record(stamp_ns, fit.T_reference_sensor, fit.covariance))
+        rate, _ = self._rates.update(self._record(stamp_ns, fit.T_reference_sensor, fit.covariance))
+        self._speed = math.hypot(*rate.angular_velocity)
 
     def _record(self, stamp_ns: int, T_target_sensor: Array, covariance: Array) -> Attitude:
         T_gyro_target = rigid(self._R_gyro_sensor, np.zeros(3)) @ inverse(T_target_sensor)
@@ -79,6 +82,9 @@ class Predictor:
         if len(self._seen) < 2:
             return T_gyro_target[:3, :3], _FIRST_TURN**2 * np.eye(3)
         attitude, covariance = self._rates.predict(stamp_ns)
+        # The filter's covariance is linear, and over a long gap stays too thin about some axes.
+        unseen_turn = self._speed * (stamp_ns - 2 * last_ns + self._seen[0][0]) / NANOSECONDS
+        covariance = covariance + (_GAP_ERROR * max(unseen_turn, 0.0)) ** 2 * np.eye(3)
         if self.motion and widest_sigma(covariance) > _DOUBTFUL:
             # The model's world is navigation's, so only its turn since the last scan is of use here.
             modelled = self.motion.predict(np.array([last_ns, stamp_ns]) / NANOSECONDS)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from tumblest_ros._arrays import Array
-from tumblest_ros._mechanics.rotations import exp, rigid
+from tumblest_ros._mechanics.rotations import angle_between, exp, rigid
 from tumblest_ros._mechanics.twists import twist_between
 from tumblest_ros._perception.free_space import FreeSpace
 from tumblest_ros._perception.icp import Fit, align, held_to
@@ -53,6 +53,12 @@ class Search:
             starts.insert(0, self._prior.T_reference_sensor)
         trials = self._rank(self._patch.thinned(_TRIAL_POINTS), starts, BASIN)
         finalists = self._rank(self._patch, [trial.fit.T_reference_sensor for trial in trials[:_FINALISTS]], BASIN / 8)
+        near = [trial for trial in trials if not self._is_far(trial.fit)]
+        if finalists and self._is_far(finalists[0].fit) and not self._refutes_prediction(near, finalists[0]):
+            # A look-alike side fits better than a side that has not been seen yet.
+            finalists = self._rank(
+                self._patch, [trial.fit.T_reference_sensor for trial in near[:_FINALISTS]], BASIN / 8
+            )
         if not finalists or not self._holds(finalists[0]):
             return "the cloud does not fit what is known of the target"
         if len(finalists) > 1 and finalists[1].cost - finalists[0].cost < _MARGIN:
@@ -88,6 +94,16 @@ class Search:
             + 3.5 * math.log1p(surprise / 4)
         )
         return _Candidate(fit, violation, surprise, cost)
+
+    def _is_far(self, fit: Fit) -> bool:
+        turn = angle_between(fit.T_reference_sensor[:3, :3], self._prior.T_reference_sensor[:3, :3])
+        return bool(turn > 3 * BASIN and self._prior.surprise(fit) > SURPRISING)
+
+    def _refutes_prediction(self, near: list[_Candidate], rival: _Candidate) -> bool:
+        """Whether known surface would lie in free space at the predicted attitude, and at every fit near it."""
+        predicted = self._place(self._prior.T_reference_sensor[:3, :3])
+        violations = [self._free_space.violation(self._reference, predicted), *(each.violation for each in near)]
+        return min(violations) > rival.violation + _MOST_VIOLATION
 
     def _holds(self, best: _Candidate) -> bool:
         if best.fit.residual_rms > _MOST_ROUGHNESS * self._patch.noise:

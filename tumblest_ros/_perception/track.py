@@ -23,6 +23,8 @@ UNOBSERVABLE = "the attitude is unobservable: the shape looks the same when turn
 # An attitude less sure than the first about any axis is not reported. One less sure than the second teaches nothing,
 # since a feature first seen then would be fixed in the wrong place for good.
 _USELESS_SIGMA, _LEARNING_SIGMA = math.radians(3), math.radians(2)
+# Half a view against its other half shows a turn about this much less well than two whole views will.
+_FIRST_SIGMA = 3 * _USELESS_SIGMA
 # How much larger than the known part of the target the rest may be.
 _GROWTH = 1.3
 # A track of fewer scans is given up after as many misses: it has taught nothing worth waiting for.
@@ -78,6 +80,6 @@ def first_fit(points: Array, patch: Patch) -> Fit | None:
         return None
     at_rest = Prior(np.eye(4), _USELESS_SIGMA**2 * np.eye(3), patch.centroid, voxel)
     fit = align(first, View(second).reference, at_rest.guess(0.1 * patch.radius))
-    if fit is None or fit.attitude_sigma > _USELESS_SIGMA:
+    if fit is None or fit.attitude_sigma > _FIRST_SIGMA:
         return None
     return replace(fit, T_reference_sensor=rigid(np.eye(3), -patch.centroid))
