@@ -173,5 +173,6 @@ class NavigationState(Stamped):
             chaser_velocity_covariance=turn @ self.chaser_velocity_covariance @ turn.T,
             target=replace(self.target, R_world_body=turn @ self.target.R_world_body),
         )
+
     # False for a single camera: positions, velocities and the centre of mass then mean nothing.
     metric: bool = True

@@ -31,7 +31,7 @@ def gyro(rates, sigma=0.001, seed=0):
 
 
 def assert_ratios(found, ratios, rel):
-    assert [found.J1, found.J2] == pytest.approx(ratios, rel=rel)
+    assert pytest.approx(ratios, rel=rel) == [found.J1, found.J2]
     assert np.less(
         np.abs(np.subtract([found.J1, found.J2], ratios)), 4 * np.array([found.J1_sigma, found.J2_sigma])
     ).all()
@@ -125,10 +125,10 @@ def test_tosses_with_drag_are_found_among_handling():
     pieces = []
     for _ in range(6):
         pieces.append(np.sin(np.outer(np.arange(250) / 100, random.uniform(3, 12, 3)) + random.normal(size=3)) * 2)
-        pieces.append(tumble(flight, (4.6, 3.8), [0, 18, 0] + random.normal(0, 2.5, 3), lambda _, rate: -0.1 * rate)[1])
+        pieces.append(tumble(flight, (4.6, 3.8), random.normal([0, 18, 0], 2.5), lambda _, rate: -0.1 * rate)[1])
     rates = gyro(np.concatenate(pieces), 0.005)
     found = estimate_inertia(np.arange(len(rates)) / 100, rates=rates)
-    assert [found.J1, found.J2] == pytest.approx([4.6, 3.8], rel=0.03)
+    assert pytest.approx([4.6, 3.8], rel=0.03) == [found.J1, found.J2]
     assert all(2.4 < start % 3.6 < end - start + start % 3.6 < 3.7 for start, end in found.stretches)
 
 

@@ -1,7 +1,7 @@
 """Torque-free motion in closed form (Setterfield Eqs. 14 to 21, and the attitude that goes with them).
 
-The axes a, b, c are the principal axes along which the rate follows dn, sn and cn. Axisymmetric motion and pure spin are
-the limits of the same formulas, in which the elliptic functions become circular.
+The axes a, b, c are the principal axes along which the rate follows dn, sn and cn. Axisymmetric motion and pure spin
+are the limits of the same formulas, in which the elliptic functions become circular.
 """
 
 from dataclasses import dataclass
@@ -67,7 +67,7 @@ class Tumble:
         peaks = self.moments * self.amplitudes
         momentum = np.hypot(peaks[..., 0], peaks[..., 2])
 
-        # The precession about the angular momentum holds an elliptic integral of the third kind, here in Carlson's form.
+        # The precession about the angular momentum holds an elliptic integral of the third kind, in Carlson's form.
         skew = (peaks[..., 2] / peaks[..., 0]) ** 2
         whole = ellipk(self.parameter) - skew / 3 * elliprj(0, 1 - self.parameter, 1, 1 + skew)
         part = rest - skew / 3 * rest_sn**3 * elliprj(waves[..., 2] ** 2, waves[..., 0] ** 2, 1, 1 + skew * rest_sn**2)

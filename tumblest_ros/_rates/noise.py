@@ -15,7 +15,7 @@ _FIRST_GUESS, _FLOOR = 0.01, 1e-7
 _ORDER, _MEMORY, _SETTLED, _REFRESH = 4, 200, 6, 8
 # Differences miss noise that changes slowly, so a stated variance is believed up to this many times the measured one.
 _HIDDEN = 8.0
-# A source that cannot see a turn repeats its own guess, which looks precise. So its word is never cut by more than this.
+# A source that cannot see a turn repeats its own guess, which looks precise. Its word is cut to no less than this.
 _LEAST_SHARE = 0.1
 _WILD = 12.0
 _UNIT = np.eye(3)

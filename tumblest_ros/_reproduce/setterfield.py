@@ -1,4 +1,7 @@
-"""Setterfield et al., Figures 8 and 9: inertia ratios from a gyro at 2 Hz with 0.04 rad/s of noise, in random frames."""
+"""Setterfield et al., Figures 8 and 9: inertia ratios from a gyro at 2 Hz with 0.04 rad/s of noise.
+
+Each run has its gyro in another random frame.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -7,4 +7,4 @@ from tumblest_ros._settings.section import Section
 
 class InertiaSettings(Section):
     method: Literal["likelihood", "polhode"] = "likelihood"
-    """`likelihood` fits the whole motion. `polhode` reports the class, axes and ratios as Setterfield et al. find them."""
+    """`likelihood` fits the whole motion. `polhode` reports the class, axes and ratios of the paper's method."""

@@ -18,7 +18,7 @@ class Crop(Section):
 
 class RegistrationSettings(Section):
     method: Literal["model", "pairwise"] = "model"
-    """`model` tracks each cloud against the fused surface; `pairwise` matches it to earlier clouds, as the paper does."""
+    """`model` tracks each cloud against the fused surface; `pairwise` matches it to earlier clouds."""
     solver: Literal["auto", "teaser", "kiss", "fgr"] = "auto"
     """The robust solver. `auto`: TEASER++ where it is installed, else KISS-Matcher's, else Open3D's."""
     voxel_size: NonNegative = 0.0

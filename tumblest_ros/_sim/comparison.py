@@ -27,6 +27,8 @@ class Errors:
     position: Array
     velocity: Array
     chaser_attitude: Array
+    # The estimated target frame in the true one, at each scan.
+    target_frames: Array
     # The estimated frames in the true ones: the target's over the whole run, the world's at the last scan.
     R_true_target: Array
     R_true_world: Array
@@ -47,6 +49,7 @@ def compare(trajectory: Trajectory, truth: TrueStates) -> Errors:
         position=miss(worlds, trajectory.T_world_chaser[:, :3, 3], truth.T_world_chaser[:, :3, 3]),
         velocity=miss(worlds, trajectory.chaser_velocity, truth.chaser_velocity),
         chaser_attitude=angle_between(worlds, worlds[0]),
+        target_frames=targets,
         R_true_target=R_true_target,
         R_true_world=worlds[-1],
     )
