@@ -13,7 +13,7 @@ from tumblest_ros._vision.bundle import View, adjust
 from tumblest_ros._vision.features import Features
 from tumblest_ros._vision.geometry import from_disparity, intersect, misses
 from tumblest_ros._vision.picture import Picture
-from tumblest_ros._vision.resection import OUTLIER, Resection, resect
+from tumblest_ros._vision.resection import OUTLIER, Resection, resect, unambiguous
 
 # How many of the latest keyframes a local adjustment moves, and how many others hold them in place.
 _WINDOW, _ANCHORS = 5, 6
@@ -48,6 +48,11 @@ class Atlas:
         """The pose from those features that have landmarks, to which its `inliers` refer."""
         known = self.knows(ids)
         return resect(self.camera, self.positions(ids[known]), pixels[known], guess)
+
+    def relocate(self, ids: Indices, pixels: Array, guess: Array) -> Resection | None:
+        """As `locate`, for a guess that is too rough to tell a face's tilt from the opposite one."""
+        fit, known = self.locate(ids, pixels, guess), self.knows(ids)
+        return fit and unambiguous(self.camera, self.positions(ids[known]), pixels[known], fit)
 
     def misses(self, features: Features, T_target_camera: Array) -> Array:
         """Each feature's distance from its landmark's image, in pixels; zero where it has no landmark."""

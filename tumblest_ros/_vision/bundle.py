@@ -56,24 +56,32 @@ def adjust(camera: Pinhole, views: Sequence[View], landmarks: Mapping[int, Array
     for name, position in landmarks.items():
         values.insert(L(name), position)
         graph.add(gtsam.PriorFactorPoint3(L(name), position, tether))
+    # The unknown is a pose on the optical axis near the target. About a distant camera itself, turn and shift would
+    # be all but the same thing. GTSAM 4.2 has no such mount for a pair, whose target is never as far.
+    mount = gtsam.Pose3(gtsam.Rot3(), np.array([0, 0, 0 if camera.baseline else -distance], float))
     for index, view in enumerate(views):
-        pose = gtsam.Pose3(view.T_target_camera)
+        pose = gtsam.Pose3(view.T_target_camera).compose(mount.inverse())
         values.insert(X(index), pose)
         sigmas = np.repeat([1, distance], 3) * (_FIXED if view.fixed else 1.0)
         graph.add(gtsam.PriorFactorPose3(X(index), pose, gtsam.noiseModel.Diagonal.Sigmas(sigmas)))
-        _add_sightings(graph, camera, X(index), view, landmarks)
+        _add_sightings(graph, camera, mount, X(index), view, landmarks)
 
     params = gtsam.LevenbergMarquardtParams()
     params.setMaxIterations(rounds)
     params.setRelativeErrorTol(1e-3)
     params.setOrdering(_landmarks_first(landmarks, len(views)))
     values = gtsam.LevenbergMarquardtOptimizer(graph, values, params).optimize()
-    poses = [values.atPose3(X(index)).matrix() for index in range(len(views))]
+    poses = [values.atPose3(X(index)).compose(mount).matrix() for index in range(len(views))]
     return Adjusted(poses, {name: values.atPoint3(L(name)) for name in landmarks}, graph.error(values), graph, values)
 
 
 def _add_sightings(
-    graph: gtsam.NonlinearFactorGraph, camera: Pinhole, pose: int, view: View, landmarks: Mapping[int, Array]
+    graph: gtsam.NonlinearFactorGraph,
+    camera: Pinhole,
+    mount: gtsam.Pose3,
+    pose: int,
+    view: View,
+    landmarks: Mapping[int, Array],
 ) -> None:
     intrinsics = np.array([*camera.focal, 0.0, *camera.centre, camera.baseline])
     single, pair = gtsam.Cal3_S2(intrinsics[:5]), gtsam.Cal3_S2Stereo(intrinsics)
@@ -85,7 +93,9 @@ def _add_sightings(
         if name not in landmarks:
             continue
         if math.isnan(disparity):
-            graph.add(gtsam.GenericProjectionFactorCal3_S2(np.array([x, y]), single_noise, pose, L(name), single))
+            graph.add(
+                gtsam.GenericProjectionFactorCal3_S2(np.array([x, y]), single_noise, pose, L(name), single, mount)
+            )
         else:
             graph.add(
                 gtsam.GenericStereoFactor3D(gtsam.StereoPoint2(x, x - disparity, y), pair_noise, pose, L(name), pair)

@@ -123,7 +123,8 @@ def recognise(source: Picture, picture: Picture) -> Array | None:
         return None
     first, second = np.transpose(clear)
     motion, agreeing = cv2.estimateAffine2D(before[first], after[second], ransacReprojThreshold=_RELIEF_TOLERANCE)
-    return motion if motion is not None and agreeing.sum() >= _FEWEST_KEYPOINTS else None
+    # A mirror image is the twin side of a symmetric target.
+    return None if motion is None or agreeing.sum() < _FEWEST_KEYPOINTS or np.linalg.det(motion[:, :2]) <= 0 else motion
 
 
 def affine_between(before: Array, after: Array) -> Array:

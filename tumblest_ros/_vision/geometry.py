@@ -3,7 +3,7 @@
 import numpy as np
 
 from tumblest_ros._arrays import Array
-from tumblest_ros._mechanics.rotations import inverse, skew, transform
+from tumblest_ros._mechanics.rotations import inverse, rigid, skew, transform
 from tumblest_ros._records import Pinhole
 
 # A disparity is this much more exact than a position, since both images distort a patch alike.
@@ -52,6 +52,20 @@ def intersect(camera: Pinhole, poses: tuple[Array, Array], pixels: tuple[Array, 
     squares = np.einsum("ni,ni->n", normals, normals) + _NEAREST**2
     depths = np.einsum("ni,ni->n", np.cross(poses[1][:3, 3] - poses[0][:3, 3], second), normals) / squares
     return poses[0][:3, 3] + depths[:, None] * first, np.arctan2(np.sqrt(squares), np.einsum("ni,ni->n", first, second))
+
+
+def mirror(normal: Array) -> Array:
+    """The reflection along a unit vector, or along each of a stack."""
+    return np.eye(3) - 2 * normal[..., :, None] * normal[..., None, :]
+
+
+def mirrored(T_target_camera: Array, normal: Array, centre: Array) -> Array:
+    """The pose, or poses, from which a distant target looks the same once it is reflected in a plane."""
+    T_camera_target = inverse(T_target_camera)
+    middle = T_camera_target[..., :3, :3] @ centre + T_camera_target[..., :3, 3]
+    sight = middle / np.linalg.norm(middle, axis=-1, keepdims=True)
+    turn = mirror(sight) @ T_camera_target[..., :3, :3] @ mirror(normal)
+    return inverse(rigid(turn, middle - turn @ centre))
 
 
 def camera_matrix(camera: Pinhole) -> Array:

@@ -6,16 +6,16 @@ fitted. Perspective decides between them where it can, and otherwise the body is
 
 import math
 
-import cv2
 import numpy as np
 
 from tumblest_ros._arrays import Array, Indices
 from tumblest_ros._health import Health
-from tumblest_ros._mechanics.rotations import angle_between, exp, inverse, rigid
+from tumblest_ros._mechanics.rotations import angle_between, rigid
 from tumblest_ros._perception.evidence import widest_sigma
 from tumblest_ros._records import Pinhole
 from tumblest_ros._vision.bundle import Adjusted, View, adjust
-from tumblest_ros._vision.geometry import camera_matrix, misses, rays
+from tumblest_ros._vision.geometry import mirror, mirrored, misses, rays
+from tumblest_ros._vision.resection import settle
 
 _ROUNDS = 30
 # The first guess of the depth's spread, as a part of the spread across the image.
@@ -35,11 +35,14 @@ _STRAY = 4.0
 def reconstruct(camera: Pinhole, pixels: Array, health: Health) -> Adjusted | None:
     """From views x features x 3 pixels, NaN once a feature is lost. None while they leave the shape open.
 
-    The landmarks are named by their place in `pixels`, and lie about one unit of length from the camera.
+    The landmarks are named by their place in `pixels`, and their spread is about one unit of length.
     """
-    best, other = _fit_both(camera, pixels, np.arange(pixels.shape[1]))
-    if len(steady := _steady(camera, pixels, best)) < pixels.shape[1]:
-        best, other = _fit_both(camera, pixels, steady)
+    rough = min((_first_fit(camera, pixels, sign * _relief(pixels)) for sign in (1, -1)), key=_cost)
+    steady = _steady(camera, pixels, rough)
+    points, poses = np.array(list(rough.landmarks.values()))[steady], np.array(rough.poses)
+    sight = poses[0, :3, 3] / np.linalg.norm(poses[0, :3, 3])
+    twins = (points, poses), (points @ mirror(sight), mirrored(poses, sight, np.zeros(3)))
+    best, other = sorted((_fit(camera, pixels, steady, *twin) for twin in twins), key=_cost)
     freedoms = np.isfinite(pixels[:, steady, :2]).sum() - 3 * len(steady) - 6 * len(pixels)
     noise, turn = max(math.sqrt(2 * best.cost / max(freedoms, 1)), _LEAST_NOISE), _turn(best)
     if turn < _LEAST_TURN or noise > _MOST_NOISE:
@@ -57,30 +60,32 @@ def reconstruct(camera: Pinhole, pixels: Array, health: Health) -> Adjusted | No
     return bulging
 
 
-def _fit_both(camera: Pinhole, pixels: Array, ids: Indices) -> list[Adjusted]:
-    """The body and its mirror image, the better first."""
-    relief = _relief(pixels[:, ids])
-    return sorted((_fit(camera, pixels[:, ids], ids, sign * relief) for sign in (1, -1)), key=lambda fit: fit.cost)
-
-
 def _relief(pixels: Array) -> Array:
     """Each feature's depth but for sign, scale and tilt: the strongest motion that no plane would show."""
     tracks = np.hstack([seen for seen in pixels[:, :, :2] if np.isfinite(seen).all()])
     return np.linalg.svd(_off_plane(pixels[0, :, :2], tracks), full_matrices=False)[0][:, 0]
 
 
-def _fit(camera: Pinhole, pixels: Array, ids: Indices, relief: Array) -> Adjusted:
+def _first_fit(camera: Pinhole, pixels: Array, relief: Array) -> Adjusted:
     directions = rays(camera, pixels[0])
     points = directions * (1 + _RELIEF * directions[:, :2].std(axis=0).min() * relief / relief.std())[:, None]
-    centroid = points.mean(axis=0)
-    points -= centroid
-    views = [View(rigid(np.eye(3), -centroid), ids, pixels[0], fixed=True)]
-    turn, shift, lens = np.zeros_like(centroid), centroid.copy(), (camera_matrix(camera), np.zeros(4))
+    points /= np.linalg.norm(points.std(axis=0))
+    poses = [rigid(np.eye(3), -points.mean(axis=0))]
+    points -= points.mean(axis=0)
     for view in pixels[1:]:
         seen = np.isfinite(view[:, 0])
-        turn, shift = cv2.solvePnPRefineLM(points[seen], view[seen, :2].copy(), *lens, turn, shift)
-        views.append(View(inverse(rigid(exp(turn.ravel()), shift.ravel())), ids[seen], view[seen], fixed=False))
+        poses.append(settle(camera, points[seen], view[seen], poses[-1])[0])
+    return _fit(camera, pixels, np.arange(len(points)), points, np.array(poses))
+
+
+def _fit(camera: Pinhole, pixels: Array, ids: Indices, points: Array, poses: Array) -> Adjusted:
+    seen = [ids[np.isfinite(view[ids, 0])] for view in pixels]
+    views = [View(pose, seen[n], pixels[n, seen[n]], fixed=n == 0) for n, pose in enumerate(poses)]
     return adjust(camera, views, dict(zip(ids.tolist(), points, strict=True)), _ROUNDS)
+
+
+def _cost(fit: Adjusted) -> float:
+    return fit.cost
 
 
 def _steady(camera: Pinhole, pixels: Array, fit: Adjusted) -> Indices:

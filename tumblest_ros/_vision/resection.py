@@ -1,16 +1,17 @@
 """The camera's pose from landmarks and their pixels, despite wrong ones."""
 
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from tumblest_ros._arrays import Array, Mask
-from tumblest_ros._mechanics.rotations import exp, inverse, rigid, transform
+from tumblest_ros._mechanics.rotations import angle_between, exp, inverse, rigid, transform
 from tumblest_ros._mechanics.twists import moved
 from tumblest_ros._perception.evidence import widest_sigma
 from tumblest_ros._records import Pinhole
-from tumblest_ros._vision.geometry import WEIGHTS, camera_matrix, misses, pose_jacobians
+from tumblest_ros._vision.geometry import WEIGHTS, camera_matrix, mirrored, misses, pose_jacobians
 
 FEWEST_LANDMARKS = 10
 # Pixels: a feature that is further from its landmark does not move with the target.
@@ -23,6 +24,7 @@ _CONVINCING, _LEAST_SHARE = 0.7, 0.4
 _MOST_INDEPENDENT = 40
 # Pixels: features never count as more exact than this.
 _LEAST_NOISE = 0.1
+_SAME_POSE, _CLEARLY_WORSE = math.radians(3), 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,26 @@ def resect(camera: Pinhole, landmarks: Array, pixels: Array, guess: Array) -> Re
     return fit
 
 
-def _descend(camera: Pinhole, landmarks: Array, pixels: Array, pose: Array) -> Resection | None:
+def unambiguous(camera: Pinhole, landmarks: Array, pixels: Array, fit: Resection) -> Resection | None:
+    """A flat face looks much the same when tilted the other way. The pose that fits clearly better, if either does."""
+    agreeing = landmarks[fit.inliers]
+    centre = agreeing.mean(axis=0)
+    normal = np.linalg.svd(agreeing - centre, full_matrices=False)[2][2]
+    twin = _descend(camera, landmarks, pixels, mirrored(fit.T_target_camera, normal, centre))
+    if twin is None or angle_between(twin.T_target_camera[:3, :3], fit.T_target_camera[:3, :3]) < _SAME_POSE:
+        return fit
+    best, other = sorted((fit, twin), key=_misfit)
+    return best if _misfit(other) > _CLEARLY_WORSE * _misfit(best) else None
+
+
+def _misfit(fit: Resection) -> float:
+    """The mean square miss, in which an outlier counts as if it lay at the limit."""
+    share = float(fit.inliers.mean())
+    return share * fit.residual_rms**2 + (1 - share) * OUTLIER**2
+
+
+def settle(camera: Pinhole, landmarks: Array, pixels: Array, pose: Array) -> tuple[Array, Array, Array]:
+    """Robust Gauss-Newton from `pose`: the pose, its information at unit noise, and each feature's squared miss."""
     measured = np.isfinite(pixels) * WEIGHTS
     for kernel in _KERNELS:
         errors = misses(camera, pose, landmarks, pixels)
@@ -60,12 +81,17 @@ def _descend(camera: Pinhole, landmarks: Array, pixels: Array, pose: Array) -> R
         jacobians = pose_jacobians(camera, transform(inverse(pose), landmarks)) * (measured * roots)[:, :, None]
         jacobian = jacobians.reshape(-1, 6)
         pose = moved(pose, -np.linalg.lstsq(jacobian, (errors * roots).ravel(), rcond=None)[0])
+    return pose, jacobian.T @ jacobian, squares
+
+
+def _descend(camera: Pinhole, landmarks: Array, pixels: Array, guess: Array) -> Resection | None:
+    pose, information, squares = settle(camera, landmarks, pixels, guess)
     inliers = squares < OUTLIER**2
     count = int(inliers.sum())
     if count < max(FEWEST_LANDMARKS, _LEAST_SHARE * len(inliers)):
         return None
-    variance = squares[inliers].sum() / (np.count_nonzero(measured[inliers]) - 6)
-    spread = max(variance, _LEAST_NOISE**2) * max(count / _MOST_INDEPENDENT, 1) * np.linalg.inv(jacobian.T @ jacobian)
+    variance = squares[inliers].sum() / (np.isfinite(pixels[inliers]).sum() - 6)
+    spread = max(variance, _LEAST_NOISE**2) * max(count / _MOST_INDEPENDENT, 1) * np.linalg.inv(information)
     return Resection(pose, (spread + spread.T) / 2, inliers, float(np.sqrt(variance)))
 
 

@@ -1,7 +1,6 @@
 """Follows the target from frame to frame against its landmarks, and extends them."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +24,8 @@ _REVISIT_ANGLE, _REVISIT_SHARE = math.radians(25), 0.2
 _LARGEST_DRIFT = math.radians(10)
 # Pixels: a loop that misses by more moves every keyframe.
 _NOTABLE_DRIFT = 0.7
+# A prediction this sure tells which way a flat face is tilted.
+_TRUSTED_SIGMA = math.radians(5)
 # While the target is lost, each frame is compared with this many keyframes near the prediction, and as many others.
 _CANDIDATES = 3
 # How far from the prediction the target may be found again: in its sigmas, and beyond that.
@@ -39,29 +40,33 @@ class Tracker:
 
     def track(self, frame: Frame, prior: Prior) -> Resection | None:
         """Locate the frame on the target, and learn from it if it shows something new."""
-        for source, expected, guess in self._leads(frame, prior):
-            features = follow(source.features, source.picture, frame, expected)
-            fit = self.atlas.locate(features.ids, features.pixels, guess)
-            if (
-                fit
-                and fit.attitude_sigma < _USELESS_SIGMA
-                and (source is self.latest or _plausible(fit, prior, len(source.features)))
-            ):
-                break
-        else:
+        found = self._carry_on(frame, prior) or self._recover(frame, prior)
+        if found is None:
             return None
+        features, fit = found
         self.latest = Keyframe(frame.left, self._agreeing(features, fit), fit.T_target_camera)
         if self._keyframe_due():
             self._add_keyframe(frame)
         return replace(fit, T_target_camera=self.latest.T_target_camera)
 
-    def _leads(self, frame: Frame, prior: Prior) -> Iterator[tuple[Keyframe, Array, Array]]:
-        """Earlier views, the likeliest first, each with where its features may be now and a guess of the pose."""
-        predicted = prior.T_reference_sensor
-        yield self.latest, self._expected(self.latest.features, predicted), predicted
-        for source in [self.latest, *self._candidates(predicted)]:
+    def _carry_on(self, frame: Frame, prior: Prior) -> tuple[Features, Resection] | None:
+        """Look for the latest features where the prediction puts them."""
+        predicted, latest = prior.T_reference_sensor, self.latest
+        features = follow(latest.features, latest.picture, frame, self._expected(latest.features, predicted))
+        locate = self.atlas.locate if prior.attitude_sigma < _TRUSTED_SIGMA else self.atlas.relocate
+        fit = locate(features.ids, features.pixels, predicted)
+        return (features, fit) if fit and _plausible(fit, prior) else None
+
+    def _recover(self, frame: Frame, prior: Prior) -> tuple[Features, Resection] | None:
+        """Look for an earlier view anywhere in the frame."""
+        for source in [self.latest, *self._candidates(prior.T_reference_sensor)]:
             if (motion := recognise(source.picture, frame.left)) is not None:
-                yield source, moved(source.features.left, motion), source.T_target_camera
+                features = follow(source.features, source.picture, frame, moved(source.features.left, motion))
+                fit = self.atlas.relocate(features.ids, features.pixels, source.T_target_camera)
+                needed = max(1.5 * FEWEST_LANDMARKS, _REVISIT_SHARE * len(source.features))
+                if fit and fit.inliers.sum() >= needed and _plausible(fit, prior):
+                    return features, fit
+        return None
 
     def _candidates(self, predicted: Array) -> list[Keyframe]:
         by_angle = np.argsort(self.atlas.view_angles(predicted)).tolist()
@@ -115,8 +120,7 @@ class Tracker:
         return followed.none()
 
 
-def _plausible(fit: Resection, prior: Prior, offered: int) -> bool:
-    """Whether to believe that the target has been found again, since two of its sides may look alike."""
+def _plausible(fit: Resection, prior: Prior) -> bool:
+    """Whether the pose is sure enough to build on, and no side of the target has been taken for a like one."""
     turn = angle_between(fit.T_target_camera[:3, :3], prior.T_reference_sensor[:3, :3])
-    enough = fit.inliers.sum() >= max(1.5 * FEWEST_LANDMARKS, _REVISIT_SHARE * offered)
-    return bool(enough and turn < _GATE_SLACK + _GATE_SIGMAS * prior.attitude_sigma)
+    return bool(fit.attitude_sigma < _USELESS_SIGMA and turn < _GATE_SLACK + _GATE_SIGMAS * prior.attitude_sigma)
