@@ -15,8 +15,8 @@ from tumblest_ros._io.topics import is_rectified
 from tumblest_ros._mechanics.frames import FrameTree
 from tumblest_ros._records import NANOSECONDS, Images
 
-# At 10 deg/s, a target 300 pixels wide moves a tenth of a pixel in this time.
-_SIMULTANEOUS_NS = 4_000_000
+# At 10 deg/s, a target 300 pixels wide moves a quarter of a pixel in this time.
+_SIMULTANEOUS_NS = 10_000_000
 # How many images of one side wait for the other's.
 _QUEUE = 30
 

@@ -56,8 +56,9 @@ def listen_to_cameras(host: Host, settings: Settings, frames: FrameTree, use: Ca
     for side, (topic, info) in enumerate(zip(streams, (topics.left_info, topics.right_info), strict=False)):
         calibrate = partial(decoder.calibrate, side, health=host.health)
         host.listen([CameraInfo], info or info_beside(topic), calibrate, 1, required=False)
-        kinds = [Image, CompressedImage] if topic == image_topic(topic) else [CompressedImage]
-        host.listen(kinds, topic, decoded(partial(decoder.decode, side), host.health, use), qos.CLOUD_DEPTH)
+        # By image_transport's naming. With one type the node can subscribe before the first image is sent.
+        kind = Image if topic == image_topic(topic) else CompressedImage
+        host.listen([kind], topic, decoded(partial(decoder.decode, side), host.health, use), qos.CLOUD_DEPTH)
 
 
 def listen_to_imu(host: Host, settings: Settings, use: Callable[[ImuSample], object]) -> None:

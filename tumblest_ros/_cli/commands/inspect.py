@@ -29,6 +29,8 @@ def inspect(
     from tumblest_ros._io.recording import open_recording
     from tumblest_ros._settings.loading import load_settings
 
+    if points and left:
+        raise InputError("--points and --left each choose the sensor; give one of them")
     topics = {"topics.points": points, "topics.left": left, "topics.right": right, "topics.imu": imu}
     settings = load_settings(params, {"registration.method": method} | topics)
     health = Health()
