@@ -94,6 +94,8 @@ def _rows(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> Array:
 
 
 def _finite_times(times: ArrayLike) -> Array:
+    if np.asarray(times).dtype.kind in "mM":
+        raise InputError("times must be numbers of seconds, not datetime64 or timedelta64")
     seconds = _rows("times", times, None)
     if not len(seconds) or not np.isfinite(seconds).all():
         raise InputError("times must be finite, and one at least")

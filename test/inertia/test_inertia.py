@@ -192,3 +192,15 @@ def test_the_stage_notices_a_stale_model_and_fits_again():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         estimate_inertia(**arguments)
+
+
+def test_a_logger_that_repeats_its_sensor_does_not_read_as_rest():
+    held = np.repeat(to_xyzw(noisy(tumble(TIMES)[0], 0.003)), 10, axis=0)
+    assert_ratios(estimate_inertia(np.arange(2400) / 10, attitudes_xyzw=held), (1.9, 1.5), 0.005)
+
+
+def test_a_fast_gyro_with_slow_attitudes_is_one_stretch():
+    times = np.arange(1200) / 10
+    attitudes, rates = tumble(times)
+    xyzw = np.where(np.arange(1200)[:, None] % 10, np.nan, to_xyzw(noisy(attitudes, 0.003)))
+    assert estimate_inertia(times, rates=gyro(rates), attitudes_xyzw=xyzw).stretches == [[0, times[-1]]]

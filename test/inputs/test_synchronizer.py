@@ -177,3 +177,8 @@ def test_an_outside_pose_is_interpolated_to_the_scan():
     paired, _ = run(sorted(stream() + poses, key=lambda record: record.stamp_ns))
     np.testing.assert_allclose(log(paired[4].chaser_pose.R_reference_chaser), [0, 0.4505, 0], atol=1e-12)
     np.testing.assert_allclose(paired[4].chaser_pose.position, [4.505, 0, 0])
+
+
+def test_an_imu_whose_clock_is_a_little_ahead_is_never_used():
+    paired, faults = run([scan(each.time - START - 5) if isinstance(each, Scan) else each for each in stream()])
+    assert (paired, list(faults)) == ([], ["clock_mismatch"])

@@ -147,3 +147,15 @@ def test_a_failure_in_gtsam_costs_one_scan(monkeypatch):
     assert live[0].track_id != live[-1].track_id
     assert faults["graph_failed"].count == 1
     assert_accurate(smoothed, truth)
+
+
+def test_an_imu_that_does_not_describe_the_motion_leaves_the_centre_unknown():
+    def in_g(record):
+        if isinstance(record, ImuSample):
+            return replace(record, linear_acceleration=record.linear_acceleration / 9.81)
+        return record
+
+    _, smoothed, _, faults = navigate(alter=in_g)
+    miss = smoothed[-1].com - COM
+    assert miss @ np.linalg.solve(smoothed[-1].com_covariance, miss) < 14
+    assert "units and mounts" in faults["imu_inconsistent"].detail

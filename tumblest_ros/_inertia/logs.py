@@ -1,12 +1,11 @@
 """The inertia analysis of a log in arrays."""
 
-import numpy as np
-
 from tumblest_ros._arrays import Array
 from tumblest_ros._health import Health
 from tumblest_ros._inertia.analysis import Analysis, analyse
 from tumblest_ros._inertia.series import GYRO_BIAS_SIGMA, Attitudes, Gyro, Log
 from tumblest_ros._inertia.stretches import FEWEST_SAMPLES
+from tumblest_ros._inputs.holds import fresh_rows
 from tumblest_ros._mechanics.rotations import from_xyzw
 from tumblest_ros._settings.inertia import InertiaSettings
 
@@ -21,8 +20,8 @@ def analyse_arrays(
 ) -> Analysis:
     """Either array may have NaN rows. With `as_one`, no torque is looked for."""
     attitudes = gyro = None
-    if xyzw is not None and (seen := np.isfinite(xyzw).all(axis=1)).sum() >= FEWEST_SAMPLES:
+    if xyzw is not None and len(seen := fresh_rows(times, xyzw, "attitude", health)) >= FEWEST_SAMPLES:
         attitudes = Attitudes.of(times[seen], from_xyzw(xyzw[seen]))
-    if rates is not None and (seen := np.isfinite(rates).all(axis=1)).sum() >= FEWEST_SAMPLES:
+    if rates is not None and len(seen := fresh_rows(times, rates, "rate", health)) >= FEWEST_SAMPLES:
         gyro = Gyro.of(times[seen], rates[seen], GYRO_BIAS_SIGMA if attitudes else 0.0)
     return analyse(Log(attitudes, gyro), settings, health, as_one=as_one)

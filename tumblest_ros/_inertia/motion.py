@@ -33,7 +33,9 @@ class Prediction:
     @property
     def sigma(self) -> Array:
         """The RMS of the whole angle error."""
-        return np.minimum(np.sqrt(np.einsum("nii->n", self.covariances[:, :3, :3])), _UNKNOWN_ANGLE)
+        variance = np.einsum("nii->n", self.covariances[:, :3, :3])
+        # A fit too ill-conditioned to give a variance knows nothing.
+        return np.minimum(np.sqrt(np.where(variance >= 0, variance, np.inf)), _UNKNOWN_ANGLE)
 
     def of_point(self, point: Array, com: Array, com_covariance: Array) -> "PointPrediction":
         """A point fixed in the target frame, in the world, whose origin is the centre of mass `com`."""

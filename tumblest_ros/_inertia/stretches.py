@@ -138,8 +138,9 @@ def _refit(log: Log, start: float, end: float, model: MotionModel) -> Fit:
 
 def _finish(log: Log, fit: Fit) -> Fit:
     """The fit to every sample of its window, described from the middle, where attitude and rate are best known."""
-    times = fit.log.times
-    return fit_motion(log.between(times[0], times[-1]), fit.model.at((times[0] + times[-1]) / 2))
+    # Once thinned, either series may be the fuller one, so the window's ends are those of both.
+    start, end = min(each.times[0] for each in fit.log.series), max(each.times[-1] for each in fit.log.series)
+    return fit_motion(log.between(start, end), fit.model.at((start + end) / 2))
 
 
 def _holds(fit: Fit, slack: float = 1.0) -> bool:

@@ -51,6 +51,7 @@ class Synchronizer(Generic[ItemT]):
         self._first_ns: int | None = None
         self._newest_ns: int | None = None
         self._previous: Synchronized[ItemT] | None = None
+        self._imu_runs_ahead = False
 
     def add_imu(self, sample: ImuSample) -> None:
         if self._settings.imu.use is False:
@@ -126,7 +127,11 @@ class Synchronizer(Generic[ItemT]):
                 raise _UnpairedError("imu_silent", "no usable IMU sample has come; to do without, set imu.use: false")
             return
         met = self._previous is not None and self._previous.imu is not None
-        if not met and not stamps_ns[0] - self._wait_ns <= item.stamp_ns <= stamps_ns[-1] + self._wait_ns:
+        near = stamps_ns[0] - self._wait_ns <= item.stamp_ns <= stamps_ns[-1] + self._wait_ns
+        # The clouds in time reach the first stamps of an IMU whose clock is ahead, but never its newest.
+        ahead = stamps_ns[-1] - self._waiting[-1].stamp_ns > self._wait_ns
+        self._imu_runs_ahead = ahead and (self._imu_runs_ahead or not near)
+        if not met and (self._imu_runs_ahead or not near):
             clouds, imu = (
                 f"{(first or 0) / NANOSECONDS:.3f} to {(last or 0) / NANOSECONDS:.3f} s"
                 for first, last in ((self._first_ns, self._newest_ns), (stamps_ns[0], stamps_ns[-1]))

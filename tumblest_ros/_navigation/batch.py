@@ -7,11 +7,11 @@ import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
 
 from tumblest_ros._arrays import Array
+from tumblest_ros._navigation.com_doubt import ComDoubt
 from tumblest_ros._navigation.factors import COM
 from tumblest_ros._navigation.fixed_lag import isam2_params
 from tumblest_ros._navigation.graph import read_state
 from tumblest_ros._navigation.problem import Start, Step, constants, step_factors
-from tumblest_ros._navigation.turns import Turns
 from tumblest_ros._records import NavigationState, Registration
 from tumblest_ros._settings import Settings
 
@@ -24,6 +24,7 @@ class History:
 
     track_id: int
     start: Start
+    pushes: int = 0
     steps: list[Step] = field(default_factory=list)
     values: gtsam.Values = field(default_factory=gtsam.Values)
 
@@ -68,11 +69,14 @@ def smooth(
     ]
     # Only what the graph has not learnt of the gyro's bias is left to drift.
     unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(last))[3:, 3:]) / settings.imu.gyro_bias
-    turns = Turns(history.start.com_sigma)
+    doubt = ComDoubt(history.start)
     for state in states:
-        turns.add(state.target)
+        doubt.add(state.target)
     return [
-        (replace(turns.widen(state), gyro_drift=state.gyro_drift @ unlearnt), values.atPose3(G(step.index)).matrix())
+        (
+            replace(doubt.widen(state, history.pushes), gyro_drift=state.gyro_drift @ unlearnt),
+            values.atPose3(G(step.index)).matrix(),
+        )
         for state, step in zip(states, tracked, strict=True)
     ]
 

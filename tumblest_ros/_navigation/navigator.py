@@ -10,12 +10,12 @@ from tumblest_ros._health import Health
 from tumblest_ros._inputs.synchronizer import Synchronized
 from tumblest_ros._mechanics.rotations import log
 from tumblest_ros._navigation.batch import History
+from tumblest_ros._navigation.com_doubt import ComDoubt
 from tumblest_ros._navigation.graph import LiveGraph, read_state
 from tumblest_ros._navigation.preintegration import Preintegrator
 from tumblest_ros._navigation.problem import Start, Step, guess_com
 from tumblest_ros._navigation.pushes import is_push
 from tumblest_ros._navigation.tides import Tides
-from tumblest_ros._navigation.turns import Turns
 from tumblest_ros._records import NANOSECONDS, NavigationState, Registration
 from tumblest_ros._settings import Settings
 
@@ -32,7 +32,7 @@ class Navigator:
         self._graph = LiveGraph(self.start, settings)
         self._R_gyro_chaser = attitude
         self._tides = Tides(settings.orbit, attitude) if settings.orbit else None
-        self._turns = Turns(self.start.com_sigma)
+        self._doubt, self._pushes = ComDoubt(self.start), 0
         self._step: Step | None = None
         self._state: NavigationState | None = None
         self.history = History(track_id, self.start) if keep_history else None
@@ -46,12 +46,18 @@ class Navigator:
             self._R_gyro_chaser = self._R_gyro_chaser @ step.motion.deltaRij().matrix()
         if self.history:
             self.history.record(step, self._graph.values)
+            self.history.pushes = self._pushes
         if not inputs.item.tracking:
             self._state = None
             return None
         self._state = read_state(step, self.start, self._track_id, self._graph.values, self._graph.smoother.covariance)
-        self._turns.add(self._state.target)
-        return self._in_gyro_frame(self._turns.widen(self._state), step.age)
+        self._doubt.add(self._state.target)
+        if self._state.metric and self._doubt.is_absurd(self._state, self._pushes):
+            detail = (
+                "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
+            )
+            self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres")
+        return self._in_gyro_frame(self._doubt.widen(self._state, self._pushes), step.age)
 
     def _in_gyro_frame(self, state: NavigationState, age: float) -> NavigationState:
         """In free fall the graph sees the gyro's bias only faintly, and each second thought about it turns the whole
@@ -113,6 +119,7 @@ class Navigator:
         miss = self._graph.miss(step, T_world_body)
         if not is_push(miss, step, before):
             return 0.0
+        self._pushes += 1
         distance = float(np.linalg.norm(miss))
         self._health.note(
             "target_pushed",

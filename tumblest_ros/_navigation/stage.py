@@ -24,9 +24,9 @@ class NavigationStage:
         self.reset()
 
     def reset(self) -> None:
-        self._inputs: Synchronizer[Registration] = Synchronizer(
-            self._settings, self._frames, self._health, self._offline
-        )
+        # Offline, registration has counted the same input's faults in the same tally.
+        health = Health(quiet=True) if self._offline else self._health
+        self._inputs: Synchronizer[Registration] = Synchronizer(self._settings, self._frames, health, self._offline)
         self._navigator: Navigator | None = None
         self._registration_track_id = 0
 

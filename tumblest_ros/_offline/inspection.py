@@ -35,7 +35,7 @@ class Inspection:
             raise InputError("imu.use is true, but the recording has no Imu messages")
         settings = settings.model_copy(update={"topics": recording.topics})
         # Unlike a node, we need not wait to find out.
-        imu = settings.imu if recording.has_imu else settings.imu.model_copy(update={"use": False})
+        imu = settings.imu.model_copy(update={"use": recording.has_imu and settings.imu.use is not False})
         return cls(
             settings, Pipeline(settings.model_copy(update={"imu": imu}), recording.frames, health), health, recording
         )
@@ -54,6 +54,8 @@ class Inspection:
         if history is None or history.tracked < 2:
             faults = [fault for name, fault in self.health.faults.items() if name not in _HARMLESS]
             cause = max(faults, key=lambda fault: fault.count).detail if faults else "it has fewer than two clouds"
+            # It stops every scan, yet may be counted less often than the repeated stamps that come with it.
+            cause = self.health.faults["clock_mismatch"].detail if "clock_mismatch" in self.health.faults else cause
             raise InputError(f"nothing could be tracked: {cause}")
         if len(histories) > 1:
             first, last = (step.registration.time for step in (history.steps[0], history.steps[-1]))

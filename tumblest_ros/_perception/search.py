@@ -60,7 +60,7 @@ class Search:
                 self._patch, [trial.fit.T_reference_sensor for trial in near[:_FINALISTS]], BASIN / 8
             )
         if not finalists or not self._holds(finalists[0]):
-            return "the cloud does not fit what is known of the target"
+            return "the cloud does not fit the target; if other things are close by, set registration.crop"
         if len(finalists) > 1 and finalists[1].cost - finalists[0].cost < _MARGIN:
             return "the cloud fits the target in more than one way"
         return (

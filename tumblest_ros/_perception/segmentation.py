@@ -147,4 +147,6 @@ def _prominence(cluster: Cluster, forward: Array) -> float:
 
 def _adjoins(part: Cluster, main: Cluster) -> bool:
     """Whether a gap could be the target's own shadow, as between a body and the wing behind it."""
-    return part.radius < 3 * main.radius and part.share_within(main.centre, 1.5 * main.radius) > 0
+    gap = KDTree(main.sample).query(part.sample)[0].min()
+    behind = part.centre @ main.centre > main.centre @ main.centre
+    return part.radius < 3 * main.radius and gap < (0.5 if behind else 0.25) * main.radius

@@ -5,6 +5,7 @@ import numpy as np
 from tumblest_ros._arrays import Array
 from tumblest_ros._errors import InputError
 from tumblest_ros._health import Health
+from tumblest_ros._inputs.holds import fresh_rows
 from tumblest_ros._mechanics.rotations import from_xyzw
 from tumblest_ros._rates.stage import RateStage
 from tumblest_ros._rates.unknown import is_known
@@ -15,7 +16,7 @@ from tumblest_ros._settings.rates import RateSettings
 def filter_log(times: Array, xyzw: Array, settings: RateSettings, health: Health) -> tuple[Array, Array]:
     """Rates and their covariances, a row for each time; NaN where there is no attitude, or no rate yet."""
     rates, covariances = np.full((len(times), 3), np.nan), np.full((len(times), 3, 3), np.nan)
-    rows, stage = np.flatnonzero(np.isfinite(xyzw).all(axis=1)), RateStage(settings, health)
+    rows, stage = fresh_rows(times, xyzw, "attitude", health), RateStage(settings, health)
     for row, attitude in zip(rows, from_xyzw(xyzw[rows]) if len(rows) else [], strict=True):
         rate = stage.update(Attitude(round(float(times[row]) * NANOSECONDS), attitude))
         if rate and is_known(rate):

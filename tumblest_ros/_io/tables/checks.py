@@ -12,6 +12,8 @@ _LENGTH_TOLERANCE = 0.05
 _LATEST_TIME = 1e11
 # rad/s, and rad between samples: a gyro log beyond either is likelier in deg/s.
 _FASTEST_RATE, _LARGEST_TURN = 35.0, 3.0
+# rad/s. Few spacecraft turn faster, but many turn at this many deg/s.
+_DOUBTFUL_RATE = 1.0
 # Whole-numbered times this far apart are likelier a counter of milliseconds than seconds.
 _COARSE_STEP = 5
 
@@ -56,13 +58,19 @@ def check_time_unit(times: Array, name: str) -> None:
         )
 
 
-def check_rate_unit(times: Array, rates: Array, xyzw: Array | None, name: str, stated: bool) -> None:
+def check_rate_unit(times: Array, rates: Array, xyzw: Array | None, name: str, stated: bool, health: Health) -> None:
     speeds = np.linalg.norm(rates, axis=1)
     if np.isnan(speeds).all():
         return
     speed = float(np.nanmedian(speeds))
     if not stated and (speed > _FASTEST_RATE or speed * np.median(np.diff(times)) > _LARGEST_TURN):
-        raise InputError(f"column {name!r} states no unit, and {speed:.3g} is fast for rad/s; pass --rate-unit")
+        raise InputError(
+            f"column {name!r} states no unit, and {speed:.3g} is fast for rad/s at steps of "
+            f"{np.median(np.diff(times)):.3g} s; pass --rate-unit or --time-unit"
+        )
+    if not stated and xyzw is None and speed > _DOUBTFUL_RATE:
+        detail = f"column {name!r} states no unit, so {speed:.3g} is read as rad/s; if it is deg/s, pass --rate-unit"
+        health.note("rate_unit", detail)
     if xyzw is None or (seen := np.isfinite(xyzw[:, 0])).sum() < 2 or not speed:
         return
     # The attitudes' noise can only add to how fast they seem to turn.

@@ -179,7 +179,9 @@ class _Table:
                 raise InputError(
                     f"only some of {', '.join(each.text for each in headings)} state a unit; pass --rate-unit"
                 )
-            check_rate_unit(log.times, log.values[RATE], log.values.get(ATTITUDE), headings[0].text, stated.pop())
+            check_rate_unit(
+                log.times, log.values[RATE], log.values.get(ATTITUDE), headings[0].text, stated.pop(), self._health
+            )
 
 
 def _first_data_row(rows: Sequence[Row]) -> int:
