@@ -111,6 +111,29 @@ def test_a_crop_picks_the_target_out_of_a_pair():
     assert np.degrees(inspect("astrobee", {"duration": 12.0}, crop, with_decoy).live.attitude.max()) < 1
 
 
+def beside_a_panel(offset):
+    def alter(records):
+        panel = np.column_stack([np.mgrid[-0.08:0.08:0.008, -0.3:0.3:0.008].reshape(2, -1).T, np.zeros(1500)])
+        panel += [offset, 0, np.median(next(each for each in records if isinstance(each, Scan)).points[:, 2])]
+        return [
+            replace(each, points=np.vstack([each.points, panel])) if isinstance(each, Scan) else each
+            for each in records
+        ]
+
+    return alter
+
+
+def test_a_panel_close_beside_the_target_stays_out_of_it():
+    run = inspect("astrobee", {"duration": 15.0}, alter=beside_a_panel(0.42))
+    assert len(run.live.times) == 15
+    assert np.degrees(run.live.attitude.max()) < 1
+
+
+def test_one_that_touches_it_is_not_passed_over_in_silence():
+    run = inspect("astrobee", {"duration": 25.0}, alter=beside_a_panel(0.25))
+    assert "mostly_untracked" in run.faults
+
+
 def test_a_turntable_without_an_imu():
     run = inspect("turntable")
     assert (run.smoothed.inertia.kind, run.smoothed.estimates[-1].state.inertial) == ("single_axis", False)

@@ -61,6 +61,10 @@ class Inspection:
             first, last = (step.registration.time for step in (history.steps[0], history.steps[-1]))
             detail = f"tracking started {len(histories)} times; the results are of {first:.3f} to {last:.3f} s"
             self.health.note("several_tracks", detail)
+        misfits = self.health.faults["not_tracked"].count if "not_tracked" in self.health.faults else 0
+        if misfits > sum(each.tracked for each in histories):
+            detail = "most scans did not fit, so the rest may fit wrongly; the intervals do not allow for that"
+            self.health.note("mostly_untracked", detail)
         front_end, track_id = self.pipeline.registration, history.steps[0].registration.track_id
         if isinstance(front_end, CameraStage):
             return CameraSmoother(history, *front_end.tracks[track_id], self.settings, self.health).run()

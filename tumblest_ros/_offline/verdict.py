@@ -14,6 +14,8 @@ def inspection_verdict(results: Results) -> list[str]:
     inspection, smoothed = results.inspection, results.smoothed
     state = smoothed.estimates[-1].state
     lines = verdict(smoothed.inertia)
+    if doubt := inspection.health.faults.get("mostly_untracked"):
+        lines.insert(0, f"Do not rely on these results: {doubt.detail}.")
     if state.metric:
         sigma = np.sqrt(np.trace(state.com_covariance))
         lines.append(f"Centre of mass: {_xyz(state.com)} in the target frame, to {sigma:.2g} m RMS.")

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from tumblest_ros._arrays import Array, Mask
 from tumblest_ros._perception.grid import bounds, squared_norms
@@ -15,6 +16,8 @@ _WIDE = math.radians(40)
 # A plane's thickness, in ranges: three times a ToF camera's noise.
 _PLANE_THICKNESS = 0.012
 _PLANE_TRIALS, _MOST_PLANES = 64, 5
+# How far a thing may seem to move between two scans, in ranges.
+_SAME_PLACE = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +34,8 @@ class Cluster:
         centre = sample.mean(axis=0)
         return cls(points, sample, centre, math.sqrt(squared_norms(sample - centre).max()))
 
-    def share_within(self, centre: Array, radius: float) -> float:
-        return float(np.mean(squared_norms(self.sample - centre) < radius**2))
+    def lies_on(self, points: Array) -> bool:
+        return bool(np.median(KDTree(points).query(self.sample)[0]) < _SAME_PLACE * np.linalg.norm(self.centre))
 
 
 def is_background(cluster: Cluster, axes: Array) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from tumblest_ros._arrays import Array, Indices
+from tumblest_ros._arrays import Array, Indices, Mask
 from tumblest_ros._perception.clutter import Cluster, is_background, points_off_planes
 from tumblest_ros._perception.free_space import FreeSpace
 from tumblest_ros._perception.grid import bounds, squared_norms
@@ -40,6 +40,9 @@ class Ball:
         centre = np.mean(bounds(points), axis=0)
         return cls(centre, math.sqrt(squared_norms(points - centre).max()))
 
+    def holds(self, points: Array) -> Mask:
+        return squared_norms(points - self.centre) < self.radius**2
+
 
 class Segmenter:
     def __init__(self, crop: Crop | None) -> None:
@@ -49,6 +52,8 @@ class Segmenter:
         self.pitch = 0.0
         # The widest angles from the boresight at which anything has been seen.
         self._half_field = np.zeros(2)
+        # Points of the things that the last scan showed beside the target.
+        self._bystanders = np.empty((0, 3))
 
     def isolate(self, points: Array, expected: Ball | None) -> Array:
         """The target's points, or none."""
@@ -61,16 +66,21 @@ class Segmenter:
             self.pitch = _measure_pitch(angles(points @ self._axes))
             if not self.pitch:
                 return points[:0]
-        if expected and (alone := _alone_in(expected, points)) is not None:
+        bystanders, self._bystanders = self._bystanders, np.empty((0, 3))
+        if expected and not expected.holds(bystanders).any() and (alone := _alone_in(expected, points)) is not None:
             return alone
         clusters = self._cluster(points, self._axes)
         # A crop is the user's word that what is left is the target.
         walls = [] if self._crop else [cluster for cluster in clusters if is_background(cluster, self._axes)]
-        parts = _choose([cluster for cluster in clusters if cluster not in walls], expected, self._axes)
+        things = [cluster for cluster in clusters if cluster not in walls]
+        parts = _choose(things, expected, bystanders, self._axes)
         if not parts and walls:
             # The target may stand on the floor, or pass close to a wall.
-            standing = np.concatenate([points_off_planes(wall.points) for wall in walls])
-            parts = _choose(self._cluster(standing, self._axes), expected, self._axes)
+            things = self._cluster(np.concatenate([points_off_planes(wall.points) for wall in walls]), self._axes)
+            parts = _choose(things, expected, bystanders, self._axes)
+        others = [thing.sample for thing in things if thing not in parts and len(thing.points) >= FEWEST_POINTS]
+        if parts and others and not self._crop:
+            self._bystanders = np.concatenate(others)
         return np.concatenate([part.points for part in parts]) if parts else points[:0]
 
     def free_space(self, points: Array, voxel: float) -> FreeSpace:
@@ -125,10 +135,14 @@ def _measure_pitch(directions: Array) -> float:
     return pitch if pitch > 1e-7 else 0.0
 
 
-def _choose(clusters: list[Cluster], expected: Ball | None, axes: Array) -> list[Cluster]:
+def _choose(clusters: list[Cluster], expected: Ball | None, bystanders: Array, axes: Array) -> list[Cluster]:
     """The clusters where the target is expected; failing that, the most prominent one and those close beside it."""
     if expected:
-        inside = [cluster for cluster in clusters if cluster.share_within(expected.centre, expected.radius) > 0.3]
+        inside = [cluster for cluster in clusters if expected.holds(cluster.sample).mean() > 0.3]
+        if len(inside) > 1 and len(bystanders):
+            # The ball is roomy, and what once got in would be fused with the target and widen it further.
+            core = min(inside, key=lambda cluster: squared_norms(cluster.sample - expected.centre).mean())
+            inside = [cluster for cluster in inside if cluster is core or not cluster.lies_on(bystanders)]
         if sum(len(cluster.points) for cluster in inside) >= FEWEST_POINTS:
             return inside
     candidates = [cluster for cluster in clusters if len(cluster.points) >= FEWEST_POINTS]
