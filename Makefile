@@ -6,6 +6,8 @@ PYTHON310 ?= $(shell scripts/find_python310)
 
 # A sourced ROS install, or another environment's ROS wheels, must not leak into ours.
 unexport PYTHONPATH AMENT_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# pip compiles nothing here, so Python must keep the bytecode of what it does import.
+unexport PYTHONDONTWRITEBYTECODE
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 export PIP_DISABLE_PIP_VERSION_CHECK = 1

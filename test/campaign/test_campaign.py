@@ -33,7 +33,7 @@ def wait_for(condition):
 @pytest.fixture(scope="module")
 def scenario(tmp_path_factory):
     file = tmp_path_factory.mktemp("campaign") / "short.yaml"
-    file.write_text("duration: 30.0\nimu: {rate: 10.0}\n")
+    file.write_text("duration: 30.0\nimu: {rate: 10.0}\nchaser: {range: 0.9}\n")
     return file
 
 

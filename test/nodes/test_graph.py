@@ -64,7 +64,7 @@ class TestRestart:
             fresh = graph.start(*NODE, name)
             graph.until(lambda fresh=fresh: "ready" in fresh.log.read_text())
             heard.clear()
-            graph.until(lambda: len(heard) > 12)
+            graph.until(lambda: len(heard) > 30)
             assert speed_dps(heard[-1]) == pytest.approx(6, abs=0.3)
 
 
@@ -78,11 +78,15 @@ class TestViewers:
         def shown():
             return {each.ns: each for array in arrays[-1:] for each in array.markers if each.action == Marker.ADD}
 
-        markers = graph.until(lambda: (found := shown()).keys() >= {"spin", "predicted path"} and found)
-        tip = np.linalg.norm(ros.read_xyz(markers["spin"].points[1]))
-        assert 0.5 < tip / simulation.scenario.target.size < 2
+        graph.until(lambda: shown().keys() >= {"spin", "predicted path"})
+
+        def reach(markers):
+            return np.linalg.norm(ros.read_xyz(markers["spin"].points[1]))
+
+        # The arrows take the target's size once a model has come.
+        markers = graph.until(lambda: 0.5 < reach(found := shown()) / simulation.scenario.target.size < 2 and found)
         path = np.array([ros.read_xyz(point) for point in markers["predicted path"].points])
-        np.testing.assert_allclose(np.linalg.norm(path, axis=1), tip)
+        np.testing.assert_allclose(np.linalg.norm(path, axis=1), reach(markers))
 
     def test_the_example_subscriber(self, graph):
         pytest.importorskip("sensor_msgs_py", reason="needs a ROS 2 install, which has sensor_msgs_py")

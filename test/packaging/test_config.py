@@ -71,8 +71,8 @@ def test_lists_reach_ros_with_one_type():
 @pytest.mark.parametrize(
     ("topics", "nodes"),
     [
-        ({}, ["registration", "navigation", "rates", "inertia", "torque"]),
-        ({"target_attitude": "pose"}, ["rates", "inertia", "torque"]),
+        ({}, ["registration", "navigation", "rates", "inertia", "torque", "markers"]),
+        ({"target_attitude": "pose"}, ["rates", "inertia", "torque", "markers"]),
         ({"target_imu": "gyro"}, ["inertia"]),
         ({"feature_tracks": "tracks"}, ["stereo"]),
     ],
