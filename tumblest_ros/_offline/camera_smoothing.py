@@ -16,7 +16,8 @@ from tumblest_ros._settings import Settings
 from tumblest_ros._vision.track import CameraTrack, Sighting
 
 # Weak views bend the map that is built on them: its error is about this many times that of a frame against it.
-_MAP_ERROR = 4.0
+# Without disparity, depth bends along with the turn.
+_STEREO_MAP_ERROR, _SINGLE_MAP_ERROR = 4.0, 8.0
 
 
 class CameraSmoother(Smoother):
@@ -44,5 +45,6 @@ class CameraSmoother(Smoother):
     def _series(self, states: Sequence[NavigationState]) -> Attitudes:
         series = attitude_series([each.target for each in states], [each.gyro_drift for each in states], self._settings)
         variances = [np.trace(each.target.covariance) for each in states if each.target.covariance is not None]
-        widening = max(_MAP_ERROR * float(np.sqrt(np.mean(variances))) / series.systematic, 1.0)
+        factor = _STEREO_MAP_ERROR if states[-1].metric else _SINGLE_MAP_ERROR
+        widening = max(factor * float(np.sqrt(np.mean(variances))) / series.systematic, 1.0)
         return replace(series, systematic=widening * series.systematic, tolerance=widening * series.tolerance)

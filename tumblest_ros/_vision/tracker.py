@@ -17,7 +17,8 @@ from tumblest_ros._vision.resection import FEWEST_LANDMARKS, OUTLIER, Resection
 # A keyframe is due after this turn, or when only this share of the last one's features is left.
 _KEYFRAME_TURN, _KEYFRAME_SHARE = math.radians(8), 0.7
 # New landmarks would pass on the error of an attitude that is less sure than this, so the target counts as lost.
-_USELESS_SIGMA = math.radians(1.5)
+# A single camera passes on more, since it also takes their depths from the attitudes.
+_USELESS_SIGMA, _USELESS_SINGLE_SIGMA = math.radians(1.5), math.radians(0.5)
 # A keyframe within this angle is revisited if less than this share of its features is being followed.
 _REVISIT_ANGLE, _REVISIT_SHARE = math.radians(25), 0.2
 # A loop that would turn the target further than this joins two sides that only look alike.
@@ -37,6 +38,7 @@ class Tracker:
         self.atlas, self._detector = atlas, detector
         self.latest = replace(atlas.keyframes[-1])
         self._next_candidate = 0
+        self._useless_sigma = _USELESS_SIGMA if atlas.camera.baseline else _USELESS_SINGLE_SIGMA
 
     def track(self, frame: Frame, prior: Prior) -> Resection | None:
         """Locate the frame on the target, and learn from it if it shows something new."""
@@ -55,7 +57,7 @@ class Tracker:
         features = follow(latest.features, latest.picture, frame, self._expected(latest.features, predicted))
         locate = self.atlas.locate if prior.attitude_sigma < _TRUSTED_SIGMA else self.atlas.relocate
         fit = locate(features.ids, features.pixels, predicted)
-        return (features, fit) if fit and _plausible(fit, prior) else None
+        return (features, fit) if fit and self._plausible(fit, prior) else None
 
     def _recover(self, frame: Frame, prior: Prior) -> tuple[Features, Resection] | None:
         """Look for an earlier view anywhere in the frame."""
@@ -64,9 +66,16 @@ class Tracker:
                 features = follow(source.features, source.picture, frame, moved(source.features.left, motion))
                 fit = self.atlas.relocate(features.ids, features.pixels, source.T_target_camera)
                 needed = max(1.5 * FEWEST_LANDMARKS, _REVISIT_SHARE * len(source.features))
-                if fit and fit.inliers.sum() >= needed and _plausible(fit, prior):
+                if fit and fit.inliers.sum() >= needed and self._plausible(fit, prior):
                     return features, fit
         return None
+
+    def _plausible(self, fit: Resection, prior: Prior) -> bool:
+        """Whether the pose is sure enough to build on, and no side of the target has been taken for a like one."""
+        turn = angle_between(fit.T_target_camera[:3, :3], prior.T_reference_sensor[:3, :3])
+        return bool(
+            fit.attitude_sigma < self._useless_sigma and turn < _GATE_SLACK + _GATE_SIGMAS * prior.attitude_sigma
+        )
 
     def _candidates(self, predicted: Array) -> list[Keyframe]:
         by_angle = np.argsort(self.atlas.view_angles(predicted)).tolist()
@@ -118,9 +127,3 @@ class Tracker:
                     return found[fit.inliers]
                 break
         return followed.none()
-
-
-def _plausible(fit: Resection, prior: Prior) -> bool:
-    """Whether the pose is sure enough to build on, and no side of the target has been taken for a like one."""
-    turn = angle_between(fit.T_target_camera[:3, :3], prior.T_reference_sensor[:3, :3])
-    return bool(fit.attitude_sigma < _USELESS_SIGMA and turn < _GATE_SLACK + _GATE_SIGMAS * prior.attitude_sigma)
