@@ -39,7 +39,7 @@ class Track:
         self.method = method(Keyframe(stamp_ns, view, fit.T_reference_sensor))
         self.extent = self.method.extent()
         self.predictor = Predictor(stamp_ns, self.extent.centre, fit.T_reference_sensor, fit.covariance)
-        self._hits, self._misses = 1, 0
+        self._hits, self._misses, self._misses_in_a_row = 1, 0, 0
 
     @property
     def stillborn(self) -> bool:
@@ -54,17 +54,20 @@ class Track:
         located = self.method.locate(sighting)
         if not isinstance(located, str):
             self.predictor.observe(stamp_ns, located.fit, prior, view.patch.voxel)
-            sigma = prior.sigma_after(located.fit)
+            # After a loss the prediction cannot vouch for a weak view, which may have settled on a look-alike.
+            lost = self._misses_in_a_row >= _ESTABLISHED
+            sigma = located.fit.attitude_sigma if lost else prior.sigma_after(located.fit)
             if sigma < _LEARNING_SIGMA:
                 self.method.learn(sighting, located)
                 self.extent = self.method.extent()
                 self.predictor.pivot = self.extent.centre
             if sigma < _USELESS_SIGMA:
-                self._hits += 1
+                self._hits, self._misses_in_a_row = self._hits + 1, 0
                 # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
                 information = located.fit.information + prior.guess(view.patch.radius).information
                 return replace(located, fit=replace(located.fit, information=information))
         self._misses += 1
+        self._misses_in_a_row += 1
         return located if isinstance(located, str) else UNOBSERVABLE
 
 
