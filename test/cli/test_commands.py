@@ -109,6 +109,7 @@ def test_bad_input_gets_one_line(bag, results, simulation, tmp_path):
     assert "imu.gyro_nosie" in refusal("inspect", bag, *out, "--params", tmp_path / "params.yaml")
     assert "was not written by tumblest" in refusal("inspect", bag, "--out", tmp_path)
     assert (tmp_path / "states.csv").read_text() == "mine"
+    assert "results of an inspection" in refusal("campaign", "astrobee", "--out", results)
     assert "cannot read" in refusal("predict", tmp_path, "--time", 1)
     assert "--point takes" in refusal("predict", results, "--time", 1, "--point", "=cmd()=1,2,3")
 

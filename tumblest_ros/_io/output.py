@@ -16,6 +16,8 @@ from tumblest_ros._errors import InputError
 from tumblest_ros._settings.section import Section
 
 _MANIFEST = ".tumblest"
+# The files that mark long work, which another command must not rob of its summary, settings or report.
+_LONG_WORK = {"states.csv": "an inspection", "runs.csv": "a campaign"}
 
 
 class OutputFolder:
@@ -37,6 +39,9 @@ class OutputFolder:
         for name in sorted(self._names - self._ours):
             if os.path.lexists(path / name):
                 raise InputError(f"{path / name} was not written by tumblest; move it or choose another --out")
+        for name, work in _LONG_WORK.items():
+            if name in self._ours - self._names and (path / name).exists():
+                raise InputError(f"{path} holds the results of {work}; choose another --out")
         self._stale = self._names.union(optional) & self._ours
 
     def keep(self, names: Iterable[str]) -> None:
