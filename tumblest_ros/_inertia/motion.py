@@ -82,7 +82,7 @@ class MotionModel:
         attitudes, rates, jacobians = self.linearise(times)
         covariances = jacobians @ self.covariance @ transposed(jacobians)
         # A large error runs along a curve, not a line, and so spills into the directions that are otherwise certain.
-        for part, radius in ((slice(0, 3), 2.0), (slice(3, 6), np.linalg.norm(self.rate) + 1e-300)):
+        for part, radius in ((slice(0, 3), 2.0), (slice(3, 6), self._polhode_radius() + 1e-300)):
             variance = np.einsum("nii->n", covariances[:, part, part])
             covariances[:, part, part] += (
                 np.minimum(np.sqrt(np.abs(variance)) / radius, 1)[:, None, None] ** 2
@@ -137,6 +137,13 @@ class MotionModel:
         if abs(np.linalg.norm(xyzw) - 1) > 0.01 or np.linalg.eigvalsh(inertia)[0] <= 0:
             raise InputError("the stored motion's attitude_xyzw or inertia is not one that a body can have")
         return cls(float(epoch), from_xyzw(xyzw), rate, inertia, covariance)
+
+    def _polhode_radius(self) -> float:
+        """The rate's distance from the principal axis that it circles."""
+        moments, axes = np.linalg.eigh(self.inertia)
+        squares = (self.rate @ axes) ** 2
+        circles_major = (moments * (moments - moments[1])) @ squares > 0
+        return float(np.sqrt(squares[:2].sum() if circles_major else squares[1:].sum()))
 
     def _nudged(self) -> tuple[Tumble, Array]:
         """This motion, then one for a small change of each component of the rate and the shape."""
