@@ -35,7 +35,6 @@ def torque_report(source: str, answer: Sequence[str], times: Array, history: Tor
         "rate, deg/s": xyz_curves("", times - times[0], np.degrees(history.rates) * shown),
         "torque, N m": xyz_curves("", times - times[0], history.torques * shown),
     }
-    section = Section(
-        "Rate and torque", "In the body's frame, where the observer is settled.", panels(SINCE_START, rows)
-    )
+    scope = "where the observer is settled" if history.settled.any() else "though the observer never settled"
+    section = Section("Rate and torque", f"In the body's frame, {scope}.", panels(SINCE_START, rows))
     return page(f"Torque from {source}", answer, [section], health)
