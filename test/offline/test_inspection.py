@@ -132,6 +132,7 @@ def test_a_panel_close_beside_the_target_stays_out_of_it():
 def test_one_that_touches_it_is_not_passed_over_in_silence():
     run = inspect("astrobee", {"duration": 25.0}, alter=beside_a_panel(0.25))
     assert "mostly_untracked" in run.faults
+    assert run.smoothed.inertia.motion is None
 
 
 def test_a_turntable_without_an_imu():

@@ -1,10 +1,11 @@
 """A recording, inspected from end to end."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tumblest_ros._errors import InputError
 from tumblest_ros._health import Health
+from tumblest_ros._inertia.estimate import InertiaEstimate
 from tumblest_ros._io.recording import Recording
 from tumblest_ros._offline.camera_smoothing import CameraSmoother
 from tumblest_ros._offline.pipeline import Pipeline
@@ -70,7 +71,11 @@ class Inspection:
             return CameraSmoother(history, *front_end.tracks[track_id], self.settings, self.health).run()
         assert isinstance(front_end, RegistrationStage)
         patches = front_end.patches[track_id].by_stamp
-        return Smoother(history, patches, self.settings, self.health).run()
+        smoothed = Smoother(history, patches, self.settings, self.health).run()
+        if "mostly_untracked" in self.health.faults:
+            # A camera loses a dark side and no harm is done, but clouds that misfit mean that the model is wrong.
+            return replace(smoothed, inertia=InertiaEstimate("undetermined", unobservable="most clouds did not fit"))
+        return smoothed
 
     def live_trajectory(self, smoothed: Smoothed) -> Trajectory:
         """What the nodes would have published of the track that was smoothed."""
