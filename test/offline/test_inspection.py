@@ -166,6 +166,18 @@ def test_a_look_alike_from_the_solver_is_not_believed(monkeypatch):
     assert np.degrees(run.live.attitude.max()) < 1.5
 
 
+def test_a_target_that_leaps_to_another_side_starts_a_new_track():
+    def turn_upside_down(records):
+        for record in records:
+            late = isinstance(record, Scan) and record.time % 1000 > 8
+            yield replace(record, points=record.points * [-1, -1, 1]) if late else record
+
+    run = inspect("astrobee", {"duration": 26.0, "chaser.path": "stationary"}, alter=turn_upside_down)
+    first, later = run.registrations[0], run.registrations[8:]
+    assert not any(each.tracking and each.track_id == first.track_id for each in later)
+    assert later[-1].tracking
+
+
 def test_a_solver_that_raises_costs_a_frame(monkeypatch):
     match, calls = tracker.match_views, iter(range(100))
 

@@ -63,8 +63,8 @@ class Inspection:
             detail = f"tracking started {len(histories)} times; the results are of {first:.3f} to {last:.3f} s"
             self.health.note("several_tracks", detail)
         misfits = self.health.faults["not_tracked"].count if "not_tracked" in self.health.faults else 0
-        if misfits > sum(each.tracked for each in histories):
-            detail = "most scans did not fit, so the rest may fit wrongly; the intervals do not allow for that"
+        if misfits > history.tracked:
+            detail = "more scans misfit than were used, so those may fit wrongly too"
             self.health.note("mostly_untracked", detail)
         front_end, track_id = self.pipeline.registration, history.steps[0].registration.track_id
         if isinstance(front_end, CameraStage):
@@ -74,7 +74,7 @@ class Inspection:
         smoothed = Smoother(history, patches, self.settings, self.health).run()
         if "mostly_untracked" in self.health.faults:
             # A camera loses a dark side and no harm is done, but clouds that misfit mean that the model is wrong.
-            return replace(smoothed, inertia=InertiaEstimate("undetermined", unobservable="most clouds did not fit"))
+            return replace(smoothed, inertia=InertiaEstimate("undetermined", unobservable="too many clouds misfit"))
         return smoothed
 
     def live_trajectory(self, smoothed: Smoothed) -> Trajectory:

@@ -66,7 +66,7 @@ class RegistrationStage:
         return self._track.method.surface()[0] if self._track else np.empty((0, 3))
 
     def _register(self, inputs: Synchronized[Scan]) -> Registration:
-        if inputs.restart or (self._track and self._track.stillborn):
+        if inputs.restart or (self._track and self._track.hopeless):
             self._forget_target()
         try:
             outcome = self._follow(self._track, inputs) if self._track else self._acquire(inputs.item)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tumblest_ros._arrays import Array
-from tumblest_ros._mechanics.rotations import rigid
+from tumblest_ros._mechanics.rotations import angle_between, rigid
 from tumblest_ros._perception.features import View
 from tumblest_ros._perception.free_space import FreeSpace
 from tumblest_ros._perception.grid import voxel_filter
@@ -17,6 +17,7 @@ from tumblest_ros._perception.method import Located, Method, Sighting
 from tumblest_ros._perception.patch import Patch, describe
 from tumblest_ros._perception.prediction import Predictor
 from tumblest_ros._perception.prior import Prior
+from tumblest_ros._perception.search import SURPRISING
 from tumblest_ros._perception.segmentation import Ball
 
 UNOBSERVABLE = "the attitude is unobservable: the shape looks the same when turned, as a sphere or a cylinder does"
@@ -29,6 +30,8 @@ _FIRST_SIGMA = 3 * _USELESS_SIGMA
 _GROWTH = 1.3
 # A track of fewer scans is given up after as many misses: it has taught nothing worth waiting for.
 _ESTABLISHED = 3
+# A target in plain view does not get this far from its prediction. Over a gap of so many scan intervals, it may.
+_LEAP, _GAP = math.radians(60), 2.5
 
 
 class Track:
@@ -40,10 +43,14 @@ class Track:
         self.extent = self.method.extent()
         self.predictor = Predictor(stamp_ns, self.extent.centre, fit.T_reference_sensor, fit.covariance)
         self._hits, self._misses, self._misses_in_a_row = 1, 0, 0
+        self._last_ns, self._interval = stamp_ns, math.inf
+        # Whether scans have been missing since the last hit.
+        self._blinked = False
 
     @property
-    def stillborn(self) -> bool:
-        return self._hits < _ESTABLISHED <= self._misses
+    def hopeless(self) -> bool:
+        """Lost in plain view for longer than it was followed. So little is known that a look-alike side would pass."""
+        return self._hits < _ESTABLISHED <= self._misses or self._misses_in_a_row > max(self._hits, _ESTABLISHED)
 
     def expected_place(self, prior: Prior) -> Ball:
         return Ball(prior.pivot, _GROWTH * self.extent.radius + 3 * min(prior.position_sigma, 0.2 * self.extent.radius))
@@ -51,7 +58,11 @@ class Track:
     def follow(self, stamp_ns: int, view: View, prior: Prior, free_space: Callable[[], FreeSpace]) -> Located | str:
         """Locate the view on the target and learn from it, or say why not."""
         sighting = Sighting(stamp_ns, view, prior, self.predictor.last_attitude(), free_space)
+        self._blinked |= stamp_ns - self._last_ns > _GAP * self._interval
+        self._last_ns, self._interval = stamp_ns, stamp_ns - self._last_ns
         located = self.method.locate(sighting)
+        if not isinstance(located, str) and not self._blinked and _leaps(located.fit, prior):
+            located = "the cloud fits only a look-alike side, far from where the target was heading"
         if not isinstance(located, str):
             self.predictor.observe(stamp_ns, located.fit, prior, view.patch.voxel)
             # After a loss the prediction cannot vouch for a weak view, which may have settled on a look-alike.
@@ -62,13 +73,18 @@ class Track:
                 self.extent = self.method.extent()
                 self.predictor.pivot = self.extent.centre
             if sigma < _USELESS_SIGMA:
-                self._hits, self._misses_in_a_row = self._hits + 1, 0
+                self._hits, self._misses_in_a_row, self._blinked = self._hits + 1, 0, False
                 # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
                 information = located.fit.information + prior.guess(view.patch.radius).information
                 return replace(located, fit=replace(located.fit, information=information))
         self._misses += 1
         self._misses_in_a_row += 1
         return located if isinstance(located, str) else UNOBSERVABLE
+
+
+def _leaps(fit: Fit, prior: Prior) -> bool:
+    turn = angle_between(fit.T_reference_sensor[:3, :3], prior.T_reference_sensor[:3, :3])
+    return bool(turn > _LEAP and prior.surprise(fit) > SURPRISING)
 
 
 def first_fit(points: Array, patch: Patch) -> Fit | None:
