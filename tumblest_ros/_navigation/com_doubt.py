@@ -27,7 +27,9 @@ class ComDoubt:
         self._count += 1
 
     def is_absurd(self, state: NavigationState, pushes: int) -> bool:
-        return pushes > _MOST_PUSHES or np.linalg.norm(state.com - self._start.com) > _OUTSIDE * self._start.com_sigma
+        return bool(
+            pushes > _MOST_PUSHES or np.linalg.norm(state.com - self._start.com) > _OUTSIDE * self._start.com_sigma
+        )
 
     def widen(self, state: NavigationState, pushes: int) -> NavigationState:
         extra = self._lacking(state, pushes)
