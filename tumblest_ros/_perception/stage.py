@@ -1,4 +1,4 @@
-"""The registration stage."""
+"""The registration stage for clouds."""
 
 from functools import cache
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from tumblest_ros._arrays import Array
 from tumblest_ros._health import Health
-from tumblest_ros._inertia.motion import MotionModel
-from tumblest_ros._inputs.synchronizer import Synchronized, Synchronizer
+from tumblest_ros._inputs.synchronizer import Synchronized
 from tumblest_ros._mechanics.frames import FrameTree
 from tumblest_ros._perception.features import View
+from tumblest_ros._perception.front_end import FrontEnd
 from tumblest_ros._perception.keyframes import Keyframe
 from tumblest_ros._perception.method import Located, Method
 from tumblest_ros._perception.pairwise import Pairwise
@@ -20,49 +20,23 @@ from tumblest_ros._perception.solver import RobustSolver
 from tumblest_ros._perception.track import UNOBSERVABLE, Track, first_fit
 from tumblest_ros._perception.tracker import Tracker
 from tumblest_ros._perception.warm_up import compile_kernels
-from tumblest_ros._records import ImuSample, Registration, Scan
+from tumblest_ros._records import Registration, Scan
 from tumblest_ros._settings import Settings
 
 _NO_TARGET = "no target is in view"
 
 
-class RegistrationStage:
-    """Turns scans into the sensor's pose on the target.
-
-    With `offline`, it waits for late IMU samples, and keeps in `patches`, by track id, what refinement needs.
-    """
+class RegistrationStage(FrontEnd[Scan, Track]):
+    """With `offline`, it keeps in `patches`, by track id, what refinement needs."""
 
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
-        self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
         self._solver = RobustSolver(settings.registration.solver)
-        self._track: Track | None = None
-        self._track_id = self._tracks = 0
         self.solver_name = self._solver.name
         self.patches: dict[int, KeptPatches] = {}
         compile_kernels()
-        self.reset()
-
-    def reset(self) -> None:
-        self._inputs: Synchronizer[Scan] = Synchronizer(self._settings, self._frames, self._health, self._offline)
-        self._forget_target()
-
-    def add_imu(self, sample: ImuSample) -> None:
-        self._inputs.add_imu(sample)
-
-    def add_scan(self, scan: Scan) -> None:
-        self._inputs.add(scan)
-
-    def set_motion(self, track_id: int, motion: MotionModel | None) -> None:
-        """Offer the fitted motion, which carries the track across long gaps. One of an earlier track is ignored."""
-        if self._track and track_id >= self._track.id:
-            self._track.predictor.motion = motion
-
-    def process(self, final: bool = False) -> list[Registration]:
-        """A registration for each scan whose IMU samples are in; with `final`, for each that is left."""
-        return [self._register(inputs) for inputs in self._inputs.take(final)]
+        super().__init__(settings, frames, health, offline)
 
     def surface(self) -> Array:
-        """What is known of the target's surface, N x 3 in the target frame."""
         return self._track.method.surface()[0] if self._track else np.empty((0, 3))
 
     def _register(self, inputs: Synchronized[Scan]) -> Registration:
@@ -105,10 +79,8 @@ class RegistrationStage:
         fit = first_fit(points, patch)
         if fit is None:
             return UNOBSERVABLE
-        # The count tells apart the passes of a looped bag.
-        self._track_id = scan.stamp_ns + self._tracks
-        self._tracks += 1
-        self._track = Track(self._track_id, scan.stamp_ns, View(patch), fit, self._make_method)
+        self._number_new_track(scan.stamp_ns)
+        self._track = Track(scan.stamp_ns, View(patch), fit, self._make_method)
         return patch, Located(fit)
 
     def _follow(self, track: Track, inputs: Synchronized[Scan]) -> tuple[Patch, Located] | str:

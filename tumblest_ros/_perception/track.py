@@ -35,10 +35,7 @@ _LEAP, _GAP = math.radians(60), 2.5
 
 
 class Track:
-    def __init__(
-        self, track_id: int, stamp_ns: int, view: View, fit: Fit, method: Callable[[Keyframe], Method]
-    ) -> None:
-        self.id = track_id
+    def __init__(self, stamp_ns: int, view: View, fit: Fit, method: Callable[[Keyframe], Method]) -> None:
         self.method = method(Keyframe(stamp_ns, view, fit.T_reference_sensor))
         self.extent = self.method.extent()
         self.predictor = Predictor(stamp_ns, self.extent.centre, fit.T_reference_sensor, fit.covariance)

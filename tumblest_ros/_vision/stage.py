@@ -5,10 +5,10 @@ import numpy as np
 
 from tumblest_ros._arrays import Array
 from tumblest_ros._health import Health
-from tumblest_ros._inertia.motion import MotionModel
-from tumblest_ros._inputs.synchronizer import Synchronized, Synchronizer
+from tumblest_ros._inputs.synchronizer import Synchronized
 from tumblest_ros._mechanics.frames import FrameTree
-from tumblest_ros._records import Images, ImuSample, Pinhole, Registration
+from tumblest_ros._perception.front_end import FrontEnd
+from tumblest_ros._records import Images, Pinhole, Registration
 from tumblest_ros._settings import Settings
 from tumblest_ros._vision.features import Detector
 from tumblest_ros._vision.frame import Frame
@@ -19,43 +19,21 @@ _NO_TARGET = "no lit target is in view"
 _FAULTS = {_NO_TARGET: "no_target", NO_TEXTURE: "no_texture", NO_DEPTH: "stereo_mismatch", NO_TURN: "awaiting_turn"}
 
 
-class CameraStage:
-    """Turns images into the sensor's pose on the target, as `RegistrationStage` does with clouds.
-
-    With `offline`, it waits for late IMU samples, and keeps in `tracks`, by id, each track and its sightings.
-    """
+class CameraStage(FrontEnd[Images, CameraTrack]):
+    """With `offline`, it keeps in `tracks`, by id, each track and its sightings."""
 
     solver_name = "bundle_adjustment"
 
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
-        self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
         self._detector = Detector(settings.vision.max_features)
-        self._track: CameraTrack | None = None
-        self._track_id = self._track_count = 0
         self.tracks: dict[int, tuple[CameraTrack, list[Sighting]]] = {}
         # Of the frames that the last call of `process` tracked.
         self.sightings: list[Sighting] = []
-        self.reset()
-
-    def reset(self) -> None:
-        self._inputs: Synchronizer[Images] = Synchronizer(self._settings, self._frames, self._health, self._offline)
-        self._forget_target()
-
-    def add_imu(self, sample: ImuSample) -> None:
-        self._inputs.add_imu(sample)
-
-    def add_scan(self, images: Images) -> None:
-        self._inputs.add(images)
-
-    def set_motion(self, track_id: int, motion: MotionModel | None) -> None:
-        """Offer the fitted motion, which says where to look after a long gap. One of an earlier track is ignored."""
-        if self._track and track_id >= self._track.id:
-            self._track.predictor.motion = motion
+        super().__init__(settings, frames, health, offline)
 
     def process(self, final: bool = False) -> list[Registration]:
-        """A registration for each frame whose IMU samples are in; with `final`, for each that is left."""
         self.sightings = []
-        return [self._register(inputs) for inputs in self._inputs.take(final)]
+        return super().process(final)
 
     def surface(self) -> Array:
         """The landmarks, N x 3 in the target frame; none for a single camera, which cannot give them in metres."""
@@ -95,10 +73,7 @@ class CameraStage:
         if fit is None:
             self._forget_target()
             return NO_TEXTURE
-        # The count tells apart the passes of a looped bag.
-        self._track_id = images.stamp_ns + self._track_count
-        self._track_count += 1
-        self._track = CameraTrack(self._track_id, images, atlas, fit, self._detector)
+        self._track = CameraTrack(self._number_new_track(images.stamp_ns), images, atlas, fit, self._detector)
         return self._track.sighting(images, fit)
 
     def _forget_target(self) -> None:
