@@ -1,4 +1,5 @@
 import csv
+import functools
 import io
 import json
 import signal
@@ -124,7 +125,9 @@ def test_a_run_with_nothing_usable_says_why_and_keeps_its_faults(simulation, tmp
 
 def test_an_interrupted_run_leaves_what_it_had(bag, tmp_path):
     arguments = ["inspect", bag, "--out", tmp_path, "--method", "pairwise"]
-    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job, as CI may be, inherits an ignored SIGINT.
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         assert any("no target is in view" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()

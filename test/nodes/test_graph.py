@@ -134,6 +134,8 @@ class TestTwoHosts:
 
     def test_each_link_of_the_chain_crosses_the_wire(self, graph, hosts):
         near, far = hosts
+        # DDS looks for interfaces once, as it starts, and a new wire takes a moment to come up.
+        graph.until(lambda: all(b"state UP" in subprocess.check_output([*host, "ip", "link"]) for host in hosts))
         listener = graph.start(*far, sys.executable, "-c", LISTENER)
         for name, host in zip(CHAIN, (near, far, near), strict=True):
             graph.start(*host, *NODE, name)
