@@ -32,7 +32,7 @@ test-teaser:
 	@echo "*** Run 'pyenv install 3.10', or 'make test PYTHON310=/path/to/python3.10'."
 else
 test-teaser: $(TEASER_VENV)/installed
-	TUMBLEST_REQUIRE_TEASER=1 $(TEASER_VENV)/bin/python -m pytest --noconftest test/perception/test_solver.py
+	TUMBLEST_REQUIRE_TEASER=1 $(TEASER_VENV)/bin/python -m pytest --noconftest test/frontends/cloud/test_robust_solver.py
 endif
 
 lint: install

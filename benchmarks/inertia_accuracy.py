@@ -8,8 +8,8 @@ import sys
 import numpy as np
 from scipy.stats import chi2
 
-from tumblest_ros._mechanics.rotations import log
-from tumblest_ros._reproduce.setterfield import CASES, Case, trials
+from tumblest_ros.evaluation.papers.setterfield import CASES, Case, trials
+from tumblest_ros.geometry.rotations import log
 
 AHEAD = 60.0
 MOTIONS = CASES | {

@@ -21,9 +21,9 @@ import rclpy
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
-from tumblest_ros._sim.writing import write_bag
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
+from tumblest_ros.sim.writing import write_bag
 
 TUMBLEST = [sys.executable, "-m", "tumblest_ros"]
 RATE, DURATION = 30.0, 40.0
@@ -56,7 +56,7 @@ def main(scenario: str, bag: Path) -> None:
             rclpy.spin_once(node, timeout_sec=0.1)
         elapsed = time.monotonic() - start
         for each, spent in zip(nodes, before, strict=True):
-            name = each.cmdline()[each.cmdline().index("tumblest_ros._nodes") + 1]
+            name = each.cmdline()[each.cmdline().index("tumblest_ros.ros") + 1]
             load = (sum(each.cpu_times()[:2]) - spent) / elapsed
             print(f"{name:14}{load:6.0%} of a core{each.memory_info().rss / 1e6:6.0f} MB")
         while len(lateness[Odometry]) < simulation.scan_count and time.monotonic() < start + elapsed + 5:

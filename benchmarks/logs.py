@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 
 from tumblest_ros import estimate_inertia, estimate_rates
-from tumblest_ros._mechanics.rotations import exp, to_xyzw
-from tumblest_ros._reproduce.setterfield import CASES, INTERVAL, NOISE
+from tumblest_ros.evaluation.papers.setterfield import CASES, INTERVAL, NOISE
+from tumblest_ros.geometry.rotations import exp, to_xyzw
 
 
 def jobs(count: int) -> dict[str, partial]:

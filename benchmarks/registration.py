@@ -23,14 +23,14 @@ import open3d
 import small_gicp
 from scipy.spatial import KDTree
 
-from tumblest_ros._arrays import Array
-from tumblest_ros._health import Health
-from tumblest_ros._io.recording import open_recording
-from tumblest_ros._mechanics.rotations import angle_between, from_xyzw, transposed
-from tumblest_ros._perception.solver import RobustSolver
-from tumblest_ros._perception.stage import RegistrationStage
-from tumblest_ros._records import ImuSample, Scan
-from tumblest_ros._settings import Settings
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
+from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+from tumblest_ros.geometry.rotations import angle_between, from_xyzw, transposed
+from tumblest_ros.health import Health
+from tumblest_ros.io.recording import open_recording
+from tumblest_ros.records import ImuSample, Scan
+from tumblest_ros.settings import Settings
 
 TUMBLEST = [sys.executable, "-m", "tumblest_ros"]
 
@@ -81,7 +81,7 @@ def main(bag: Path, scratch: Path) -> None:
     with open_recording(bag, Settings().topics, health) as recording:
         records, frames = list(recording.records()), recording.frames
     scans = [record for record in records if isinstance(record, Scan)]
-    stage = RegistrationStage(Settings(), frames, health, offline=True)
+    stage = CloudFrontEnd(Settings(), frames, health, offline=True)
 
     def track() -> Array:
         for record in records:

@@ -13,16 +13,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tumblest_ros._health import Health
-from tumblest_ros._inertia.stage import InertiaStage
-from tumblest_ros._navigation.stage import NavigationStage
-from tumblest_ros._offline.inspection import Inspection
-from tumblest_ros._perception.stage import RegistrationStage
-from tumblest_ros._rates.stage import RateStage
-from tumblest_ros._records import Scan
-from tumblest_ros._settings import Settings
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
+from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.inertia_stage import InertiaStage
+from tumblest_ros.navigation.navigation_stage import NavigationStage
+from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.rates.rate_stage import RateStage
+from tumblest_ros.records import Scan
+from tumblest_ros.settings import Settings
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
 
 SCANS, LAPS = 240, 10
 STAGES = ("registration", "navigation", "rates", "inertia")
@@ -34,9 +34,7 @@ def resident_mb() -> float:
 
 def live(simulation: Simulation) -> None:
     settings, health, spent, tracked = Settings(), Health(), Counter[str](), 0
-    registration, navigation = (
-        kind(settings, simulation.frames, health) for kind in (RegistrationStage, NavigationStage)
-    )
+    registration, navigation = (kind(settings, simulation.frames, health) for kind in (CloudFrontEnd, NavigationStage))
     rates, inertia = RateStage(settings.rates, health), InertiaStage(settings, health)
 
     def charged(stage: str, work: Callable, *arguments: Any) -> Any:

@@ -6,10 +6,10 @@ Run as `PYTHONPATH=test python benchmarks/stereo.py`.
 import numpy as np
 from stereo_scene import CAMERA, RATIOS, tracks
 
-from tumblest_ros._cli.printing import print_table
-from tumblest_ros._health import Health
-from tumblest_ros._settings.stereo import StereoSettings
-from tumblest_ros._stereo_filter.stage import StereoStage
+from tumblest_ros.cli.printing import print_table
+from tumblest_ros.health import Health
+from tumblest_ros.settings.stereo import StereoSettings
+from tumblest_ros.stereo_iekf.stereo_stage import StereoStage
 
 RUNS = 20
 # The first rate, rad/s, and the noise, pixels.

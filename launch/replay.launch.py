@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from tumblest_ros._nodes.launching import estimator_actions, source_actions
+from tumblest_ros.ros.launching import estimator_actions, source_actions
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from tumblest_ros._nodes.launching import estimator_actions
+from tumblest_ros.ros.launching import estimator_actions
 
 
 def generate_launch_description() -> LaunchDescription:

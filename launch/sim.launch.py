@@ -3,7 +3,7 @@
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from tumblest_ros._nodes.launching import chosen_files, estimator_actions, source_actions
+from tumblest_ros.ros.launching import chosen_files, estimator_actions, source_actions
 
 
 def simulator_parameters(context: LaunchContext) -> dict[str, object]:

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tumblest_ros._health import Health
-from tumblest_ros._mechanics.rotations import from_xyzw
-from tumblest_ros._records import Images
-from tumblest_ros._settings.loading import load_settings
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
-from tumblest_ros._vision.stage import CameraStage
+from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
+from tumblest_ros.geometry.rotations import from_xyzw
+from tumblest_ros.health import Health
+from tumblest_ros.records import Images
+from tumblest_ros.settings.loading import load_settings
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
 
 # The target is some 220 pixels long, and turns 6 degrees from one frame to the next.
 SMALL = {
@@ -48,7 +48,7 @@ def left_only(records):
 def register(simulation, records=None, settings=None):
     """The stage, its registrations, and the faults that it noted."""
     health = Health(quiet=True)
-    stage = CameraStage(load_settings(None, settings), simulation.frames, health, offline=True)
+    stage = CameraFrontEnd(load_settings(None, settings), simulation.frames, health, offline=True)
     registrations = []
     for record in records or simulation.records():
         (stage.add_scan if isinstance(record, Images) else stage.add_imu)(record)

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from tumblest_ros._mechanics.integration import integrate_tumble
-from tumblest_ros._mechanics.rotations import exp
-from tumblest_ros._records import FeatureFrame
+from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.records import FeatureFrame
 
 CAMERA = {"focal": 800.0, "centre": (320.0, 240.0), "baseline": 0.3}
 RATIOS, VELOCITY = (1.8, 1.4), np.array([0.002, -0.001, 0.003])

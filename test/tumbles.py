@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tumblest_ros._mechanics.integration import integrate_tumble
-from tumblest_ros._mechanics.rotations import exp
+from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.geometry.rotations import exp
 
 FRAME = exp([0.7, -0.4, 1.9])
 

@@ -13,12 +13,12 @@ from commands import COMMAND, refusal, tumblest
 from rosbags.highlevel import AnyReader
 from tumbles import noisy, pulse, tumble
 
-from tumblest_ros._io.mcap_writing import write_mcap
-from tumblest_ros._io.output import format_csv
-from tumblest_ros._mechanics.rotations import angle_between, from_xyzw, to_xyzw
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
-from tumblest_ros._sim.writing import write_bag
+from tumblest_ros.geometry.rotations import angle_between, from_xyzw, to_xyzw
+from tumblest_ros.io.mcap_writing import write_mcap
+from tumblest_ros.io.output import format_csv
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
+from tumblest_ros.sim.writing import write_bag
 
 ROOT = Path(__file__).parents[2]
 
@@ -70,7 +70,7 @@ def test_a_row_for_each_scan_with_its_stamp(results, simulation):
 
 
 def test_the_saved_settings_repeat_the_run_without_rclpy(bag, results, tmp_path):
-    script = "import sys; sys.modules['rclpy'] = None; from tumblest_ros._cli.main import main; main()"
+    script = "import sys; sys.modules['rclpy'] = None; from tumblest_ros.cli.main import main; main()"
     arguments = ["inspect", bag, "--out", tmp_path, "--params", results / "params.yaml"]
     subprocess.run([sys.executable, "-c", script, *arguments], check=True, capture_output=True)
     for name in ("states.csv", "smoothed.csv", "summary.json", "model.ply", "params.yaml"):

@@ -3,17 +3,17 @@ import pytest
 from tumbles import FRAME, noisy, pulse, tumble
 
 from tumblest_ros import InputError, estimate_inertia
-from tumblest_ros._health import Health
-from tumblest_ros._inertia.analysis import analyse
-from tumblest_ros._inertia.consensus import pool
-from tumblest_ros._inertia.logs import analyse_arrays
-from tumblest_ros._inertia.polhode import analyse_polhode, is_single_axis, without_jumps
-from tumblest_ros._inertia.series import Attitudes, Log
-from tumblest_ros._inertia.stage import InertiaStage
-from tumblest_ros._mechanics.rotations import angle_between, exp, from_xyzw, to_xyzw
-from tumblest_ros._records import Attitude
-from tumblest_ros._reproduce.setterfield import CASES, trials
-from tumblest_ros._settings.loading import load_settings
+from tumblest_ros.evaluation.papers.setterfield import CASES, trials
+from tumblest_ros.geometry.rotations import angle_between, exp, from_xyzw, to_xyzw
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.analysis import analyse
+from tumblest_ros.inertia.consensus import pool
+from tumblest_ros.inertia.inertia_stage import InertiaStage
+from tumblest_ros.inertia.logs import analyse_arrays
+from tumblest_ros.inertia.polhode import analyse_polhode, is_single_axis, without_jumps
+from tumblest_ros.inertia.series import Attitudes, Log
+from tumblest_ros.records import Attitude
+from tumblest_ros.settings.loading import load_settings
 
 TIMES = np.arange(240.0)
 BODIES = {

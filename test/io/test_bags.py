@@ -11,14 +11,14 @@ from rosbags import rosbag1, rosbag2
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 from rosbags.typesys import Stores, get_typestore
 
-from tumblest_ros._errors import InputError
-from tumblest_ros._health import Health
-from tumblest_ros._io.bags import open_bag
-from tumblest_ros._io.message_types import CLOUD, IMU, TRANSFORMS, typestore
-from tumblest_ros._io.recording import open_recording
-from tumblest_ros._settings.robot import TopicSettings
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
+from tumblest_ros.errors import InputError
+from tumblest_ros.health import Health
+from tumblest_ros.io.bags import open_bag
+from tumblest_ros.io.message_types import CLOUD, IMU, TRANSFORMS, typestore
+from tumblest_ros.io.recording import open_recording
+from tumblest_ros.settings.robot import TopicSettings
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
 
 SHORT = {"duration": 8.0, "imu.rate": 5.0, "namespace": "bumble", "chaser_pose": {"present": True, "rate": 1.0}}
 SIMULATION = Simulation(load_scenario("astrobee", SHORT))

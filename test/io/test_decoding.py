@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tumblest_ros._health import Health
-from tumblest_ros._io.decoding import MAX_POINTS, decode_chaser_pose, decode_cloud, decode_imu, decode_transforms
+from tumblest_ros.health import Health
+from tumblest_ros.io.decoding import MAX_POINTS, decode_chaser_pose, decode_cloud, decode_imu, decode_transforms
 
 HEADER = Fields(stamp=Fields(sec=1_700_000_000, nanosec=123_456_789), frame_id="cam")
 QUARTER_TURN = Fields(x=0.0, y=0.0, z=0.5**0.5, w=0.5**0.5)

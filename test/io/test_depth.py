@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import Writer
 
-from tumblest_ros._errors import InputError
-from tumblest_ros._health import Health
-from tumblest_ros._io.depth import DepthDecoder
-from tumblest_ros._io.message_types import CAMERA_INFO, IMAGE, typestore
-from tumblest_ros._io.recording import open_recording
-from tumblest_ros._settings.robot import TopicSettings
+from tumblest_ros.errors import InputError
+from tumblest_ros.health import Health
+from tumblest_ros.io.depth import DepthDecoder
+from tumblest_ros.io.message_types import CAMERA_INFO, IMAGE, typestore
+from tumblest_ros.io.recording import open_recording
+from tumblest_ros.settings.robot import TopicSettings
 
 TYPES = typestore().types
 HEADER = TYPES["std_msgs/msg/Header"](TYPES["builtin_interfaces/msg/Time"](5, 7), "cam")

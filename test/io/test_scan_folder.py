@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from tumblest_ros._health import Health
-from tumblest_ros._io.recording import open_recording
-from tumblest_ros._settings.robot import TopicSettings
+from tumblest_ros.health import Health
+from tumblest_ros.io.recording import open_recording
+from tumblest_ros.settings.robot import TopicSettings
 
 POINTS = np.array([[1, 2, 3], [0, 0, 0], [np.nan, 0, 1], [4, 5, 6.5]])
 

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from tumblest_ros._health import Health
-from tumblest_ros._mechanics.frames import FrameTree
-from tumblest_ros._mechanics.integration import integrate_tumble
-from tumblest_ros._mechanics.rotations import exp, inverse, rigid, to_xyzw, transform
-from tumblest_ros._mechanics.twists import moved
-from tumblest_ros._navigation.stage import NavigationStage
-from tumblest_ros._records import NANOSECONDS, ImuSample, Registration
-from tumblest_ros._settings.loading import load_settings
+from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.rotations import exp, inverse, rigid, to_xyzw, transform
+from tumblest_ros.geometry.twists import moved
+from tumblest_ros.health import Health
+from tumblest_ros.navigation.navigation_stage import NavigationStage
+from tumblest_ros.records import NANOSECONDS, ImuSample, Registration
+from tumblest_ros.settings.loading import load_settings
 
 MU, AXIS, ECCENTRICITY = 3.986004418e14, 7170e3, 0.05
 TIMES = np.arange(0, 6000, 20.0)

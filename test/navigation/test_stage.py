@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tumblest_ros._health import Health
-from tumblest_ros._mechanics.rotations import angle_between, exp, inverse, rigid, transform
-from tumblest_ros._mechanics.twists import moved
-from tumblest_ros._navigation.batch import smooth
-from tumblest_ros._navigation.graph import LiveGraph
-from tumblest_ros._navigation.stage import NavigationStage
-from tumblest_ros._records import ImuSample, Link, Registration, Scan
-from tumblest_ros._settings.loading import load_settings
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
+from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid, transform
+from tumblest_ros.geometry.twists import moved
+from tumblest_ros.health import Health
+from tumblest_ros.navigation.batch import smooth
+from tumblest_ros.navigation.graph import LiveGraph
+from tumblest_ros.navigation.navigation_stage import NavigationStage
+from tumblest_ros.records import ImuSample, Link, Registration, Scan
+from tumblest_ros.settings.loading import load_settings
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
 
 # The registration's target frame, in which the centre of mass is well off the origin.
 T_TARGET_TRUE = rigid(exp([0.4, 0.1, -0.7]), [0.05, -0.08, 0.11])

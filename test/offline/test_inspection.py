@@ -8,15 +8,15 @@ import pytest
 from scipy.spatial import KDTree
 
 from tumblest_ros import InputError
-from tumblest_ros._health import Health
-from tumblest_ros._offline.inspection import Inspection
-from tumblest_ros._offline.trajectory import Trajectory
-from tumblest_ros._perception import tracker
-from tumblest_ros._records import Scan
-from tumblest_ros._settings.loading import load_settings
-from tumblest_ros._sim.comparison import compare, prediction_error
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
+from tumblest_ros.frontends.cloud import tracker
+from tumblest_ros.health import Health
+from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.offline.trajectory import Trajectory
+from tumblest_ros.records import Scan
+from tumblest_ros.settings.loading import load_settings
+from tumblest_ros.sim.comparison import compare, prediction_error
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
 
 
 def inspect(name, scene=None, settings=None, alter=None):
@@ -157,7 +157,7 @@ def test_a_thruster_is_noticed_and_the_motion_refitted():
 def test_a_look_alike_from_the_solver_is_not_believed(monkeypatch):
     def flipped(view, earlier, solver):
         pose = np.diag([-1.0, -1.0, 1.0, 1.0])
-        pose[:2, 3] = 2 * view.patch.centroid[:2]
+        pose[:2, 3] = 2 * view.cloud.centroid[:2]
         return pose
 
     monkeypatch.setattr(tracker, "match_views", flipped)

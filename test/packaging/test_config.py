@@ -6,11 +6,11 @@ from typing import get_args
 import pytest
 
 from tumblest_ros import InputError
-from tumblest_ros._nodes.configuration import absolute_namespace, as_parameters, settings_files, stacked_settings
-from tumblest_ros._nodes.table import Frames, estimators_for
-from tumblest_ros._settings import Settings
-from tumblest_ros._settings.loading import load_settings, read_parameters, validate
-from tumblest_ros._settings.section import Section
+from tumblest_ros.ros.configuration import absolute_namespace, as_parameters, settings_files, stacked_settings
+from tumblest_ros.ros.table import Frames, estimators_for
+from tumblest_ros.settings import Settings
+from tumblest_ros.settings.loading import load_settings, read_parameters, validate
+from tumblest_ros.settings.section import Section
 
 CONFIG = Path(__file__).parents[2] / "config"
 FILES = sorted(CONFIG.rglob("*.yaml"))

@@ -38,5 +38,5 @@ def test_every_import_is_a_declared_dependency():
 
 
 def test_only_the_nodes_import_ros():
-    files = [file for file in (ROOT / "tumblest_ros").rglob("*.py") if "_nodes" not in file.parts]
+    files = [file for file in (ROOT / "tumblest_ros").rglob("*.py") if "ros" not in file.parts]
     assert [file for file in files if ROS_PACKAGES & set(imports(file))] == []

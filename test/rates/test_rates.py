@@ -3,13 +3,13 @@ import pytest
 from tumbles import noisy, pulse, tumble
 
 from tumblest_ros import estimate_rates
-from tumblest_ros._health import Health
-from tumblest_ros._mechanics.rotations import exp, to_xyzw
-from tumblest_ros._rates.logs import filter_log
-from tumblest_ros._rates.stage import RateStage, smooth_rates
-from tumblest_ros._records import Attitude
-from tumblest_ros._reproduce.almeida import CASES, measure
-from tumblest_ros._settings.loading import load_settings
+from tumblest_ros.evaluation.papers.almeida import CASES, measure
+from tumblest_ros.geometry.rotations import exp, to_xyzw
+from tumblest_ros.health import Health
+from tumblest_ros.rates.logs import filter_log
+from tumblest_ros.rates.rate_stage import RateStage, smooth_rates
+from tumblest_ros.records import Attitude
+from tumblest_ros.settings.loading import load_settings
 
 METHODS = pytest.mark.parametrize("method", ["adaptive", "daave"])
 TIMES = np.arange(600) / 10

@@ -6,17 +6,17 @@ import pytest
 from commands import tumblest
 
 from tumblest_ros import InputError
-from tumblest_ros._health import Health
-from tumblest_ros._io.ply import mesh_ply
-from tumblest_ros._mechanics.rotations import exp
-from tumblest_ros._offline.inspection import Inspection
-from tumblest_ros._offline.results import ResultsFolder
-from tumblest_ros._offline.verdict import inspection_verdict
-from tumblest_ros._settings import Settings
-from tumblest_ros._shape.mass import mass_properties
-from tumblest_ros._shape.meshing import reconstruct
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
+from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.health import Health
+from tumblest_ros.io.ply import mesh_ply
+from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.offline.results import ResultsFolder
+from tumblest_ros.offline.verdict import inspection_verdict
+from tumblest_ros.settings import Settings
+from tumblest_ros.shape.mass import mass_properties
+from tumblest_ros.shape.meshing import reconstruct
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
 
 Mesh = open3d.geometry.TriangleMesh
 TURN, SHIFT = exp([0.3, -0.8, 0.5]), np.array([40.0, -7.0, 3.0])

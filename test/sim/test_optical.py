@@ -5,7 +5,7 @@ import pytest
 from camera_scenes import simulate
 
 from tumblest_ros import InputError
-from tumblest_ros._records import Images
+from tumblest_ros.records import Images
 
 BALL = {
     "duration": 1.0,

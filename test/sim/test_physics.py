@@ -6,11 +6,11 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from tumblest_ros._errors import InputError
-from tumblest_ros._mechanics.rotations import angle_between, inverse, transform
-from tumblest_ros._records import ChaserPose, ImuSample, Scan
-from tumblest_ros._sim.loading import BUILT_IN, load_scenario
-from tumblest_ros._sim.simulation import START_TIME, Simulation
+from tumblest_ros.errors import InputError
+from tumblest_ros.geometry.rotations import angle_between, inverse, transform
+from tumblest_ros.records import ChaserPose, ImuSample, Scan
+from tumblest_ros.sim.loading import BUILT_IN, load_scenario
+from tumblest_ros.sim.simulation import START_TIME, Simulation
 
 CLEAN_CAMERA = {"camera.range_noise": 0.0, "camera.mixed_pixels": 0.0, "camera.dropout": 0.0}
 CLEAN_IMU = {f"imu.{sensor}_{error}": 0.0 for sensor in ("gyro", "accel") for error in ("noise", "bias")}

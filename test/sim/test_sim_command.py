@@ -6,11 +6,11 @@ from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability
 from typer.testing import CliRunner
 
-from tumblest_ros._cli.main import build_app
-from tumblest_ros._errors import InputError
-from tumblest_ros._sim.loading import load_scenario
-from tumblest_ros._sim.simulation import Simulation
-from tumblest_ros._sim.writing import write_bag
+from tumblest_ros.cli.main import build_app
+from tumblest_ros.errors import InputError
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
+from tumblest_ros.sim.writing import write_bag
 
 SHORT = "base: winged_box\nduration: 3\nchaser: {period: 4}\n"
 

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from tumblest_ros import InputError
-from tumblest_ros._health import Health
-from tumblest_ros._inertia.estimate import Ratios
-from tumblest_ros._mechanics.integration import integrate_tumble
-from tumblest_ros._mechanics.rotations import exp
-from tumblest_ros._records import Attitude
-from tumblest_ros._reproduce import magnis
-from tumblest_ros._settings.torque import TorqueSettings
-from tumblest_ros._torque.directions import observe_directions
-from tumblest_ros._torque.stage import TorqueStage
+from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.evaluation.papers import magnis
+from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.estimate import Ratios
+from tumblest_ros.records import Attitude
+from tumblest_ros.settings.torque import TorqueSettings
+from tumblest_ros.torque.directions import observe_directions
+from tumblest_ros.torque.torque_stage import TorqueStage
 
 AXES = exp([0.4, -0.7, 0.2])
 TENSOR = AXES @ magnis.SATELLITE @ AXES.T

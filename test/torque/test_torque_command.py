@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from tumblest_ros._reproduce import magnis
+from tumblest_ros.evaluation.papers import magnis
 
 TENSOR = np.array([[50.0, -4, 2], [-4, 45, 3], [2, 3, 30]])
 TORQUE = np.array([0.5, 0.2, -0.4])

@@ -1,0 +1,116 @@
+import csv
+import re
+import subprocess
+import sys
+import time
+
+import pytest
+from commands import COMMAND, refusal, tumblest
+
+from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
+from tumblest_ros.evaluation.campaign.statistics import campaign_verdict
+from tumblest_ros.evaluation.campaign.trial import Plan, run_trial
+from tumblest_ros.settings import Settings
+from tumblest_ros.sim.loading import load_scenario
+
+RUNS = 6
+
+
+def rows(folder):
+    return (
+        list(csv.DictReader((folder / "runs.csv").read_text().splitlines())) if (folder / "runs.csv").exists() else []
+    )
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 150
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return result
+
+
+@pytest.fixture(scope="module")
+def scenario(tmp_path_factory):
+    file = tmp_path_factory.mktemp("campaign") / "short.yaml"
+    file.write_text("duration: 30.0\nimu: {rate: 10.0}\nchaser: {range: 0.9}\n")
+    return file
+
+
+@pytest.fixture(scope="module")
+def local(scenario):
+    """Two runs, then the rest, on one local worker."""
+    out = scenario.with_name("local")
+    for runs in (2, RUNS):
+        result = tumblest("campaign", scenario, "--runs", runs, "--workers", 1, "--out", out)
+    return out, result
+
+
+def test_a_campaign_resumes_and_reports(local):
+    out, result = local
+    assert [int(row["seed"]) for row in rows(out)] == list(range(RUNS))
+    assert max(float(row["attitude_deg"]) for row in rows(out)) < 1
+    assert f"{RUNS - 2}/{RUNS - 2}" in result.stderr
+    assert f"{RUNS} runs: 0 failed" in (out / "report.html").read_text()
+
+
+def test_another_plan_is_not_mixed_in(local):
+    assert "other settings" in refusal("campaign", "asteroid", "--out", local[0])
+    assert len(rows(local[0])) == RUNS
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_rows(scenario, local, tmp_path):
+    processes = []
+
+    def start(name, *command):
+        with (tmp_path / name).open("w") as log:
+            processes.append(subprocess.Popen(list(map(str, command)), stdout=log, stderr=log))
+        return processes[-1]
+
+    dask, loopback = (
+        (sys.executable, "-m", "dask"),
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    )
+    try:
+        start("scheduler", *dask, "scheduler", "--port", 0, *loopback)
+        address = wait_for(lambda: re.search(r"Scheduler at: +(\S+)", (tmp_path / "scheduler").read_text()))[1]
+        workers = [start(name, *dask, "worker", address, "--nthreads", 1, "--no-nanny", *loopback) for name in "ab"]
+        wait_for(lambda: all("Registered to" in (tmp_path / name).read_text() for name in "ab"))
+        campaign = start(
+            "campaign",
+            *COMMAND,
+            "campaign",
+            scenario,
+            "--runs",
+            RUNS,
+            "--scheduler",
+            address,
+            "--out",
+            tmp_path / "out",
+        )
+        wait_for(lambda: rows(tmp_path / "out") or campaign.poll() is not None)
+        workers[0].kill()
+        assert campaign.wait(150) == 0, (tmp_path / "campaign").read_text()
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert rows(tmp_path / "out") == rows(local[0])
+
+
+def test_a_failed_run_is_a_row():
+    plan = Plan(
+        scenario=load_scenario("sphere", {"duration": 5.0}), dispersion=Dispersion(shapes=()), settings=Settings()
+    )
+    row = run_trial(plan, 3)
+    assert (row["seed"], row["status"]) == (3, "failed")
+    assert "unobservable" in row["failure"]
+    assert "1 failed (100%)" in campaign_verdict([row | {"kind": ""}])[0]
+
+
+def test_runs_differ_in_all_that_is_dispersed():
+    drawn = [disperse(load_scenario("astrobee"), Dispersion(), seed) for seed in range(12)]
+    for field in ("size", "inertia", "rate_dps", "attitude_xyzw", "com_offset"):
+        assert len({getattr(each.target, field) for each in drawn}) == 12
+    assert len({each.target.shape for each in drawn}) > 2
+    assert len({(each.chaser.range, each.camera.range_noise) for each in drawn}) == 12

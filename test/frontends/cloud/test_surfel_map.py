@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+from tumblest_ros.frontends.cloud.downsampled_cloud import Downsampler, describe
+from tumblest_ros.frontends.cloud.global_registration import View
+from tumblest_ros.frontends.cloud.icp import align
+from tumblest_ros.frontends.cloud.keyframes import Keyframe, Keyframes
+from tumblest_ros.frontends.cloud.loop_closer import LoopCloser
+from tumblest_ros.frontends.cloud.method import Observation
+from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+from tumblest_ros.frontends.cloud.segmentation import Segmenter
+from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid
+from tumblest_ros.records import Scan
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
+
+
+@pytest.fixture(scope="module")
+def lap():
+    """Observations of one whole turn, 10 degrees apart, each with its true pose."""
+    scene = {"duration": 37.0, "chaser.path": "stationary", "target.inertia": (2, 3, 4), "target.rate_dps": (0, 0, 10)}
+    simulation = Simulation(load_scenario("astrobee", scene | {"target.attitude_xyzw": (0.2, 0.1, 0.3, 0.9)}))
+    truth, segmenter, maker = simulation.truth(simulation.scan_times), Segmenter(None), Downsampler(0)
+    poses = inverse(rigid(truth.R_world_target, np.zeros(3))) @ truth.T_world_chaser
+    observations = []
+    for scan in (record for record in simulation.records() if isinstance(record, Scan)):
+        points = segmenter.isolate(scan.points, None)
+        cloud = maker.make(points, segmenter.pitch)
+        space = segmenter.free_space(points, cloud.voxel)
+        observations.append(Observation(scan.stamp_ns, View(cloud), None, np.eye(3), lambda space=space: space))
+    return list(zip(observations, poses @ simulation.frames.lookup("body", "haz_cam"), strict=True))
+
+
+def plate(seed, size=40):
+    rows, columns = np.divmod(np.arange(size * size), size)
+    depth = 1 + np.random.default_rng(seed).normal(0, 0.002, size * size)
+    return describe(np.column_stack([(rows - size / 2) / 100, (columns - size / 2) / 100, depth]), 0.01)
+
+
+def test_normals_match_an_eigendecomposition(lap):
+    cloud = lap[0][0].view.cloud
+    inner = np.flatnonzero(cloud.weights == 1)[::40]
+    for point, normal in zip(cloud.points[inner], cloud.normals[inner], strict=True):
+        near = cloud.points[np.linalg.norm(cloud.points - point, axis=1) <= 2.5 * cloud.voxel]
+        assert abs(np.linalg.eigh(np.cov(near.T))[1][:, 0] @ normal) > 0.99
+        assert normal @ point < 0
+
+
+def test_the_middle_of_a_flat_face_says_nothing_of_a_slide():
+    cloud = plate(1, size=20)
+    prior = PosePrior(np.eye(4), 1e-4 * np.eye(3), cloud.centroid, 0.01)
+    covariance = align(cloud, View(plate(2)).reference, prior.guess(cloud.radius)).covariance
+    assert np.sqrt(covariance.diagonal()[[2, 3, 4]]).min() > 0.5
+    assert np.sqrt(np.linalg.eigvalsh(covariance)[:3]).max() < 0.02
+
+
+def test_its_edges_do():
+    cloud = plate(1)
+    prior = PosePrior(rigid(exp([0, 0, 0.02]), [0.006, -0.005, 0]), 1e-2 * np.eye(3), cloud.centroid, 0.01)
+    pose = align(cloud, View(plate(2)).reference, prior.guess(cloud.radius)).T_reference_sensor
+    assert np.abs(pose[:3] @ [0.2, 0.2, 1, 1] - [0.2, 0.2, 1]).max() < 0.003
+
+
+def test_the_two_sides_of_a_panel_stay_apart():
+    surface = SurfelMap(30_000)
+    surface.fuse(plate(1), np.eye(4))
+    surface.fuse(plate(2), rigid(exp([np.pi, 0, 0]), [0, 0, 2.004]))
+    points, normals = surface.confirmed()
+    assert [points[side * normals[:, 2] > 0.9, 2].mean() for side in (-1, 1)] == pytest.approx([1, 1.004], abs=3e-4)
+
+
+def test_the_surface_and_the_keyframes_are_bounded(lap):
+    surface, keyframes = SurfelMap(2500), Keyframes(5)
+    for observation, pose in lap:
+        surface.fuse(observation.view.cloud, pose)
+        keyframes.offer(Keyframe(observation.stamp_ns, observation.view, pose))
+        assert len(surface.reference.points) <= 2500
+    assert len(keyframes.all) == 5
+
+
+@pytest.mark.parametrize("drift_deg", [0, 7])
+def test_a_loop_is_closed_only_where_there_is_drift(lap, drift_deg):
+    keyframes = Keyframes(60)
+    closer = LoopCloser(keyframes, RobustSolver("auto"))
+    corrections = []
+    for place, (observation, pose) in enumerate(lap):
+        drifted = rigid(exp([np.radians(drift_deg) * place / 36, 0, 0]), np.zeros(3)) @ pose
+        if (corrected := closer.close(observation, drifted)) is not None:
+            corrections.append(np.degrees(angle_between(corrected[:3, :3], pose[:3, :3])))
+            break
+        keyframes.offer(Keyframe(observation.stamp_ns, observation.view, drifted))
+    true = {observation.stamp_ns: pose[:3, :3] for observation, pose in lap}
+    assert len(corrections) == bool(drift_deg)
+    assert max(corrections, default=0) < 0.5
+    assert max(angle_between(each.T_target_sensor[:3, :3], true[each.stamp_ns]) for each in keyframes.all) < 0.02

@@ -1,0 +1,99 @@
+"""A private ROS graph on loopback, with the test as a plain subscriber and the nodes as separate processes."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+# Only a failing test waits this long. A node's first start compiles its kernels.
+PATIENCE = 150.0
+
+
+class Graph:
+    def __init__(self, folder):
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        self.folder, self.processes, self.context = folder, [], rclpy.Context()
+        self.context.init(args=[])
+        self.node = rclpy.create_node("test", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+
+    def start(self, *command):
+        log = self.folder / f"process{len(self.processes)}.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, start_new_session=True)
+        process.log = log
+        self.processes.append(process)
+        return process
+
+    def tumblest(self, *arguments):
+        return self.start(sys.executable, "-m", "tumblest_ros", *arguments)
+
+    def hear(self, kind, topic, qos=1000):
+        heard = []
+        self.node.create_subscription(kind, topic, lambda message: heard.append(message), qos)
+        return heard
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not (result := condition()):
+            failed = any(process.poll() for process in self.processes)
+            assert not failed and time.monotonic() < deadline, "\n".join(p.log.read_text() for p in self.processes)
+            self.executor.spin_once(timeout_sec=0.05)
+        return result
+
+    def call(self, kind, name, **request):
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready)
+        future = client.call_async(kind.Request(**request))
+        self.until(future.done)
+        return future.result()
+
+    def interrupt(self, process):
+        """As Ctrl-C in a terminal does, to the whole process group."""
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGINT)
+        try:
+            return process.wait(30)
+        finally:
+            process.kill()
+
+    def close(self):
+        for process in self.processes:
+            self.interrupt(process)
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self.context.shutdown()
+
+
+@pytest.fixture(scope="class")
+def graph(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("graph")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+        patch.delenv("ROS_STATIC_PEERS", raising=False)
+        patch.delenv("ROS_DISCOVERY_SERVER", raising=False)
+        # Apart from the default domain, and from the other test worker.
+        patch.setenv("ROS_DOMAIN_ID", str(1 + os.getpid() % 100))
+        patch.setenv("ROS_LOG_DIR", str(folder))
+        started = Graph(folder)
+        yield started
+        started.close()
+
+
+@pytest.fixture(scope="session")
+def inspection(tmp_path_factory):
+    """A short simulation and its bag."""
+    from tumblest_ros.sim.loading import load_scenario
+    from tumblest_ros.sim.simulation import Simulation
+    from tumblest_ros.sim.writing import write_bag
+
+    simulation = Simulation(load_scenario("astrobee", {"duration": 60.0, "imu.rate": 25.0}))
+    bag = tmp_path_factory.mktemp("inspection") / "bag"
+    write_bag(simulation, bag)
+    return simulation, bag

@@ -1,0 +1,58 @@
+"""`tumblest predict`."""
+
+import logging
+import math
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tumblest_ros.errors import InputError
+
+
+def predict(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `inspect` or `inertia`.")],
+    time: Annotated[list[float], typer.Option(metavar="T...", help="Times on the recording's clock, s.")],
+    more_times: Annotated[list[float] | None, typer.Argument(hidden=True, metavar="")] = None,
+    point: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=X,Y,Z", help="A point in the frame of model.ply, m. May be repeated."),
+    ] = None,
+) -> None:
+    """Print the target's attitude and rate at any times, and the paths of points on it, as CSV."""
+    import numpy as np
+
+    from tumblest_ros.inertia.prediction_table import prediction_table
+    from tumblest_ros.io.output import format_csv
+    from tumblest_ros.io.summary import read_motion
+
+    times = [*time, *(more_times or [])]
+    if not all(map(math.isfinite, times)):
+        raise InputError("--time takes finite numbers")
+    points = dict(map(_parse_point, point or []))
+    if len(points) < len(point or []):
+        raise InputError("each --point needs a name of its own")
+    stored = read_motion(folder)
+    if points and stored.com is None:
+        raise InputError(f"--point needs the centre of mass, which the results in {folder} lack")
+    if stored.relative_to_sensor:
+        logging.getLogger(__name__).warning("the recording had no IMU, so this motion is relative to the sensor")
+    if min(times) < stored.motion.epoch / 2 and stored.motion.epoch > 1e8:
+        logging.getLogger(__name__).warning("times are on the recording's clock, near %.0f s", stored.motion.epoch)
+    arrays = {name: np.array(xyz) for name, xyz in points.items()}
+    print(format_csv(*prediction_table(stored.motion, np.array(times), arrays, stored.com)), end="")
+
+
+def _parse_point(text: str) -> tuple[str, list[float]]:
+    name, _, numbers = text.rpartition("=")
+    try:
+        xyz = [float(number) for number in numbers.split(",")]
+    except ValueError:
+        xyz = []
+    # The name heads columns, so it must not be able to start a spreadsheet's formula.
+    if len(xyz) != 3 or not all(map(math.isfinite, xyz)) or not re.fullmatch(r"([A-Za-z]\w*)?", name):
+        raise InputError(
+            f"--point takes a name of letters and digits and three numbers, as grip=0.1,0,-0.2, not {text!r}"
+        )
+    return name or "point", xyz

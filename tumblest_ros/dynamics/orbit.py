@@ -1,0 +1,56 @@
+"""Relative motion near a chaser on a Kepler orbit (Pesce Eqs. 4 to 15).
+
+Vectors have inertial axes, those of the chaser's LVLH frame at time zero. There, Eqs. 11 to 13 shrink to Eq. 7.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+
+_KEPLER_ITERATIONS, _KEPLER_TOLERANCE = 60, 1e-14
+
+
+@dataclass(frozen=True)
+class Orbit:
+    mu: float
+    semi_major_axis: float
+    eccentricity: float
+    # At time zero.
+    true_anomaly: float
+
+    def lvlh(self, time: float) -> tuple[Array, Array]:
+        """R_inertial_lvlh, and the frame's angular velocity (Eq. 14), which is the same in both frames."""
+        radius, angle = self._polar(time)
+        cos, sin = math.cos(angle), math.sin(angle)
+        momentum = math.sqrt(self.mu * self.semi_major_axis * (1 - self.eccentricity**2))
+        return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]), np.array([0, 0, momentum / radius**2])
+
+    def relative_gravity(self, time: float, offset: Array) -> tuple[Array, Array]:
+        """The acceleration of a body at `offset` from the chaser, less the chaser's (Eq. 7); and its Jacobian."""
+        radius, angle = self._polar(time)
+        chaser = np.array([radius * math.cos(angle), radius * math.sin(angle), 0])
+        body = chaser + offset
+        squared = body @ body
+        strength = self.mu / squared**1.5
+        return self.mu / radius**3 * chaser - strength * body, strength * (
+            3 * np.outer(body, body) / squared - np.eye(3)
+        )
+
+    def _polar(self, time: float) -> tuple[float, float]:
+        """The distance from the central body, and the angle travelled since time zero."""
+        e = self.eccentricity
+        stretch = math.sqrt((1 + e) / (1 - e))
+        first = 2 * math.atan(math.tan(self.true_anomaly / 2) / stretch)
+        mean = (first - e * math.sin(first) + time * math.sqrt(self.mu / self.semi_major_axis**3)) % math.tau
+        # From pi, Newton's method solves Kepler's equation at any eccentricity.
+        eccentric = math.pi
+        for _ in range(_KEPLER_ITERATIONS):
+            step = (eccentric - e * math.sin(eccentric) - mean) / (1 - e * math.cos(eccentric))
+            eccentric -= step
+            if abs(step) < _KEPLER_TOLERANCE:
+                break
+        anomaly = 2 * math.atan(stretch * math.tan(eccentric / 2))
+        return self.semi_major_axis * (1 - e * math.cos(eccentric)), anomaly - self.true_anomaly

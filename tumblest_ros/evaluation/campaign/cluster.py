@@ -1,0 +1,50 @@
+"""Runs the trials on Dask."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+
+from tumblest_ros.errors import InputError
+from tumblest_ros.evaluation.campaign.trial import Plan, Row, failed_row, run_trial
+
+_log = logging.getLogger(__name__)
+
+_LOOPBACK, _CONNECT_TIMEOUT = "127.0.0.1", 15
+
+
+@contextmanager
+def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
+    """To the scheduler at that address, or else to new workers that listen on this machine alone."""
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(
+            LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = stack.enter_context(Client(address, timeout=_CONNECT_TIMEOUT))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from error
+        if not client.nthreads():
+            _log.warning("the scheduler has no workers yet; waiting for one")
+        yield client
+
+
+def run_trials(client: Client, plan: Plan, seeds: Sequence[int]) -> Iterator[Row]:
+    """Rows as they finish. Dask runs a lost worker's trial again; one that kills several workers is a failed row."""
+    futures = {client.submit(run_trial, plan, seed, pure=False, priority=-seed): seed for seed in seeds}
+    for future in as_completed(futures):
+        try:
+            yield future.result()
+        except KilledWorker as error:
+            yield failed_row(futures[future], error)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}".splitlines()[0]
+            raise InputError(f"the cluster failed ({cause}); the same command resumes the campaign") from error

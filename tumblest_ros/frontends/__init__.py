@@ -1,0 +1,1 @@
+"""From a sensor's frames to its pose on the target."""

@@ -1,0 +1,23 @@
+"""One instant's pictures."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+
+from tumblest_ros.frontends.camera.picture import Picture
+from tumblest_ros.records import Images, Pinhole
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    camera: Pinhole
+    left: Picture
+    right: Picture | None
+
+    @classmethod
+    def of(cls, images: Images, max_width: int) -> "Frame":
+        camera, left, right = images.camera, images.left, images.right
+        while left.shape[1] > max_width:
+            camera = replace(camera, focal=camera.focal / 2, centre=camera.centre / 2)
+            left, right = cv2.pyrDown(left), None if right is None else cv2.pyrDown(right)
+        return cls(camera, Picture.of(left), None if right is None else Picture.of(right))

@@ -1,0 +1,100 @@
+"""The first landmarks: at once from a stereo pair, or from the target's own turn before a single camera."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros.frontends.camera.features import Detector, Features, affine_between, follow, moved, recognise
+from tumblest_ros.frontends.camera.frame import Frame
+from tumblest_ros.frontends.camera.geometry import from_disparity
+from tumblest_ros.frontends.camera.landmark_map import Keyframe, LandmarkMap
+from tumblest_ros.frontends.camera.structure_from_motion import reconstruct
+from tumblest_ros.geometry.rotations import rigid
+from tumblest_ros.health import Health
+
+NO_TEXTURE = "the target shows too little texture to follow: it is plain, blurred or too small in the image"
+NO_DEPTH = "the two images do not match along their rows: check the stereo calibration, and which camera is left"
+NO_TURN = "a single camera must first see the target turn by some 20 degrees about an axis across the line of sight"
+_FEWEST_FEATURES = 20
+# Pixels, RMS: a view is kept when its features have moved this far in a way that no roll, shift or zoom explains.
+_PARALLAX = 1.0
+_FEWEST_VIEWS, _MOST_VIEWS = 4, 12
+# When more sets of features than this have faded before the shape was known, the texture is to blame.
+_PATIENCE = 2
+
+
+class Start:
+    def __init__(self, detector: Detector, capacity: int, health: Health) -> None:
+        self._detector, self._capacity, self._health = detector, capacity, health
+        self._views: list[Keyframe] = []
+        self._motion = np.eye(2, 3)
+        self._latest: Keyframe | None = None
+        self._attempts = 0
+
+    def attempt(self, frame: Frame) -> LandmarkMap | str:
+        """An landmark_map whose last keyframe is this frame, or why there is none yet."""
+        return self._from_pair(frame) if frame.right else self._from_turn(frame)
+
+    def _from_pair(self, frame: Frame) -> LandmarkMap | str:
+        features = self._detector.detect(frame)
+        if len(features) < _FEWEST_FEATURES:
+            unpaired = self._detector.detect(replace(frame, right=None))
+            return NO_TEXTURE if len(unpaired) < 2 * _FEWEST_FEATURES else NO_DEPTH
+        # As for clouds, the target frame has the sensor's axes at the first view's centroid.
+        centroid = from_disparity(frame.camera, features.pixels).mean(axis=0)
+        landmark_map = LandmarkMap(frame.camera, self._capacity)
+        landmark_map.add(Keyframe(frame.left, features, rigid(np.eye(3), -centroid)))
+        return landmark_map
+
+    def _from_turn(self, frame: Frame) -> LandmarkMap | str:
+        features = self._follow(self._latest, frame) if self._latest else None
+        if features is None or len(features) < _FEWEST_FEATURES:
+            features, self._views, self._motion = self._detector.detect(frame), [], np.eye(2, 3)
+            self._attempts += 1
+        if len(features) < _FEWEST_FEATURES:
+            self._latest = None
+            return NO_TEXTURE
+        self._latest = Keyframe(frame.left, features, np.eye(4))
+        waiting = NO_TURN if self._attempts <= _PATIENCE else NO_TEXTURE
+        if self._views and _parallax(self._views[-1].features, features) < _PARALLAX:
+            return waiting
+        self._views = [*(self._views if len(self._views) < _MOST_VIEWS else self._views[::2]), self._latest]
+        return (len(self._views) >= _FEWEST_VIEWS and self._reconstruct(frame)) or waiting
+
+    def _follow(self, latest: Keyframe, frame: Frame) -> Features:
+        """Without landmarks, the image is expected to move as it did a frame ago."""
+        before = latest.features
+        features = follow(before, latest.picture, frame, moved(before.left, self._motion))
+        if len(features) < len(before) / 2 and (motion := recognise(latest.picture, frame.left)) is not None:
+            features = max(features, follow(before, latest.picture, frame, moved(before.left, motion)), key=len)
+        if len(features) >= _FEWEST_FEATURES:
+            self._motion = affine_between(_among(before, features).left, features.left)
+        return features
+
+    def _reconstruct(self, frame: Frame) -> LandmarkMap | None:
+        lasting = self._views[_FEWEST_VIEWS - 1].features
+        pixels = np.full((len(self._views), len(lasting), 3), np.nan)
+        for seen, view in zip(pixels, self._views, strict=True):
+            seen[np.isin(lasting.ids, view.features.ids)] = _among(view.features, lasting).pixels
+        solved = reconstruct(frame.camera, pixels, self._health)
+        if solved is None:
+            return None
+        landmark_map = LandmarkMap(frame.camera, self._capacity)
+        landmark_map.landmarks = {int(lasting.ids[place]): position for place, position in solved.landmarks.items()}
+        for index in np.linspace(0, len(pixels) - 1, _FEWEST_VIEWS).round().astype(int).tolist():
+            view = replace(self._views[index], T_target_camera=solved.poses[index])
+            if index == len(pixels) - 1:
+                view.features += self._detector.detect(frame, view.features)
+            landmark_map.add(view)
+        landmark_map.adjust_all()
+        return landmark_map
+
+
+def _among(earlier: Features, survivors: Features) -> Features:
+    return earlier[np.isin(earlier.ids, survivors.ids)]
+
+
+def _parallax(earlier: Features, survivors: Features) -> float:
+    before, after = (each.left @ [1, 1j] for each in (_among(earlier, survivors), survivors))
+    before, after = before - before.mean(), after - after.mean()
+    return float(np.std(after - before * np.vdot(before, after) / np.vdot(before, before)))

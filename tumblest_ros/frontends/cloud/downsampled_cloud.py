@@ -1,0 +1,120 @@
+"""One view of the target, thinned and given normals."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud import kernels
+from tumblest_ros.frontends.cloud.grid import build_grid, squared_norms, voxel_filter
+from tumblest_ros.geometry.rotations import skew
+
+# Fewer points than this cannot fix a pose.
+FEWEST_POINTS = 40
+# The voxel is chosen to leave about this many points, but is at most so many pixels wide: a fine sensor shows detail.
+_WANTED_POINTS, _WIDEST_VOXEL = 1200, 3.0
+_MOST_POINTS = 12_000
+# In voxels. It holds about twenty points.
+_NORMAL_RADIUS = 2.5
+_FEWEST_NEIGHBOURS = 5
+# A point's weight rises from nothing to full as the cosine of its incidence passes from the first over the second.
+_GRAZING, _RAMP = 0.15, 0.3
+# A point is on an edge when its neighbours' mean is this far to one side, in voxels, and the surface faces the sensor:
+# the outline of a rounded body slides over it, and is no edge.
+_EDGE_OFFSET, _EDGE_FACING = 0.7, 0.65
+
+
+@dataclass(frozen=True, eq=False)
+class DownsampledCloud:
+    """In the sensor's frame."""
+
+    # A row per point: position, normal, and for a point on an edge the direction off the surface, else zeros.
+    table: Array
+    # Lower on creases and at grazing angles, where a plane fits badly.
+    weights: Array
+    voxel: float
+    # The typical scatter about the local plane.
+    noise: float
+
+    @property
+    def points(self) -> Array:
+        return self.table[:, :3]
+
+    @property
+    def normals(self) -> Array:
+        return self.table[:, 3:6]
+
+    @property
+    def outward(self) -> Array:
+        return self.table[:, 6:]
+
+    @cached_property
+    def centroid(self) -> Array:
+        return self.points.mean(axis=0)
+
+    @cached_property
+    def radius(self) -> float:
+        return math.sqrt(squared_norms(self.points - self.centroid).max())
+
+    @cached_property
+    def metric(self) -> Array:
+        return displacement_metric(self.points, self.weights)
+
+    def thinned(self, count: int) -> "DownsampledCloud":
+        stride = max(len(self.table) // count, 1)
+        return DownsampledCloud(
+            np.ascontiguousarray(self.table[::stride]), self.weights[::stride], self.voxel, self.noise
+        )
+
+
+def displacement_metric(points: Array, weights: Array) -> Array:
+    """The 6x6 form that gives a twist's weighted sum of squared displacements."""
+    second, metric = (points.T * weights) @ points, np.eye(6) * weights.sum()
+    metric[:3, :3] = np.trace(second) * np.eye(3) - second
+    metric[:3, 3:] = skew(weights @ points)
+    metric[3:, :3] = metric[:3, 3:].T
+    return metric
+
+
+class Downsampler:
+    """Takes the voxel from the data, so that one setting serves a 20 cm model and a 10 m stage."""
+
+    def __init__(self, fixed_voxel: float) -> None:
+        self._fixed_voxel = fixed_voxel
+        self._voxel = 0.0
+
+    def make(self, points: Array, pitch: float) -> DownsampledCloud | None:
+        """None where too little of a surface is seen. `pitch` is the angle between pixels."""
+        if len(points) < FEWEST_POINTS:
+            return None
+        spacing = pitch * float(np.linalg.norm(points.mean(axis=0)))
+        wanted = spacing * min(math.sqrt(len(points) / _WANTED_POINTS), _WIDEST_VOXEL)
+        # Slow to follow, so that one odd view does not change the model's grain.
+        self._voxel = max(spacing, self._voxel + 0.1 * (wanted - self._voxel) if self._voxel else wanted)
+        voxel = max(self._fixed_voxel, spacing) if self._fixed_voxel else self._voxel
+        points = voxel_filter(points, voxel)
+        while len(points) > _MOST_POINTS:
+            voxel *= 1.5
+            points = voxel_filter(points, voxel)
+        return describe(points, voxel)
+
+
+def describe(points: Array, voxel: float) -> DownsampledCloud | None:
+    grid, order = build_grid(points, _NORMAL_RADIUS * voxel)
+    points, planes = points[order], np.empty((len(points), 9))
+    kernels.fit_planes(points, grid, _NORMAL_RADIUS * voxel, np.empty(len(points) + 1, np.intp), planes)
+    sound = (planes[:, 6] >= _FEWEST_NEIGHBOURS) & (planes[:, 8] > 0.3 * voxel)
+    if sound.sum() < FEWEST_POINTS:
+        return None
+    points, planes = points[sound], planes[sound]
+    normals, offsets, thickness = planes[:, :3], planes[:, 3:6], planes[:, 7]
+    noise = max(float(np.median(thickness)), 0.05 * voxel)
+    facing = -np.einsum("ij,ij->i", normals, points) / np.sqrt(squared_norms(points))
+    sideways = offsets - normals * np.einsum("ij,ij->i", normals, offsets)[:, None]
+    shift = np.sqrt(squared_norms(sideways))
+    on_edge = (shift > _EDGE_OFFSET * voxel) & (facing > _EDGE_FACING)
+    outward = -sideways * (on_edge / np.maximum(shift, _EDGE_OFFSET * voxel))[:, None]
+    weights = np.clip((facing - _GRAZING) / _RAMP, 1e-3, 1) / np.maximum(thickness / noise, 1) ** 2
+    return DownsampledCloud(np.hstack([points, normals, outward]), weights, voxel, noise)

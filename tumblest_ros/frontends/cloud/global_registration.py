@@ -1,0 +1,56 @@
+"""Global matching of two clouds: FPFH, mutual nearest neighbours, then the robust solver."""
+
+from functools import cached_property
+
+import numpy as np
+import open3d
+
+from tumblest_ros.arrays import Array, Indices
+from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
+from tumblest_ros.frontends.cloud.grid import squared_norms
+from tumblest_ros.frontends.cloud.reference import Reference
+from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+
+# In voxels.
+_FEATURE_RADIUS, _NOISE_BOUND = 6.0, 1.0
+_MOST_NEIGHBOURS = 100
+_FEATURES = 700
+
+
+class View:
+    """A cloud, with what matching against it needs, made when first asked for."""
+
+    def __init__(self, cloud: DownsampledCloud) -> None:
+        self.cloud = cloud
+
+    @property
+    def reference(self) -> Reference:
+        """A new one each time: a reference keeps a grid for every voxel that it has met."""
+        return Reference(np.ascontiguousarray(self.cloud.points), np.ascontiguousarray(self.cloud.normals))
+
+    @cached_property
+    def features(self) -> tuple[Array, Array]:
+        """Points, and the FPFH of each."""
+        cloud = self.cloud.thinned(_FEATURES)
+        oriented = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(cloud.points.copy()))
+        oriented.normals = open3d.utility.Vector3dVector(cloud.normals.copy())
+        search = open3d.geometry.KDTreeSearchParamHybrid(_FEATURE_RADIUS * cloud.voxel, _MOST_NEIGHBOURS)
+        histograms = open3d.pipelines.registration.compute_fpfh_feature(oriented, search).data  # type: ignore[call-arg]
+        return cloud.points, np.array(histograms.T, np.float32)
+
+
+def match_views(view: View, earlier: View, solver: RobustSolver) -> Array | None:
+    """T_earlier_sensor by shape alone. On a symmetric target it can be wrong by a half or a quarter turn."""
+    (points, features), (earlier_points, earlier_features) = view.features, earlier.features
+    ours, theirs = mutual_matches(features, earlier_features)
+    return solver.solve(points[ours], earlier_points[theirs], _NOISE_BOUND * view.cloud.voxel)
+
+
+def mutual_matches(first: Array, second: Array) -> tuple[Indices, Indices]:
+    """The pairs of rows that are each other's nearest, closest first. In 33 dimensions a tree is slower than this."""
+    distances = squared_norms(first)[:, None] - 2 * first @ second.T + squared_norms(second)
+    nearest = distances.argmin(axis=1)
+    closest = distances[np.arange(len(first)), nearest]
+    mutual = np.flatnonzero(closest <= distances.min(axis=0)[nearest])
+    mutual = mutual[np.argsort(closest[mutual], kind="stable")]
+    return mutual, nearest[mutual]

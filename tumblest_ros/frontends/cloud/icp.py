@@ -1,0 +1,133 @@
+"""Point-to-plane alignment of a cloud to a reference, from a guess."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
+from tumblest_ros.frontends.cloud.edges import Edges
+from tumblest_ros.frontends.cloud.information import pose_information, widest_sigma
+from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
+from tumblest_ros.geometry.twists import moved, twist_between
+
+# In voxels: how far a partner is sought at the finest level.
+FINE_RADIUS = 1.75
+_COARSE_POINTS, _COARSE_ROUNDS, _FINE_ROUNDS = 250, 4, 8
+_FEWEST_PAIRS = 20
+# In voxels: the step at which the alignment has settled, and how far along the surface a point still lies on it.
+_SETTLED, _RIM = 0.05, 0.95
+# The axis that a view does not show is itself known only this well, rad, and a turn about it is at most the second.
+_AXIS_SIGMA, _WIDEST_TURN = 0.03, 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    T_reference_sensor: Array
+    # How firmly directions that the view leaves open are held at the guess.
+    information: Array
+    # How far the cloud's points may be from their places.
+    reach: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    T_reference_sensor: Array
+    # What this view alone says of the pose.
+    information: Array
+    # The share of the cloud that lies on the reference.
+    overlap: float
+    residual_rms: float
+    pairs: Correspondences
+
+    @cached_property
+    def covariance(self) -> Array:
+        covariance = np.linalg.inv(self.information)
+        # Else the slight wobble of that axis from view to view would seem to reveal the turn about it.
+        variances, axes = np.linalg.eigh(covariance[:3, :3])
+        spill = _AXIS_SIGMA**2 * min(variances[2], _WIDEST_TURN**2)
+        turns = covariance[:, :3] @ axes[:, :2] / variances[:2]
+        return (covariance + covariance.T) / 2 + spill * turns @ turns.T
+
+    @property
+    def attitude_sigma(self) -> float:
+        """About the axis that the view shows least."""
+        return widest_sigma(self.covariance[:3, :3])
+
+
+def align(cloud: DownsampledCloud, reference: Reference, guess: Guess, start: Array | None = None) -> Fit | None:
+    """From `start`, else from the guess. None where the cloud does not come to lie on the reference."""
+    pose: Array | None = guess.T_reference_sensor if start is None else start
+    fine = FINE_RADIUS * cloud.voxel
+    sparse = cloud.thinned(_COARSE_POINTS)
+    levels = math.ceil(math.log2(guess.reach / fine)) + 1 if guess.reach > fine / 2 else 0
+    for level in reversed(range(levels)):
+        if pose is not None:
+            pose = _descend(sparse, reference, pose, guess, level)
+    return None if pose is None else _finish(cloud, reference, pose, guess)
+
+
+def _descend(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: Guess, level: int) -> Array | None:
+    radius = FINE_RADIUS * cloud.voxel * 2**level
+    stride = min(4**level // 2, len(reference.points) // _COARSE_POINTS) or 1
+    metric = cloud.metric
+    for _ in range(_COARSE_ROUNDS):
+        pairs = reference.pair(cloud, pose, radius, stride)
+        if np.count_nonzero(pairs.found) < _FEWEST_PAIRS:
+            return None
+        weights, scale = _weigh(cloud, pairs)
+        hessian, gradient = _normal_equations(pairs.jacobians, pairs.residuals, weights / scale**2)
+        # Damping stops a rough pairing from throwing the pose along a direction that it hardly sees.
+        step = _solve(hessian + 0.003 * metric / scale**2, gradient, pose, guess)
+        pose = moved(pose, step)
+        if step @ metric @ step < cloud.weights.sum() * (0.1 * radius) ** 2:
+            break
+    return pose
+
+
+def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: Guess) -> Fit | None:
+    metric = cloud.metric / cloud.weights.sum()
+    edges = Edges(cloud)
+    for _ in range(_FINE_ROUNDS):
+        pairs = reference.pair(cloud, pose, FINE_RADIUS * cloud.voxel)
+        if np.count_nonzero(pairs.found) < _FEWEST_PAIRS:
+            return None
+        weights, scale = _weigh(cloud, pairs)
+        # A point beyond the reference's rim is new surface, and would drag the pose back towards the old.
+        weights *= pairs.offsets < (_RIM * cloud.voxel) ** 2
+        hessian, gradient = _normal_equations(pairs.jacobians, pairs.residuals, weights / scale**2)
+        edge_hessian, edge_gradient = edges.equations(pairs)
+        step = _solve(hessian + edge_hessian, gradient + edge_gradient, pose, guess)
+        pose = moved(pose, step)
+        if step @ metric @ step < (_SETTLED * cloud.voxel) ** 2:
+            break
+    information = pose_information(cloud, pairs.jacobians, weights, scale, edge_hessian - edges.noise(pairs))
+    on_surface = pairs.found & (np.abs(pairs.residuals) < 3 * cloud.noise)
+    overlap = float(cloud.weights @ on_surface / cloud.weights.sum())
+    return held_to(Fit(pose, information, overlap, scale, pairs), guess)
+
+
+def held_to(fit: Fit, guess: Guess) -> Fit:
+    """Noisy normals let the pose wander where the view says nothing; there the guess is the better answer."""
+    pull = guess.information @ twist_between(fit.T_reference_sensor, guess.T_reference_sensor)
+    step = np.linalg.solve(fit.information + guess.information, pull)
+    return replace(fit, T_reference_sensor=moved(fit.T_reference_sensor, step))
+
+
+def _weigh(cloud: DownsampledCloud, pairs: Correspondences) -> tuple[Array, float]:
+    """Cauchy weights, and the robust scale of the residuals."""
+    sizes = np.abs(pairs.residuals[pairs.found])
+    scale = max(1.48 * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]), 0.5 * cloud.noise)
+    return cloud.weights * pairs.found / (1 + (pairs.residuals / (2.5 * scale)) ** 2), scale
+
+
+def _normal_equations(jacobians: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:
+    weighted = jacobians.T * weights
+    return weighted @ jacobians, weighted @ residuals
+
+
+def _solve(hessian: Array, gradient: Array, pose: Array, guess: Guess) -> Array:
+    pull = guess.information @ twist_between(pose, guess.T_reference_sensor)
+    return np.linalg.solve(hessian + guess.information, pull - gradient)

@@ -1,0 +1,47 @@
+"""What one view really says about the pose."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud, displacement_metric
+
+# A motion counts as seen only as far as more than this share of its square leaves the surface. A sphere or a cylinder
+# stays under it, for all its noise.
+_LEAST_VISIBLE_SHARE = 0.0003
+# Below this share a motion shows in one or two small features, whose look changes with the view, and counts ever less.
+_FAINT_SHARE = 0.003
+# Neighbouring points share their errors: it takes this many to count as one, and no view counts as more than so many.
+_SHARED_ERROR, _MOST_INDEPENDENT = 3.5, 300
+# In target radii. It keeps the matrix invertible, and is so wide that many unseen views do not add up to a seen one.
+_UNSEEN_SIGMA = 10.0
+
+
+def plane_jacobians(points: Array, normals: Array) -> Array:
+    """How far the sensor's twist moves each point along its normal."""
+    moments = points[:, [1, 2, 0]] * normals[:, [2, 0, 1]] - points[:, [2, 0, 1]] * normals[:, [1, 2, 0]]
+    return np.hstack([moments, normals])
+
+
+def pose_information(
+    cloud: DownsampledCloud, jacobians: Array, weights: Array, scale: float, edge_hessian: Array
+) -> Array:
+    """The pose's information matrix, with next to none along motions that the shape hides.
+
+    ICP's Hessian takes the noise in the normals for shape. The cloud's normals and the reference's have separate
+    noise, so the product of one with the other keeps the shape alone.
+    """
+    crossed = (jacobians.T * weights) @ plane_jacobians(cloud.points, cloud.normals)
+    metric = displacement_metric(cloud.points, weights)
+    metric += 1e-9 * np.diag(np.diag(metric))
+    shares, motions = eigh((crossed + crossed.T) / 2 + edge_hessian * scale**2, metric, check_finite=False)
+    redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
+    shares = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0)
+    seen = shares**2 / (shares + _FAINT_SHARE) / (redundancy * scale**2)
+    unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * cloud.radius) ** 2)
+    basis = metric @ motions
+    return (basis * (seen + unseen)) @ basis.T
+
+
+def widest_sigma(covariance: Array) -> float:
+    return float(np.sqrt(np.linalg.eigvalsh(covariance)[-1]))

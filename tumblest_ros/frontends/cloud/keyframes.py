@@ -1,0 +1,57 @@
+"""Earlier views, spread over the directions from which the target has been seen."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.global_registration import View
+
+_FIRST_SPACING = math.radians(20)
+
+
+@dataclass(eq=False)
+class Keyframe:
+    stamp_ns: int
+    view: View
+    T_target_sensor: Array
+
+    @property
+    def direction(self) -> Array:
+        return view_direction(self.T_target_sensor, self.view.cloud.centroid)
+
+
+def view_direction(T_target_sensor: Array, centroid: Array) -> Array:
+    """The line of sight, in the target frame."""
+    return T_target_sensor[:3, :3] @ centroid / math.sqrt(centroid @ centroid)
+
+
+class Keyframes:
+    """At most `capacity` keyframes, oldest first. When they are full, their spacing grows."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._spacing = _FIRST_SPACING
+        self._directions = np.empty((0, 3))
+        self.all: list[Keyframe] = []
+
+    def offer(self, keyframe: Keyframe) -> bool:
+        """Keep it if it shows the target from a new side."""
+        if self.within(keyframe.direction, self._spacing):
+            return False
+        self.all.append(keyframe)
+        self._directions = np.vstack([self._directions, keyframe.direction])
+        if len(self.all) > self._capacity:
+            closeness = np.tril(self._directions @ self._directions.T + 2, -1).max(axis=1)
+            crowded = int(closeness.argmax())
+            self._spacing = max(self._spacing, math.acos(min(closeness[crowded] - 2, 1)))
+            del self.all[crowded]
+            self._directions = np.delete(self._directions, crowded, axis=0)
+        return True
+
+    def within(self, direction: Array, angle: float) -> list[Keyframe]:
+        return [self.all[index] for index in np.flatnonzero(self._directions @ direction > math.cos(angle))]
+
+    def nearest(self, direction: Array, count: int) -> list[Keyframe]:
+        return [self.all[index] for index in np.argsort(-self._directions @ direction, kind="stable")[:count]]

@@ -1,0 +1,74 @@
+"""Offline: builds the surface again from better poses, and registers every scan against it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
+from tumblest_ros.frontends.cloud.icp import align
+from tumblest_ros.frontends.cloud.method import as_expected
+from tumblest_ros.frontends.cloud.surfel_map import FUSE_TURN, SurfelMap
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.geometry.rotations import angle_between, log
+from tumblest_ros.geometry.twists import moved
+from tumblest_ros.records import Registration, Stamped
+
+# How well a fitted attitude is taken to be known, and how far a realignment may move from it.
+_FITTED_SIGMA, _REALIGN_SIGMA = math.radians(0.01), math.radians(0.3)
+# Seconds.
+_KEEP_AFTER = 0.9
+
+
+class KeptClouds:
+    """The clouds of one track, by stamp. At a high frame rate most would only repeat their neighbours."""
+
+    def __init__(self) -> None:
+        self.by_stamp: dict[int, DownsampledCloud] = {}
+        self._last: tuple[float, Array] | None = None
+        self._spare: int | None = None
+
+    def offer(self, scan: Stamped, cloud: DownsampledCloud, T_target_sensor: Array) -> None:
+        """The newest is always kept, so that the fit reaches the end of the recording."""
+        if self._spare is not None:
+            del self.by_stamp[self._spare]
+        self.by_stamp[scan.stamp_ns], self._spare = cloud, scan.stamp_ns
+        attitude, last = T_target_sensor[:3, :3], self._last
+        if last is None or scan.time - last[0] > _KEEP_AFTER or angle_between(attitude, last[1]) > FUSE_TURN:
+            self._last, self._spare = (scan.time, attitude), None
+
+
+def given_attitude(registration: Registration, R_target_sensor: Array) -> Registration:
+    """The registration once its attitude is known: the position follows as their covariance says."""
+    pose, covariance = registration.T_target_sensor, registration.covariance
+    gain = np.linalg.solve(covariance[:3, :3], covariance[:3]).T
+    turned = moved(pose, gain @ log(pose[:3, :3].T @ R_target_sensor))
+    remaining = covariance - gain @ (covariance[:3, :3] - _FITTED_SIGMA**2 * np.eye(3)) @ gain.T
+    return replace(registration, T_target_sensor=turned, covariance=(remaining + remaining.T) / 2, links=())
+
+
+def rebuild(registrations: Sequence[Registration], clouds: Mapping[int, DownsampledCloud], capacity: int) -> SurfelMap:
+    surface, last = SurfelMap(capacity), None
+    for registration in registrations:
+        attitude = registration.T_target_sensor[:3, :3]
+        if registration.stamp_ns in clouds and (last is None or angle_between(attitude, last) > FUSE_TURN):
+            surface.fuse(clouds[registration.stamp_ns], registration.T_target_sensor)
+            last = attitude
+    return surface
+
+
+def realign(registration: Registration, start: Array, cloud: DownsampledCloud, surface: SurfelMap) -> Registration:
+    """The registration against `surface`, from the pose `start`; unchanged where that fails."""
+    prior = PosePrior(start, _REALIGN_SIGMA**2 * np.eye(3), cloud.centroid, cloud.voxel / 2)
+    fit = align(cloud, surface.reference, prior.guess(cloud.radius))
+    if fit is None or not as_expected(fit, cloud.noise, prior):
+        return registration
+    return replace(
+        registration,
+        T_target_sensor=fit.T_reference_sensor,
+        covariance=fit.covariance,
+        inlier_fraction=fit.overlap,
+        residual_rms=fit.residual_rms,
+    )

@@ -1,0 +1,37 @@
+"""Volume, centre and inertia of what triangles enclose. `corners` is N x 3 x 3: three points for each triangle."""
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+
+
+def areas(corners: Array) -> Array:
+    return np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
+
+
+def volumes(corners: Array) -> Array:
+    """Of the tetrahedron between the origin and each triangle, signed."""
+    return np.linalg.det(corners) / 6
+
+
+def solid_centre(corners: Array) -> Array:
+    return np.average(corners.sum(axis=1) / 4, axis=0, weights=volumes(corners))
+
+
+def solid_inertia(corners: Array) -> Array:
+    """About the origin, at unit density."""
+    parts = volumes(corners)
+    points = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
+    spread = np.einsum("n,nci,ncj->ij", parts * np.sign(parts.sum()) / 20, points, points)
+    return np.trace(spread) * np.eye(3) - spread
+
+
+def loose_edges(corners: Array) -> Array:
+    """The edges, M x 2 x 3, that no triangle runs the other way. Found by position, as STL repeats vertices."""
+    vertices, start = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
+    start = start.reshape(-1, 3)
+    pairs = np.stack([start, np.roll(start, -1, axis=1)], axis=-1).reshape(-1, 2)
+    keys, places = np.unique(pairs.min(axis=1) * len(vertices) + pairs.max(axis=1), return_inverse=True)
+    excess = np.bincount(places, np.sign(pairs[:, 1] - pairs[:, 0])).astype(np.intp)
+    edges = np.column_stack(np.divmod(keys, len(vertices)))
+    return vertices[np.repeat(np.where(excess[:, None] > 0, edges, edges[:, ::-1]), np.abs(excess), axis=0)]

@@ -1,0 +1,137 @@
+"""From a log to what can be said of the body and its future."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.health import Health
+from tumblest_ros.inertia import tensors, uncertainty
+from tumblest_ros.inertia.classification import as_constant_spin, describe, energy_class
+from tumblest_ros.inertia.consensus import polhode_consensus, pool
+from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
+from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
+from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.polhode import analyse_polhode
+from tumblest_ros.inertia.series import Log, roughness
+from tumblest_ros.inertia.starts import body_rates
+from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, find_stretches, fit_as_one
+from tumblest_ros.settings.inertia import InertiaSettings
+
+# A constant rate over less of a turn than this, rad, may be a slow stretch of any tumble.
+_SPIN_TURN = 1.25 * np.pi
+_UNOBSERVABLE: dict[Kind, str] = {
+    "triaxial": "",
+    "axisymmetric": "two moments are equal within their uncertainty, so any axes across the third are principal",
+    "single_axis": "a spin about one axis shows neither the inertia ratios nor where the centre of mass lies along it",
+    "undetermined": "too little torque-free motion was seen to tell the inertia ratios",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    fit: Fit
+    # With its covariance.
+    motion: MotionModel
+    spins: bool
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Stretch":
+        covariance = uncertainty.covariance(fit)
+        if spin := as_constant_spin(fit, covariance):
+            # The body is not known to be a sphere: the covariance allows any wobble that the data does.
+            fit, covariance = spin, uncertainty.covariance(replace(spin, prior=ANY_BODY))
+        return cls(fit, replace(fit.model, covariance=covariance), spin is not None)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.fit.log.times[0]), float(self.fit.log.times[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    estimate: InertiaEstimate
+    stretches: list[Stretch]
+    log: Log
+
+
+def analyse(
+    log: Log, settings: InertiaSettings, health: Health, hint: MotionModel | None = None, as_one: bool = False
+) -> Analysis:
+    """With `as_one`, the whole log is taken for torque-free. `hint` is an earlier fit of its end."""
+    stretches = []
+    if log.series and len(log.times) >= FEWEST_SAMPLES:
+        stretches = [Stretch.of(fit) for fit in ([fit_as_one(log)] if as_one else find_stretches(log, hint))]
+    if not stretches:
+        return Analysis(InertiaEstimate("undetermined", unobservable=_UNOBSERVABLE["undetermined"]), [], log)
+    last = stretches[-1]
+    current = last.span[1] == log.times[-1]
+    if len(stretches) > 1 or not current or last.span[0] > log.times[0]:
+        health.note(
+            "torque", f"the motion is not torque-free throughout; it last changed at {last.span[not current]:.3f} s"
+        )
+
+    tumbling = [stretch for stretch in stretches if not stretch.spins]
+    kind, ratios = _describe(tumbling) if tumbling else (_spin_kind(stretches), None)
+    if ratios and settings.method == "polhode":
+        kind, ratios = _by_polhode(tumbling, ratios)
+    if ratios and (earlier := [stretch for stretch in tumbling if stretch is not last]):
+        stretches[-1] = last = _informed(last, *_pool(earlier))
+    estimate = InertiaEstimate(
+        kind=kind,
+        ratios=ratios,
+        energy=energy_class(tumbling[-1].motion) if ratios else None,
+        unobservable=_UNOBSERVABLE[kind],
+        stretches=tuple(stretch.span for stretch in stretches),
+        motion=_anchored(last) if current else None,
+    )
+    return Analysis(estimate, stretches, log)
+
+
+def _pool(stretches: list[Stretch]) -> tuple[Array, Array]:
+    shapes = np.array([tensors.to_shape(stretch.motion.inertia) for stretch in stretches])
+    return pool(shapes, np.array([stretch.motion.covariance[SHAPE, SHAPE] for stretch in stretches]))
+
+
+def _describe(tumbling: list[Stretch]) -> tuple[Kind, Ratios | None]:
+    shape, covariance = _pool(tumbling)
+    return describe(tensors.physical(tensors.to_tensor(shape)), covariance)
+
+
+def _spin_kind(stretches: list[Stretch]) -> Kind:
+    turn = max(np.linalg.norm(stretch.motion.rate) * np.ptp(stretch.span) for stretch in stretches)
+    return "single_axis" if turn > _SPIN_TURN else "undetermined"
+
+
+def _by_polhode(tumbling: list[Stretch], likeliest: Ratios) -> tuple[Kind, Ratios | None]:
+    """The paper gives no uncertainty. Its answer gets the likelihood fit's, widened by the distance between them."""
+    curves = (body_rates(stretch.fit.log) for stretch in tumbling)
+    polhodes = [found for curve in curves if (found := analyse_polhode(*curve, roughness(*curve)))]
+    if not polhodes:
+        return "undetermined", None
+    agreed = polhode_consensus(polhodes)
+    offset = agreed.ratios - likeliest.values
+    tilts = 1 - np.minimum(np.sum(agreed.R_target_principal * likeliest.R_target_principal, axis=0) ** 2, 1)
+    axes_covariance = likeliest.axes_covariance + np.diag(np.maximum(tilts.sum() / 2 - tilts, 0))
+    covariance = likeliest.covariance + np.outer(offset, offset)
+    return agreed.kind, Ratios(agreed.ratios, covariance, agreed.R_target_principal, axes_covariance)
+
+
+def _informed(stretch: Stretch, shape: Array, covariance: Array) -> Stretch:
+    """The last stretch, fitted again with what the earlier ones say of the tensor; unchanged if it disagrees."""
+    start = replace(stretch.fit.model, inertia=tensors.physical(tensors.to_tensor(shape)))
+    fit = fit_motion(stretch.fit.log, start, ShapePrior(shape, np.linalg.inv(covariance + 1e-20 * np.eye(5))))
+    if fit.misfit > stretch.fit.misfit + 25:
+        return stretch
+    return Stretch(fit, replace(fit.model, covariance=uncertainty.covariance(fit)), spins=False)
+
+
+def _anchored(stretch: Stretch) -> MotionModel:
+    """Without attitudes, the world is the body's frame at the last sample."""
+    if stretch.fit.log.attitudes:
+        return stretch.motion
+    covariance = stretch.motion.covariance.copy()
+    covariance[:3] = covariance[:, :3] = 0
+    motion = replace(stretch.motion, covariance=covariance).at(stretch.span[1])
+    motion.covariance[:3] = motion.covariance[:, :3] = 0
+    return replace(motion, R_world_target=np.eye(3))

@@ -1,0 +1,55 @@
+"""What is known of a body's inertia."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import to_xyzw
+from tumblest_ros.inertia.motion import MotionModel
+
+Kind = Literal["triaxial", "axisymmetric", "single_axis", "undetermined"]
+Energy = Literal["low", "high"]
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """The major and intermediate moments over the minor, and the axes that go with them."""
+
+    values: Array
+    covariance: Array
+    R_target_principal: Array
+    # Of small turns about the principal axes. About an axis of symmetry it is that of an unknown angle.
+    axes_covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class InertiaEstimate:
+    kind: Kind
+    # None for `single_axis` and `undetermined`.
+    ratios: Ratios | None = None
+    # `low`: the rate circles the major axis; `high`: the minor one.
+    energy: Energy | None = None
+    # What cannot be known from this motion, and why.
+    unobservable: str = ""
+    # The torque-free stretches that were used, each from and to in seconds.
+    stretches: tuple[tuple[float, float], ...] = ()
+    # None where the log does not end in torque-free motion.
+    motion: MotionModel | None = None
+
+    def to_dict(self) -> Mapping[str, Any]:
+        """The `inertia` object of summary.json."""
+        ratios = self.ratios
+        values = ratios.values.tolist() if ratios else [None, None]
+        sigmas = (ratios.covariance.diagonal() ** 0.5).tolist() if ratios else [None, None]
+        return {
+            "kind": self.kind,
+            **dict(zip(("J1", "J2", "J1_sigma", "J2_sigma"), values + sigmas, strict=True)),
+            "ratio_covariance": ratios.covariance.tolist() if ratios else None,
+            "axes_xyzw": to_xyzw(ratios.R_target_principal).tolist() if ratios else None,
+            "axes_covariance": ratios.axes_covariance.tolist() if ratios else None,
+            "energy": self.energy,
+            "unobservable": self.unobservable or None,
+            "stretches": [list(stretch) for stretch in self.stretches],
+            "motion": self.motion.to_dict() if self.motion else None,
+        }

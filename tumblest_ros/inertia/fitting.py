@@ -1,0 +1,150 @@
+"""The robust maximum-likelihood fit of one torque-free motion."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.inertia import tensors
+from tumblest_ros.inertia.motion import SIZE, MotionModel
+from tumblest_ros.inertia.series import MEDIAN_LENGTH, Log
+
+SHAPE = slice(6, SIZE)
+# Errors count in full up to this many times their median size, and ever less beyond.
+_OUTLIER = 3.0
+_SETTLED = 0.01
+_KNEE = (_OUTLIER * MEDIAN_LENGTH) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class ShapePrior:
+    mean: Array
+    information: Array
+
+
+ANY_BODY = ShapePrior(np.zeros(5), np.eye(5) / tensors.PRIOR_SIGMA**2)
+# A sphere keeps its rate, so this makes the fit one of a constant spin.
+SPHERE = ShapePrior(np.zeros(5), np.eye(5) * 1e24)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A motion and what it leaves unexplained. The model's covariance is not filled in yet."""
+
+    log: Log
+    model: MotionModel
+    # A row for each series.
+    biases: Array
+    errors: list[Array]
+    prior: ShapePrior
+
+    @property
+    def scales(self) -> list[float]:
+        """For each series, the robust size of an error, in units of its noise."""
+        return [max(float(np.median(np.linalg.norm(each, axis=1))) / MEDIAN_LENGTH, 0.5) for each in self.errors]
+
+    @property
+    def misfit(self) -> float:
+        """Comparable between fits to the same log: about minus twice the log-likelihood, with the scale free."""
+        return sum(
+            each.size * float(np.log(np.mean(_losses(each / scale)) * scale**2 + 0.1))
+            for each, scale in zip(self.errors, self.scales, strict=True)
+        )
+
+
+def fit_motion(log: Log, start: MotionModel, prior: ShapePrior = ANY_BODY, rounds: int = 25) -> Fit:
+    """Levenberg-Marquardt from `start`. It is written out, since the attitude and the noise's scale move with it."""
+    fit = _evaluate(log, start, np.zeros((len(log.series), 3)), prior)
+    damping = 1e-7
+    for _ in range(rounds):
+        scales = fit.scales
+        cost, (hessian, gradient) = _cost(fit, scales), _normal_equations(fit, scales)
+        for _ in range(8):
+            step = _bounded_step(hessian + damping * np.diag(hessian.diagonal()), gradient, fit.model.inertia)
+            model = fit.model.moved_by(step)
+            model = replace(model, inertia=tensors.physical(model.inertia))
+            trial = _evaluate(log, model, fit.biases + step[SIZE:].reshape(-1, 3), prior)
+            if (gain := cost - _cost(trial, scales)) > -_SETTLED / 10:
+                break
+            damping *= 20
+        else:
+            break
+        fit, damping = trial, max(damping / 20, 1e-12)
+        if gain < _SETTLED:
+            break
+    return fit
+
+
+def weighted_jacobians(fit: Fit) -> list[tuple[Array, Array]]:
+    """For each series: the errors and their N x 3 x P derivatives by state and biases, both less for outliers."""
+    blocks = []
+    for place, (series, scale) in enumerate(zip(fit.log.series, fit.scales, strict=True)):
+        errors, by_state = series.linearise(fit.model, fit.biases[place])
+        jacobians = np.zeros((len(series), 3, SIZE + fit.biases.size))
+        jacobians[:, :, :SIZE] = by_state
+        jacobians[:, :, SIZE + 3 * place : SIZE + 3 * place + 3] = series.whitening @ series.bias_effect
+        weights = np.sqrt(np.minimum(1, _KNEE / (_squares(errors / scale) + 1e-300)))
+        blocks.append((errors * weights[:, None], jacobians * weights[:, None, None]))
+    return blocks
+
+
+def prior_information(fit: Fit) -> Array:
+    information = np.eye(SIZE + fit.biases.size)
+    # Without attitudes, nothing else fixes the attitude.
+    information[:6, :6] *= 1e-6
+    information[SIZE:, SIZE:] *= _restraints(fit)
+    information[SHAPE, SHAPE] = fit.prior.information
+    return information
+
+
+def solve_scaled(matrix: Array, right: Array) -> Array:
+    """Solves a positive system whose variables differ in size by many orders."""
+    scale = 1 / np.sqrt(matrix.diagonal())
+    scaled = matrix * np.outer(scale, scale) + 1e-15 * np.eye(len(scale))
+    return (np.linalg.solve(scaled, (right.T * scale).T).T * scale).T
+
+
+def _restraints(fit: Fit) -> Array:
+    return np.repeat([series.bias_restraint for series in fit.log.series], 3)
+
+
+def _squares(errors: Array) -> Array:
+    return np.einsum("ni,ni->n", errors, errors)
+
+
+def _losses(errors: Array) -> Array:
+    """Quadratic up to the knee, logarithmic beyond."""
+    squares = _squares(errors)
+    return np.minimum(squares, _KNEE) + _KNEE * np.log(np.maximum(squares / _KNEE, 1))
+
+
+def _evaluate(log: Log, model: MotionModel, biases: Array, prior: ShapePrior) -> Fit:
+    errors = [series.errors(model, bias) for series, bias in zip(log.series, biases, strict=True)]
+    return Fit(log, model, biases, errors, prior)
+
+
+def _cost(fit: Fit, scales: list[float]) -> float:
+    offset = tensors.to_shape(fit.model.inertia) - fit.prior.mean
+    data = sum(_losses(errors / scale).sum() for errors, scale in zip(fit.errors, scales, strict=True))
+    return float(data + offset @ fit.prior.information @ offset + _restraints(fit) @ fit.biases.ravel() ** 2)
+
+
+def _normal_equations(fit: Fit, scales: list[float]) -> tuple[Array, Array]:
+    hessian = prior_information(fit)
+    gradient = np.concatenate([np.zeros(SIZE), -_restraints(fit) * fit.biases.ravel()])
+    gradient[SHAPE] = fit.prior.information @ (fit.prior.mean - tensors.to_shape(fit.model.inertia))
+    for (errors, jacobians), scale in zip(weighted_jacobians(fit), scales, strict=True):
+        rows = jacobians.reshape(errors.size, -1) / scale
+        hessian += rows.T @ rows
+        gradient += rows.T @ errors.ravel() / scale
+    return hessian, gradient
+
+
+def _bounded_step(hessian: Array, gradient: Array, inertia: Array) -> Array:
+    """The Gauss-Newton step, held to the triangle inequality where it would break it."""
+    moments, axes = np.linalg.eigh(inertia)
+    growth = np.zeros(len(gradient))
+    growth[SHAPE] = axes[:, 2] @ tensors.BASIS @ axes[:, 2]
+    step, response = solve_scaled(hessian, np.column_stack([gradient, growth])).T
+    excess = moments[2] + growth @ step - tensors.LARGEST_MOMENT
+    return step - response * excess / (growth @ response) if excess > 0 else step

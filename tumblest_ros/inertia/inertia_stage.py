@@ -1,0 +1,135 @@
+"""The inertia stage."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import angle_between
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.analysis import analyse
+from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.series import GYRO_BIAS_SIGMA, Attitudes, Gyro, Log
+from tumblest_ros.records import Attitude, Rate
+from tumblest_ros.settings import Settings
+
+# The samples kept of each kind. One is kept when the body has turned this far since the last, or after this long, s.
+_CAPACITY, _KEEP_TURN, _KEEP_AFTER = 720, math.radians(4), 0.9
+# A fit is due after this share of the time seen, within these bounds, s.
+_REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
+# The model is stale when this many kept attitudes in a row miss it by this many sigmas, and by this much, rad.
+_STALE_RUN, _STALE_SIGMAS, _STALE_ANGLE = 3, 5.0, math.radians(1.5)
+# The RMS attitude error, rad, that follows the view in each method of registration.
+_SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0)}
+# On a target that is seen poorly it is more: this share of a scan's own stated error.
+_SYSTEMATIC_SHARE = 0.8
+# Weak views bend a camera's map: its error is about this many times that of a frame against it.
+# Without disparity, depth bends along with the turn.
+_STEREO_MAP_ERROR, _SINGLE_MAP_ERROR = 4.0, 8.0
+
+
+def attitude_series(attitudes: Sequence[Attitude], drifts: Sequence[Array] | None, settings: Settings) -> Attitudes:
+    """Attitudes with `drifts` are navigation's, and have its kinds of error."""
+    stated = [each.covariance for each in attitudes if each.covariance is not None]
+    typical = math.sqrt(np.median([each.trace() for each in stated] or [0.0]))
+    systematic = max(_SYSTEMATIC[settings.registration.method], _SYSTEMATIC_SHARE * typical)
+    series = Attitudes.of(
+        times=np.array([each.time for each in attitudes]),
+        attitudes=np.array([each.R_world_body for each in attitudes]),
+        covariances=np.array(stated) if len(stated) == len(attitudes) else None,
+        gyro_drift=np.array(drifts) if drifts else None,
+        systematic=systematic if drifts else 0.0,
+        frame_walk=settings.imu.gyro_noise if drifts and drifts[-1].any() else 0.0,
+    )
+    if not (drifts and stated and settings.topics.left):
+        return series
+    factor = _STEREO_MAP_ERROR if settings.topics.right else _SINGLE_MAP_ERROR
+    widening = max(factor * math.sqrt(np.mean([each.trace() for each in stated])) / series.systematic, 1.0)
+    return replace(series, systematic=widening * series.systematic, tolerance=widening * series.tolerance)
+
+
+class InertiaStage:
+    """Gathers a bounded history, and fits it when asked. `fit` may run in another thread than `add`."""
+
+    def __init__(self, settings: Settings, health: Health) -> None:
+        self._settings, self._health = settings, health
+        self.reset()
+
+    def reset(self) -> None:
+        self._attitudes: deque[tuple[Attitude, Array | None]] = deque(maxlen=_CAPACITY)
+        self._rates: deque[Rate] = deque(maxlen=_CAPACITY)
+        self._first = self._newest = self._fitted = math.nan
+        self._estimate: InertiaEstimate | None = None
+        self._misses = 0
+
+    @property
+    def stale(self) -> bool:
+        """Whether the latest attitudes contradict the last fit."""
+        return self._misses >= _STALE_RUN
+
+    def add(self, attitude: Attitude | None, rate: Rate | None, gyro_drift: Array | None = None) -> None:
+        """A rate is used only on its own, as a gyro's. Beside an attitude it is a filter's, and adds nothing."""
+        sample = attitude or rate
+        if sample is None:
+            return
+        if math.isnan(self._first):
+            self._first = self._fitted = sample.time
+        if attitude and self._is_new_attitude(attitude):
+            self._attitudes.append((attitude, gyro_drift))
+            self._check(attitude)
+        elif rate and not attitude and self._is_new_rate(rate):
+            self._rates.append(rate)
+        self._newest = sample.time
+
+    def fit_due(self) -> bool:
+        wait = min(max(_REFIT_SHARE * (self._newest - self._first), _SOONEST), _LATEST)
+        without_model = self.stale or not (self._estimate and self._estimate.motion)
+        return self._misses == _STALE_RUN or self._newest - self._fitted >= (_SOONEST if without_model else wait)
+
+    def fit(self) -> InertiaEstimate | None:
+        """None before the first sample."""
+        kept, rates, self._fitted = list(self._attitudes), list(self._rates), self._newest
+        if not kept and not rates:
+            return None
+        attitudes = gyro = None
+        if kept:
+            drifts = [drift for _, drift in kept if drift is not None]
+            attitudes = attitude_series([attitude for attitude, _ in kept], drifts, self._settings)
+        if rates:
+            times, values = np.array([each.time for each in rates]), np.array([each.angular_velocity for each in rates])
+            gyro = Gyro.of(times, values, GYRO_BIAS_SIGMA if kept else 0.0)
+        hint = self._estimate.motion if self._estimate else None
+        estimate = analyse(Log(attitudes, gyro), self._settings.inertia, self._health, hint).estimate
+        if kept and _contradicts(estimate, [attitude for attitude, _ in kept[-_STALE_RUN:]]):
+            estimate = replace(estimate, motion=None)
+        self._estimate, self._misses = estimate, 0
+        return estimate
+
+    def _is_new_attitude(self, attitude: Attitude) -> bool:
+        if not self._attitudes:
+            return True
+        last = self._attitudes[-1][0]
+        turned = angle_between(last.R_world_body, attitude.R_world_body) > _KEEP_TURN
+        return attitude.time > last.time and (bool(turned) or attitude.time - last.time > _KEEP_AFTER)
+
+    def _is_new_rate(self, rate: Rate) -> bool:
+        elapsed = rate.time - self._rates[-1].time if self._rates else math.inf
+        return elapsed > _KEEP_AFTER or bool(elapsed * np.linalg.norm(rate.angular_velocity) > _KEEP_TURN)
+
+    def _check(self, attitude: Attitude) -> None:
+        self._misses = self._misses + 1 if self._estimate and _contradicts(self._estimate, [attitude]) else 0
+        if self._misses == _STALE_RUN:
+            detail = f"at {attitude.time:.3f} s the target has left its predicted motion, as a torque or collision does"
+            self._health.note("motion_stale", f"{detail}; fitting again")
+
+
+def _contradicts(estimate: InertiaEstimate, attitudes: Sequence[Attitude]) -> bool:
+    if estimate.motion is None:
+        return False
+    predicted = estimate.motion.predict(np.array([each.time for each in attitudes]))
+    misses = angle_between(predicted.attitudes, np.array([each.R_world_body for each in attitudes]))
+    noise = np.array([0.0 if each.covariance is None else np.trace(each.covariance) for each in attitudes])
+    return bool((misses > np.maximum(_STALE_SIGMAS * np.sqrt(predicted.sigma**2 + noise), _STALE_ANGLE)).all())

@@ -1,0 +1,162 @@
+"""The measurements that a motion is fitted to."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from tumblest_ros.arrays import Array, Indices, Mask
+from tumblest_ros.geometry.rotations import small_turns, transposed
+from tumblest_ros.inertia.motion import MotionModel
+
+SeriesT = TypeVar("SeriesT", bound="Series")
+
+# Of a unit Gaussian in three dimensions.
+MEDIAN_LENGTH = 1.538
+# The least noise that is believed, as an angle and as a share of the rate: what nine digits in a file leave.
+_FLOOR = 1e-8
+# What a torque-free fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.
+_ATTITUDE_TOLERANCE, _RATE_TOLERANCE = math.radians(0.75), 0.03
+# Of the drift that one sigma of bias gives.
+_BENDING = 0.25
+# How many samples' worth of evidence a log whose errors follow the view holds about that bias.
+_INDEPENDENT_VIEWS = 6
+# rad/s. Beside attitudes, a gyro's bias is estimated.
+GYRO_BIAS_SIGMA = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    times: Array
+    values: Array
+    # N x 3 x 3: scales each error to unit variance.
+    whitening: Array
+    # N x 3 x 3: the error that a unit bias, unknown but the same throughout, adds to each sample.
+    bias_effect: Array
+    # A whitened error of this size is more than noise.
+    tolerance: Array
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def bias_restraint(self) -> float:
+        """How many times its own weight the bias's prior gets in the fit."""
+        return 1.0
+
+    def select(self: SeriesT, rows: Indices | Mask | slice) -> SeriesT:
+        names = ("times", "values", "whitening", "bias_effect", "tolerance")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def errors(self, model: MotionModel, bias: Array) -> Array:
+        """Whitened, N x 3."""
+        raise NotImplementedError
+
+    def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
+        """The errors, and how much they fall per unit of the model's state."""
+        raise NotImplementedError
+
+    def _whiten(self, errors: Array, bias: Array) -> Array:
+        return np.einsum("nij,nj->ni", self.whitening, errors - self.bias_effect @ bias)
+
+
+@dataclass(frozen=True, eq=False)
+class Attitudes(Series):
+    # The RMS error, rad, that may follow the view and so pass for motion; and the world frame's walk, rad/sqrt(s).
+    systematic: float = 0.0
+    frame_walk: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        times: Array,
+        attitudes: Array,
+        covariances: Array | None = None,
+        gyro_drift: Array | None = None,
+        systematic: float = 0.0,
+        frame_walk: float = 0.0,
+    ) -> "Attitudes":
+        """Covariances only weigh the samples against each other. `gyro_drift` is as in NavigationState."""
+        shapes = np.tile(np.eye(3), (len(times), 1, 1))
+        if covariances is not None:
+            typical = np.median(np.einsum("nii->n", covariances)) / 3 + _FLOOR**2
+            # A little of every error is unknown to whoever stated the covariance.
+            variances, axes = np.linalg.eigh(0.8 * covariances / typical + 0.2 * shapes)
+            shapes = axes / np.sqrt(variances)[:, None] @ transposed(axes)
+        path = np.cumsum(small_turns(attitudes[:-1], attitudes[1:]), axis=0)
+        noise = roughness(times[1:], path) + _FLOOR
+        drift = np.zeros_like(shapes) if gyro_drift is None else transposed(attitudes) @ (gyro_drift - gyro_drift[-1])
+        # Over a long log the world frame itself bends, in ways that one constant bias does not describe.
+        bending = _BENDING * np.linalg.norm(drift[0]) + 2 * frame_walk * np.sqrt(np.ptp(times))
+        tolerance = np.full(len(times), math.hypot(max(_ATTITUDE_TOLERANCE, 3 * systematic), bending) / noise)
+        return cls(times, attitudes, shapes / noise, drift, tolerance, systematic, frame_walk)
+
+    @property
+    def bias_restraint(self) -> float:
+        """Drift about the angular momentum shows so faintly that errors which follow the view would pass for it."""
+        return max(len(self) / _INDEPENDENT_VIEWS, 1.0) if self.systematic else 1.0
+
+    def errors(self, model: MotionModel, bias: Array) -> Array:
+        return self._whiten(small_turns(model.states(self.times)[0], self.values), bias)
+
+    def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
+        attitudes, _, jacobians = model.linearise(self.times)
+        return self._whiten(small_turns(attitudes, self.values), bias), self.whitening @ jacobians[:, :3]
+
+
+@dataclass(frozen=True, eq=False)
+class Gyro(Series):
+    @classmethod
+    def of(cls, times: Array, rates: Array, bias_sigma: float = 0.0) -> "Gyro":
+        speeds = np.linalg.norm(rates, axis=1)
+        noise = roughness(times, rates) + _FLOOR * (speeds.max() + _FLOOR)
+        unit = np.tile(np.eye(3), (len(times), 1, 1))
+        return cls(times, rates, unit / noise, unit * bias_sigma, _RATE_TOLERANCE * speeds / noise)
+
+    def errors(self, model: MotionModel, bias: Array) -> Array:
+        return self._whiten(self.values - model.rates(self.times), bias)
+
+    def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
+        rates, jacobians = model.linearise_rates(self.times)
+        return self._whiten(self.values - rates, bias), self.whitening @ jacobians
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Attitudes, gyro rates, or both. Neither is empty."""
+
+    attitudes: Attitudes | None = None
+    gyro: Gyro | None = None
+
+    @property
+    def series(self) -> list[Series]:
+        return [each for each in (self.attitudes, self.gyro) if each]
+
+    @property
+    def times(self) -> Array:
+        """Those of the fuller series."""
+        return max(self.series, key=len).times
+
+    def between(self, start: float, end: float, most: int | None = None) -> "Log":
+        """The samples from `start` to `end`, thinned evenly to about `most` of each series."""
+
+        def cut(series: SeriesT | None) -> SeriesT | None:
+            if series is None:
+                return None
+            first, last = np.searchsorted(series.times, start), np.searchsorted(series.times, end, "right")
+            count = min(int(last - first), most or len(series))
+            return series.select(np.linspace(first, last - 1, count).round().astype(np.intp)) or None
+
+        return Log(cut(self.attitudes), cut(self.gyro))
+
+
+def roughness(times: Array, values: Array) -> float:
+    """The noise on each axis, from third divided differences, which a smooth motion hardly enters."""
+    if len(times) < 4:
+        return 1e-3
+    windows = np.lib.stride_tricks.sliding_window_view(times - times[0], 4)
+    weights = 1 / (windows[:, :, None] - windows[:, None] + np.eye(4)).prod(axis=2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    differences = np.einsum("nk,nik->ni", weights, np.lib.stride_tricks.sliding_window_view(values, 4, axis=0))
+    return float(np.median(np.linalg.norm(differences, axis=1))) / MEDIAN_LENGTH

@@ -1,0 +1,102 @@
+"""The covariance of a fit, allowing for errors that are not white.
+
+Registration errors follow the view, and a real body is never quite free, so errors last from one sample to the next.
+They are modelled as white noise plus a Gauss-Markov process, whose size and time constant are chosen by restricted
+maximum likelihood; that accounts for the slow errors which the fit itself has absorbed.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import transposed
+from tumblest_ros.inertia.fitting import Fit, prior_information, solve_scaled, weighted_jacobians
+from tumblest_ros.inertia.motion import SIZE
+from tumblest_ros.inertia.series import Attitudes
+
+_BLOCKS = 60
+# Time constants as shares of the span, and variances as multiples of a block mean's white variance.
+_TIME_CONSTANTS, _STRENGTHS = (0.01, 0.04, 0.15, 0.6), 4.0 ** np.arange(-1, 7)
+# Twice the log-likelihood by which lasting errors must beat white ones.
+_EVIDENCE = 6.0
+# The errors that are a smooth function of the attitude, as a share of the white ones. Set by simulated inspections.
+_VIEW_SHARE = 0.8
+
+
+def covariance(fit: Fit) -> Array:
+    """Of the model's state: the sandwich of the fit's own weights with the errors' real covariance."""
+    bread = prior_information(fit)
+    filling = bread.copy()
+    # A bias has unit variance, however firmly the fit held it.
+    filling[SIZE:, SIZE:] **= 2
+    for series, (errors, jacobians), scale in zip(fit.log.series, weighted_jacobians(fit), fit.scales, strict=True):
+        errors, jacobians = errors / scale, jacobians / scale
+        rows = jacobians.reshape(errors.size, -1)
+        bread += rows.T @ rows
+        filling += _error_moment(series.times, errors, jacobians)
+        if isinstance(series, Attitudes) and series.systematic:
+            filling += _walk_moment(series, jacobians, scale) + _view_moment(series, jacobians)
+    inverse = solve_scaled(bread, np.eye(len(bread)))
+    result = (inverse @ filling @ inverse.T)[:SIZE, :SIZE]
+    return (result + result.T) / 2
+
+
+def _error_moment(times: Array, errors: Array, jacobians: Array) -> Array:
+    """J^T C J, for the errors' covariance C."""
+    rows = jacobians.reshape(errors.size, -1)
+    freedom = max(errors.size - SIZE, 1)
+    white = float(np.sum(errors**2)) / freedom
+    # With few samples the variance is itself unsure, which widens the intervals as Student's t does.
+    moment = white * (1 + 3 / freedom) * rows.T @ rows
+    if len(times) < 12:
+        return moment
+    edges = np.linspace(0, len(times), min(_BLOCKS, len(times)) + 1).astype(np.intp)
+    roots = np.sqrt(np.diff(edges))
+    centres = np.add.reduceat(times - times[0], edges[:-1]) / roots**2 / (times[-1] - times[0])
+    block_errors = np.add.reduceat(errors, edges[:-1]) / roots[:, None]
+    block_jacobians = np.add.reduceat(jacobians, edges[:-1]) / roots[:, None, None]
+    blocks = _lasting_covariance(centres, block_errors, block_jacobians)
+    if blocks is None:
+        return moment
+    extra = np.einsum("aip,ab,biq->pq", block_jacobians, blocks, block_jacobians, optimize=True)
+    return moment + extra
+
+
+def _lasting_covariance(centres: Array, errors: Array, jacobians: Array) -> Array | None:
+    """The covariance of the blocks' errors on one axis, or None where white noise explains them."""
+    flat = jacobians.reshape(errors.size, -1)
+    basis, sizes, _ = np.linalg.svd(flat / (np.linalg.norm(flat, axis=0) + 1e-300), full_matrices=False)
+    # Only what the data determines is absorbed; the rest is held by the priors.
+    basis = basis[:, sizes > 1e-7][:, :SIZE]
+    columns = np.column_stack([basis, errors.ravel()]).reshape(len(errors), -1)
+    freedom = errors.size - basis.shape[1]
+
+    def deviance(correlation: Array) -> tuple[float, float]:
+        root = np.linalg.cholesky(correlation)
+        whitened = np.linalg.solve(root, columns).reshape(errors.size, -1)
+        pivots = np.abs(np.linalg.qr(whitened)[1].diagonal()) + 1e-150
+        variance = pivots[-1] ** 2 / freedom
+        return freedom * np.log(variance) + 6 * np.log(root.diagonal()).sum() + 2 * np.log(pivots[:-1]).sum(), variance
+
+    lags, unit = np.abs(centres[:, None] - centres), np.eye(len(centres))
+    lasting = [strength * np.exp(-lags / constant) for constant, strength in product(_TIME_CONSTANTS, _STRENGTHS)]
+    deviances, variances = np.array([deviance(unit + each) for each in lasting]).T
+    if deviance(unit)[0] - deviances.min() < _EVIDENCE:
+        return None
+    weights = np.exp((deviances.min() - deviances) / 2)
+    return np.tensordot(weights * variances / weights.sum(), lasting, 1)
+
+
+def _walk_moment(series: Attitudes, jacobians: Array, scale: float) -> Array:
+    """J^T C J for the random walk of the world frame, counted back from the last sample."""
+    responses = np.cumsum(transposed(jacobians) @ series.whitening @ transposed(series.values), axis=0)[:-1] / scale
+    return series.frame_walk**2 * np.einsum("n,npi,nqi->pq", np.diff(series.times), responses, responses, optimize=True)
+
+
+def _view_moment(series: Attitudes, jacobians: Array) -> Array:
+    """J^T C J for errors that come round with the view, once or twice a turn. They leave no residual."""
+    once = series.values.reshape(-1, 9) / np.sqrt(3)
+    harmonics = np.hstack([once, (once[:, :, None] * once[:, None]).reshape(-1, 81)])
+    responses = (harmonics.T @ jacobians.reshape(len(once), -1)).reshape(-1, jacobians.shape[-1])
+    return _VIEW_SHARE**2 / 2 * responses.T @ responses

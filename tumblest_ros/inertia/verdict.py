@@ -1,0 +1,60 @@
+"""An estimate in words."""
+
+import math
+
+import numpy as np
+
+from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.motion import MotionModel
+
+_KINDS = {
+    "triaxial": "a tri-axial tumble",
+    "axisymmetric": "an axisymmetric tumble",
+    "single_axis": "a spin about one axis",
+    "undetermined": "undetermined",
+}
+_AXES = {"low": "major", "high": "minor"}
+_USEFUL_SIGMA, _LONGEST_HORIZON = math.radians(5), 86_400.0
+_STRETCHES_LISTED = 6
+
+
+def verdict(estimate: InertiaEstimate) -> list[str]:
+    """A sentence a line."""
+    lines = [
+        f"Motion: {_KINDS[estimate.kind]}{f' about the {_AXES[estimate.energy]} axis' if estimate.energy else ''}."
+    ]
+    if estimate.ratios:
+        margins = 1.96 * np.sqrt(estimate.ratios.covariance.diagonal())
+        ratios = (
+            f"J{n} = {_with_margin(*pair)}"
+            for n, pair in enumerate(zip(estimate.ratios.values, margins, strict=True), 1)
+        )
+        lines.append(f"Inertia ratios: {', '.join(ratios)} (95 %).")
+    if estimate.unobservable:
+        lines.append(f"Not observable: {estimate.unobservable}.")
+    if stretches := [f"{start:.2f} to {end:.2f} s" for start, end in estimate.stretches]:
+        more = len(stretches) - _STRETCHES_LISTED
+        listed = ", ".join(stretches[:_STRETCHES_LISTED]) + f", and {more} more in summary.json" * (more > 0)
+        lines.append(f"Torque-free stretches used: {listed}.")
+    if estimate.motion:
+        end = estimate.stretches[-1][1]
+        speed, ahead = np.linalg.norm(estimate.motion.rates(np.array([end]))), horizon(estimate.motion, end)
+        reach = "a day or more" if ahead == _LONGEST_HORIZON else f"{ahead:.0f} s"
+        lines.append(
+            f"Final spin: {math.degrees(speed):.4g} deg/s. Without torque, a prediction holds to 5 deg for {reach}."
+        )
+    else:
+        lines.append("No prediction: the data does not end in enough torque-free motion.")
+    return lines
+
+
+def horizon(motion: MotionModel, now: float) -> float:
+    """How long the prediction's RMS error stays under 5 degrees, s."""
+    ahead = np.concatenate([[0], np.geomspace(0.1, _LONGEST_HORIZON, 400)])
+    failing = np.flatnonzero(motion.predict(now + ahead).sigma > _USEFUL_SIGMA)
+    return float(ahead[max(failing[0] - 1, 0)]) if len(failing) else _LONGEST_HORIZON
+
+
+def _with_margin(value: float, margin: float) -> str:
+    digits = min(max(1 - math.floor(math.log10(margin + 1e-300)), 0), 8)
+    return f"{value:.{digits}f} +- {margin:.{digits}f}"

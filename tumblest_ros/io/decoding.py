@@ -1,0 +1,134 @@
+"""ROS messages to records. Only attributes are read, so messages from rosbags and from rclpy both fit.
+
+A message that cannot be used is noted in `Health` and gives None.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import from_xyzw, rigid
+from tumblest_ros.health import Health
+from tumblest_ros.records import NANOSECONDS, ChaserPose, ImuSample, Scan, StaticTransform
+
+# Four times a megapixel depth camera. Decoding such a cloud takes about 200 MB.
+MAX_POINTS = 4_200_000
+# Metres. Beyond any range sensor, yet below the huge numbers that some drivers write for "no return".
+_FARTHEST = 1e6
+# Wide enough for a quaternion typed with two decimals.
+_UNIT_LENGTH_TOLERANCE = 0.05
+_FLOAT_FORMATS = {7: "f4", 8: "f8"}
+
+
+def decode_cloud(msg: Any, health: Health) -> Scan | None:
+    """The valid returns of a PointCloud2, whatever its `is_dense` says."""
+    count = msg.width * msg.height
+    if count == 0 and len(msg.data) == 0:
+        return Scan(stamp_ns(msg), msg.header.frame_id, np.empty((0, 3)))
+    if refuse_size(count, health):
+        return None
+    try:
+        grid = np.ndarray((msg.height, msg.width), _point_type(msg), msg.data, strides=(_row_step(msg), msg.point_step))
+    except ValueError as error:
+        health.note("cloud_malformed", f"dropped a cloud: {error}")
+        return None
+    return Scan(stamp_ns(msg), msg.header.frame_id, valid_returns(grid["x"], grid["y"], grid["z"]))
+
+
+def decode_imu(msg: Any, health: Health) -> ImuSample | None:
+    """An Imu message's readings, in the driver's units."""
+    # sensor_msgs/Imu marks a quantity that the device does not measure with a variance of -1.
+    if msg.angular_velocity_covariance[0] == -1 or msg.linear_acceleration_covariance[0] == -1:
+        health.note("imu_incomplete", "dropped an IMU sample that marks its rate or acceleration as not measured")
+        return None
+    rate, acceleration = _xyz(msg.angular_velocity), _xyz(msg.linear_acceleration)
+    if not math.isfinite(sum(rate + acceleration)):
+        health.note("imu_not_finite", "dropped an IMU sample that holds NaN or Inf")
+        return None
+    return ImuSample(stamp_ns(msg), msg.header.frame_id, np.array(rate, float), np.array(acceleration, float))
+
+
+def decode_transforms(msg: Any, health: Health) -> list[StaticTransform]:
+    """The usable transforms of a TFMessage."""
+    edges = []
+    for stamped in msg.transforms:
+        parent, child = stamped.header.frame_id, stamped.child_frame_id
+        rotation, translation = _rotation(stamped.transform.rotation), _xyz(stamped.transform.translation)
+        if rotation is None or not math.isfinite(sum(translation)):
+            detail = f"dropped the transform from '{parent}' to '{child}': it needs finite values and a unit quaternion"
+            health.note("transform_malformed", detail)
+        else:
+            edges.append(StaticTransform(parent, child, rigid(rotation, translation)))
+    return edges
+
+
+def decode_chaser_pose(msg: Any, health: Health) -> ChaserPose | None:
+    """From PoseStamped, PoseWithCovarianceStamped or Odometry; or from QuaternionStamped, without a position."""
+    if hasattr(msg, "quaternion"):
+        rotation, position = _rotation(msg.quaternion), None
+    else:
+        pose = getattr(msg.pose, "pose", msg.pose)
+        rotation, position = _rotation(pose.orientation), np.array(_xyz(pose.position), float)
+    if rotation is None or (position is not None and not np.isfinite(position).all()):
+        health.note("chaser_pose_malformed", "dropped a chaser pose: it needs finite values and a unit quaternion")
+        return None
+    return ChaserPose(stamp_ns(msg), rotation, position)
+
+
+def stamp_ns(msg: Any) -> int:
+    return int(msg.header.stamp.sec) * NANOSECONDS + int(msg.header.stamp.nanosec)
+
+
+def refuse_size(count: int, health: Health) -> bool:
+    """Whether a cloud of `count` points is over the limit, which is then noted."""
+    if count > MAX_POINTS:
+        health.note("cloud_too_large", f"dropped a cloud of {count} points; thin it to at most {MAX_POINTS}")
+    return count > MAX_POINTS
+
+
+def valid_returns(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Array:
+    """N x 3 points from three arrays of one shape, less NaN, Inf and the all-zero point."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        columns = [np.ravel(column) for column in (x, y, z)]
+        reach = np.abs(columns[0]) + np.abs(columns[1]) + np.abs(columns[2])
+        valid = (reach > 0) & (reach < _FARTHEST)
+    points = np.empty((np.count_nonzero(valid), 3))
+    for axis, column in enumerate(columns):
+        points[:, axis] = column[valid]
+    return points
+
+
+def _point_type(msg: Any) -> np.dtype:
+    fields = {field.name.lower(): field for field in msg.fields}
+    if not fields.keys() >= set("xyz"):
+        raise ValueError(f"it needs the fields x, y and z, and has {', '.join(fields) or 'none'}")
+    if any(fields[axis].datatype not in _FLOAT_FORMATS for axis in "xyz"):
+        raise ValueError("x, y and z must be FLOAT32 or FLOAT64, in metres")
+    formats = [np.dtype("<>"[bool(msg.is_bigendian)] + _FLOAT_FORMATS[fields[axis].datatype]) for axis in "xyz"]
+    offsets = [fields[axis].offset for axis in "xyz"]
+    spans = sorted((offset, offset + kind.itemsize) for offset, kind in zip(offsets, formats, strict=True))
+    if spans[0][1] > spans[1][0] or spans[1][1] > spans[2][0] or spans[2][1] > msg.point_step:
+        raise ValueError(f"x, y and z at offsets {offsets} overlap or overrun its point_step of {msg.point_step}")
+    return np.dtype({"names": list("xyz"), "formats": formats, "offsets": offsets, "itemsize": msg.point_step})
+
+
+def _row_step(msg: Any) -> int:
+    packed, size = msg.width * msg.point_step, len(msg.data)
+    # Drivers often leave row_step unset, which is harmless when the buffer has no room for padding.
+    if size == msg.height * packed:
+        return packed
+    if size == msg.height * msg.row_step and msg.row_step > packed > 0:
+        return msg.row_step
+    shape = f"{msg.width} x {msg.height} points of {msg.point_step} bytes with a row_step of {msg.row_step}"
+    raise ValueError(f"{shape} contradict its {size} bytes of data")
+
+
+def _xyz(vector: Any) -> tuple[float, float, float]:
+    return vector.x, vector.y, vector.z
+
+
+def _rotation(quaternion: Any) -> Array | None:
+    xyzw = (*_xyz(quaternion), quaternion.w)
+    return from_xyzw(xyzw) if abs(math.hypot(*xyzw) - 1) < _UNIT_LENGTH_TOLERANCE else None

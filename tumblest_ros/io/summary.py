@@ -1,0 +1,49 @@
+"""summary.json: what every command that finds an inertia writes, and what `predict` reads back."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.errors import InputError
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.motion import MotionModel, stored_array
+
+FORMAT = 1
+
+
+def summary(inertia: InertiaEstimate, health: Health) -> dict[str, Any]:
+    faults = {name: asdict(fault) for name, fault in health.faults.items()}
+    return {"format": FORMAT, "com_xyz": None, "inertia": inertia.to_dict(), "faults": faults}
+
+
+@dataclass(frozen=True, eq=False)
+class StoredMotion:
+    motion: MotionModel
+    # The centre of mass and its covariance, where they are known.
+    com: tuple[Array, Array] | None
+    relative_to_sensor: bool
+
+
+def read_motion(folder: Path) -> StoredMotion:
+    """From a results folder, or from its summary.json."""
+    path = folder if folder.is_file() else folder / "summary.json"
+    try:
+        stored = json.loads(path.read_bytes())
+        version, motion = stored["format"], stored["inertia"]["motion"]
+        if version != FORMAT:
+            raise InputError(f"it has format {version!r}, and this tumblest reads format {FORMAT}")
+        if motion is None:
+            raise InputError("it has no motion model, since the recording does not end in enough torque-free motion")
+        com = None
+        if stored.get("com_xyz") is not None:
+            com = stored_array(stored, "com_xyz", (3,)), stored_array(stored, "com_covariance", (3, 3))
+        return StoredMotion(MotionModel.from_dict(motion), com, bool(stored.get("relative_to_sensor")))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or is not a summary of `tumblest inspect` or `inertia`") from error

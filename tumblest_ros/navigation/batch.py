@@ -1,0 +1,104 @@
+"""The same graph over a whole recording, solved at once."""
+
+from dataclasses import dataclass, field, replace
+
+import gtsam
+import numpy as np
+from gtsam.symbol_shorthand import B, G, V, X
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.navigation.com_doubt import ComDoubt
+from tumblest_ros.navigation.factors import COM
+from tumblest_ros.navigation.fixed_lag import isam2_params
+from tumblest_ros.navigation.graph import read_state
+from tumblest_ros.navigation.problem import Start, Step, constants, step_factors
+from tumblest_ros.records import NavigationState, Registration
+from tumblest_ros.settings import Settings
+
+_ROUNDS = 3
+
+
+@dataclass
+class History:
+    """Every step of one live graph, with the estimate that it had then."""
+
+    track_id: int
+    start: Start
+    pushes: int = 0
+    steps: list[Step] = field(default_factory=list)
+    values: gtsam.Values = field(default_factory=gtsam.Values)
+
+    @property
+    def tracked(self) -> int:
+        return sum(step.registration.tracking for step in self.steps)
+
+    def record(self, step: Step, values: gtsam.Values) -> None:
+        self.steps.append(step)
+        self.values.insert(X(step.index), values.atPose3(X(step.index)))
+        self.values.insert(V(step.index), values.atVector(V(step.index)))
+        self.values.insert(B(step.index), values.atConstantBias(B(step.index)))
+
+
+def smooth(
+    history: History, registrations: dict[int, Registration], settings: Settings
+) -> list[tuple[NavigationState, Array]]:
+    """The state and T_target_sensor at each tracked step. `registrations`, by stamp, replace those of the live run."""
+    steps = [
+        replace(step, registration=registrations.get(step.registration.stamp_ns, step.registration))
+        for step in history.steps
+    ]
+    guess = gtsam.Values(history.values)
+    factors: list[gtsam.NonlinearFactor] = []
+    for key, (mean, _) in constants(history.start).items():
+        guess.insert(key, mean)
+    indices: dict[int, int] = {}
+    for step in steps:
+        factors += step_factors(step, history.start, settings, indices)
+        if step.registration.tracking:
+            indices[step.registration.stamp_ns] = step.index
+            guess.insert(G(step.index), gtsam.Pose3(step.registration.T_target_sensor))
+
+    tracked = [step for step in steps if step.registration.tracking]
+    last = tracked[-1].index
+    values, tree = _solve(factors, guess)
+    # The chaser's uncertainty is mostly the centre of mass's, and so alike at every step: the last stands for all.
+    by_kind = {gtsam.Symbol(key).chr(): tree.marginalCovariance(key) for key in (X(last), V(last), COM)}
+    states = [
+        read_state(step, history.start, history.track_id, values, lambda key: by_kind[gtsam.Symbol(key).chr()])
+        for step in tracked
+    ]
+    # Only what the graph has not learnt of the gyro's bias is left to drift.
+    unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(last))[3:, 3:]) / settings.imu.gyro_bias
+    doubt = ComDoubt(history.start)
+    for state in states:
+        doubt.add(state.target)
+    return [
+        (
+            replace(doubt.widen(state, history.pushes), gyro_drift=state.gyro_drift @ unlearnt),
+            values.atPose3(G(step.index)).matrix(),
+        )
+        for state, step in zip(states, tracked, strict=True)
+    ]
+
+
+def _solve(factors: list[gtsam.NonlinearFactor], values: gtsam.Values) -> tuple[gtsam.Values, gtsam.ISAM2]:
+    """Gauss-Newton from the live estimates, which are close. Also gives the Bayes tree, for its marginals."""
+    for _ in range(_ROUNDS):
+        graph = gtsam.NonlinearFactorGraph()
+        for factor in factors:
+            graph.push_back(_linearised(factor, values) if isinstance(factor, gtsam.CustomFactor) else factor)
+        tree = gtsam.ISAM2(isam2_params())
+        tree.update(graph, values)
+        values = tree.calculateBestEstimate()
+    return values, tree
+
+
+def _linearised(factor: gtsam.CustomFactor, values: gtsam.Values) -> gtsam.LinearContainerFactor:
+    """GTSAM copies every variable for each call into Python, so such a factor is shown only its own."""
+    own = gtsam.Values()
+    for key in factor.keys():  # noqa: SIM118
+        if chr(gtsam.Symbol(key).chr()) in "xg":
+            own.insert(key, values.atPose3(key))
+        else:
+            own.insert(key, values.atVector(key))
+    return gtsam.LinearContainerFactor(factor.linearize(own), own)

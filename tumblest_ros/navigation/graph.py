@@ -1,0 +1,104 @@
+"""The live graph: iSAM2 over the latest scans, with the older ones marginalised."""
+
+from collections.abc import Callable
+
+import gtsam
+import numpy as np
+from gtsam.symbol_shorthand import B, G, V, X
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import adjoint, rigid
+from tumblest_ros.navigation.factors import COM, com_in_world
+from tumblest_ros.navigation.fixed_lag import FixedLag
+from tumblest_ros.navigation.problem import Start, Step, constants, step_factors
+from tumblest_ros.records import Attitude, NavigationState
+from tumblest_ros.settings import Settings
+
+# In target radii: how well the registered surface, and so any point in the target frame, can be placed.
+_MODEL_ERROR = 0.002
+
+
+class LiveGraph:
+    def __init__(self, start: Start, settings: Settings) -> None:
+        self.start, self._settings = start, settings
+        self.smoother = FixedLag(settings.navigation.window)
+        self._indices: dict[int, int] = {}
+        self.values = gtsam.Values()
+
+    def bias(self, index: int) -> gtsam.imuBias.ConstantBias:
+        return self.values.atConstantBias(B(index))
+
+    def position(self, index: int) -> Array:
+        return self.values.atPose3(X(index)).translation()
+
+    def velocity(self, index: int) -> Array:
+        return self.values.atVector(V(index))
+
+    def predict(self, step: Step) -> gtsam.NavState:
+        """The body at this step by the IMU alone."""
+        if step.motion is None:
+            return gtsam.NavState(gtsam.Rot3(self.start.R_world_chaser), np.zeros(3), np.zeros(3))
+        before = step.index - 1
+        state = gtsam.NavState(self.values.atPose3(X(before)), self.velocity(before))
+        return step.motion.predict(state, self.bias(before))
+
+    def miss(self, step: Step, T_world_body: Array) -> Array:
+        """How far from the origin this scan would put the centre of mass."""
+        com = self.values.atPoint3(COM) if step.motion else self.start.com
+        return com_in_world(T_world_body, step.registration.T_target_sensor, com, step.T_body_sensor)[0]
+
+    def add(self, step: Step) -> None:
+        """Raises RuntimeError where GTSAM cannot solve; the graph is then spent."""
+        oldest = step.index - self._settings.navigation.window + 1
+        self._indices = {stamp: index for stamp, index in self._indices.items() if index >= oldest}
+        graph = gtsam.NonlinearFactorGraph()
+        for factor in step_factors(step, self.start, self._settings, self._indices):
+            graph.push_back(factor)
+        self.values = self.smoother.update(graph, self._guess(step), constants(self.start), step.index)
+        if step.registration.tracking:
+            self._indices[step.registration.stamp_ns] = step.index
+
+    def _guess(self, step: Step) -> gtsam.Values:
+        guess, predicted = gtsam.Values(), self.predict(step)
+        T_world_body = predicted.pose().matrix()
+        if self.start.outside_pose and step.chaser_pose and not self.start.has_imu:
+            T_world_body[:3, :3] = step.chaser_pose.R_reference_chaser
+        if step.registration.tracking:
+            T_world_body[:3, 3] -= self.miss(step, T_world_body)
+            guess.insert(G(step.index), gtsam.Pose3(step.registration.T_target_sensor))
+        guess.insert(X(step.index), gtsam.Pose3(T_world_body))
+        guess.insert(V(step.index), predicted.velocity())
+        guess.insert(B(step.index), self.bias(step.index - 1) if step.motion else gtsam.imuBias.ConstantBias())
+        if step.motion is None:
+            for key, (mean, _) in constants(self.start).items():
+                guess.insert(key, mean)
+        return guess
+
+
+def read_state(
+    step: Step, start: Start, track_id: int, values: gtsam.Values, covariance: Callable[[int], Array]
+) -> NavigationState:
+    """Chaser and target at a tracked step (Eq. 10a), moved from the IMU's origin to the chaser's."""
+    index, seen = step.index, step.registration
+    T_body_chaser = rigid(np.eye(3), -step.imu_position)
+    T_world_chaser = values.atPose3(X(index)).matrix() @ T_body_chaser
+    R_world_chaser, R_target_sensor = T_world_chaser[:3, :3], values.atPose3(G(index)).matrix()[:3, :3]
+    rate = step.chaser_rate - values.atConstantBias(B(index)).gyroscope()
+    to_chaser = adjoint(rigid(np.eye(3), step.imu_position))
+    noise = R_target_sensor @ seen.covariance[:3, :3] @ R_target_sensor.T + step.attitude_variance * np.eye(3)
+    return NavigationState(
+        stamp_ns=seen.stamp_ns,
+        track_id=track_id,
+        chaser_frame_id=step.mounts.chaser_frame,
+        inertial=start.has_imu or start.outside_pose is not None,
+        T_world_chaser=T_world_chaser,
+        chaser_covariance=to_chaser @ covariance(X(index)) @ to_chaser.T,
+        chaser_velocity=values.atVector(V(index)) - R_world_chaser @ np.cross(rate, step.imu_position),
+        chaser_velocity_covariance=covariance(V(index)),
+        chaser_angular_velocity=rate,
+        target=Attitude(seen.stamp_ns, R_world_chaser @ step.T_body_sensor[:3, :3] @ R_target_sensor.T, noise),
+        com=values.atPoint3(COM),
+        com_covariance=covariance(COM) + (_MODEL_ERROR * seen.target_radius) ** 2 * np.eye(3),
+        gyro_drift=step.gyro_drift,
+        metric=seen.metric,
+    )

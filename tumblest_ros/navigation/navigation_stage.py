@@ -1,0 +1,82 @@
+"""The navigation stage."""
+
+import numpy as np
+
+from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.health import Health
+from tumblest_ros.navigation.batch import History
+from tumblest_ros.navigation.navigator import Navigator
+from tumblest_ros.records import ChaserPose, ImuSample, NavigationState, Registration
+from tumblest_ros.sensors.synchronizer import Synchronized, Synchronizer
+from tumblest_ros.settings import Settings
+
+
+class NavigationStage:
+    """Turns registrations and IMU samples into the states of chaser and target.
+
+    With `offline`, it waits for late IMU samples, and keeps in `histories` what smoothing needs.
+    """
+
+    def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
+        self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
+        self.histories: list[History] = []
+        self._track_id, self._orbit_used = 0, False
+        self.reset()
+
+    def reset(self) -> None:
+        # Offline, registration has counted the same input's faults in the same tally.
+        health = Health(quiet=True) if self._offline else self._health
+        self._inputs: Synchronizer[Registration] = Synchronizer(self._settings, self._frames, health, self._offline)
+        self._navigator: Navigator | None = None
+        self._registration_track_id = 0
+
+    def add_imu(self, sample: ImuSample) -> None:
+        self._inputs.add_imu(sample)
+
+    def add_chaser_pose(self, pose: ChaserPose) -> None:
+        self._inputs.add_chaser_pose(pose)
+
+    def add_registration(self, registration: Registration) -> None:
+        self._inputs.add(registration)
+
+    def process(self, final: bool = False) -> list[NavigationState]:
+        """A state for each tracked scan whose IMU samples are in; with `final`, for each that is left."""
+        return [state for inputs in self._inputs.take(final) if (state := self._advance(inputs))]
+
+    def _advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:
+        if self._navigator and self._is_void(self._navigator, inputs):
+            self._navigator = None
+        if self._navigator is None and not inputs.item.tracking:
+            return None
+        try:
+            self._navigator = self._navigator or self._begin(inputs)
+            state = self._navigator.advance(inputs)
+            if state and not np.isfinite(state.T_world_chaser.sum() + state.chaser_covariance.sum()):
+                raise RuntimeError("the estimate is not finite")
+        except (RuntimeError, ValueError, IndexError) as error:
+            cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
+            self._health.note("graph_failed", f"the graph failed at {inputs.item.time:.3f} s and starts again: {cause}")
+            self._navigator = None
+            return None
+        return state
+
+    def _is_void(self, navigator: Navigator, inputs: Synchronized[Registration]) -> bool:
+        gained_outside_pose = inputs.chaser_pose is not None and navigator.start.outside_pose is None
+        return inputs.restart or gained_outside_pose or inputs.item.track_id != self._registration_track_id
+
+    def _begin(self, inputs: Synchronized[Registration]) -> Navigator:
+        seen = inputs.item
+        # A new graph has a new world, so its id differs from the last even where the target frame is the same.
+        track_id = max(seen.track_id, seen.stamp_ns)
+        self._track_id = track_id + (track_id == self._track_id)
+        self._registration_track_id = seen.track_id
+        if inputs.imu is None and inputs.chaser_pose is None:
+            self._health.note("no_imu", "there is no IMU, so attitudes and rates are relative to the sensor")
+        if self._settings.orbit and (self._orbit_used or (inputs.imu is None and inputs.chaser_pose is None)):
+            self._health.note("orbit_unused", "the orbit is left out: the chaser's attitude in it is not known")
+            self._settings = self._settings.model_copy(update={"orbit": None})
+        self._orbit_used = True
+        navigator = Navigator(inputs, self._track_id, self._settings, self._health, keep_history=self._offline)
+        if navigator.history:
+            self.histories.append(navigator.history)
+        return navigator

@@ -1,0 +1,162 @@
+"""Which factors each scan adds to the graph (Oestreich Eqs. 4 to 7, and Figure 4)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import gtsam
+import numpy as np
+from gtsam.symbol_shorthand import B, G, L, V, X
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import transform
+from tumblest_ros.navigation import factors
+from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
+from tumblest_ros.records import ChaserPose, Registration
+from tumblest_ros.sensors.mounts import Mounts
+from tumblest_ros.settings import Settings
+
+# The paper's t_T^W: how far the centroids lie from the centre of mass on the whole.
+CENTROID_OFFSET = L(0)
+# In target radii: how far the centre of mass may stray from the origin, and how far from it a centroid may lie.
+_COM_SLACK, _CENTROID_SPREAD = 1e-3, 1.0
+# Noise in a measured attitude swings the centre of mass about, which the graph would take for evidence of where it
+# is. Slack of this many times that swing leaves only the real turn to tell.
+_SWING_SLACK = 2.0
+# In target radii: the centre of mass is guessed this far behind the visible surface, give or take the second.
+_COM_DEPTH, _COM_SPREAD = 0.4, 0.7
+# Standard deviations that fix a free choice of frame, and that leave a variable to the data.
+_FIXED, _UNKNOWN = 1e-5, 100.0
+_TILT_SIGMA = 0.05
+# The 99 % point of a six-dimensional Gaussian's radius.
+_HUBER_RADIUS = 4.1
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """All that one scan brings."""
+
+    index: int
+    # Seconds since the first step.
+    age: float
+    registration: Registration
+    mounts: Mounts
+    # None at the first step.
+    motion: gtsam.PreintegratedImuMeasurements | None
+    chaser_pose: ChaserPose | None
+    chaser_rate: Array
+    gyro_drift: Array
+    # What the chaser's attitude adds to the noise of the target's at this step, rad^2 on each axis.
+    attitude_variance: float
+
+    @property
+    def imu_position(self) -> Array:
+        return self.mounts.T_chaser_imu[:3, 3]
+
+    @property
+    def T_body_sensor(self) -> Array:
+        pose = self.mounts.T_chaser_sensor.copy()
+        pose[:3, 3] -= self.imu_position
+        return pose
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What is assumed before the first step."""
+
+    R_world_chaser: Array
+    com: Array
+    com_sigma: float
+    has_imu: bool
+    has_gravity: bool
+    # The world then has the outside source's axes.
+    outside_pose: ChaserPose | None
+
+
+def guess_com(registration: Registration) -> tuple[Array, float]:
+    """A wide prior for the centre of mass, which only matters where the motion does not show it."""
+    centroid, radius = registration.centroid, registration.target_radius
+    behind = centroid * (1 + _COM_DEPTH * radius / np.linalg.norm(centroid))
+    return transform(registration.T_target_sensor, behind), _COM_SPREAD * radius
+
+
+def constants(start: Start) -> dict[int, tuple[Array, float]]:
+    """The variables that last through a run, with the mean and standard deviation of their priors."""
+    zero = np.zeros(3)
+    priors = {COM: (start.com, start.com_sigma), CENTROID_OFFSET: (zero, start.com_sigma)}
+    if start.outside_pose and start.outside_pose.position is not None:
+        priors |= {ORIGIN: (start.outside_pose.position, _UNKNOWN), ORIGIN_VELOCITY: (zero, _UNKNOWN)}
+    return priors
+
+
+def step_factors(
+    step: Step, start: Start, settings: Settings, indices: Mapping[int, int]
+) -> Iterator[gtsam.NonlinearFactor]:
+    """`indices` gives, by stamp, the earlier tracked steps that are still in the graph."""
+    yield from _motion_factors(step, start, settings) if step.motion else _priors(start, settings)
+    if start.outside_pose and step.chaser_pose:
+        yield from _outside_factors(step, step.chaser_pose, start, settings)
+    if step.registration.tracking:
+        yield from _target_factors(step, indices)
+
+
+def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
+    for key, (mean, sigma) in constants(start).items():
+        yield gtsam.PriorFactorPoint3(key, mean, gtsam.noiseModel.Isotropic.Sigma(3, sigma))
+    tilt = _TILT_SIGMA if start.has_gravity else _FIXED
+    in_world = np.diag(np.square([_TILT_SIGMA] * 3 if start.outside_pose else [tilt, tilt, _FIXED]))
+    noise = gtsam.noiseModel.Gaussian.Covariance(start.R_world_chaser.T @ in_world @ start.R_world_chaser)
+    yield gtsam.PoseRotationPrior3D(X(0), gtsam.Pose3(gtsam.Rot3(start.R_world_chaser), np.zeros(3)), noise)
+    yield gtsam.PriorFactorVector(V(0), np.zeros(3), gtsam.noiseModel.Isotropic.Sigma(3, _UNKNOWN))
+    sigmas = np.repeat([settings.imu.accel_bias, settings.imu.gyro_bias] if start.has_imu else [_FIXED**2] * 2, 3)
+    yield gtsam.PriorFactorConstantBias(B(0), gtsam.imuBias.ConstantBias(), gtsam.noiseModel.Diagonal.Sigmas(sigmas))
+
+
+def _motion_factors(step: Step, start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
+    """Eq. 6."""
+    assert step.motion is not None
+    before, now = step.index - 1, step.index
+    yield gtsam.ImuFactor(X(before), V(before), X(now), V(now), B(before), step.motion)
+    walk = [settings.imu.accel_bias_walk, settings.imu.gyro_bias_walk] if start.has_imu else [_FIXED**2] * 2
+    noise = gtsam.noiseModel.Diagonal.Sigmas(np.repeat(walk, 3) * np.sqrt(step.motion.deltaTij()))
+    yield gtsam.BetweenFactorConstantBias(B(before), B(now), gtsam.imuBias.ConstantBias(), noise)
+
+
+def _outside_factors(step: Step, pose: ChaserPose, start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
+    noise = gtsam.noiseModel.Isotropic.Sigma(3, settings.navigation.outside_attitude_noise)
+    yield gtsam.PoseRotationPrior3D(X(step.index), gtsam.Pose3(gtsam.Rot3(pose.R_reference_chaser), np.zeros(3)), noise)
+    if pose.position is not None and ORIGIN in constants(start):
+        sigma = settings.navigation.outside_position_noise
+        yield factors.outside_position(step.index, pose.position, -step.imu_position, step.age, sigma)
+
+
+def _target_factors(step: Step, indices: Mapping[int, int]) -> Iterator[gtsam.NonlinearFactor]:
+    seen, now = step.registration, step.index
+    links = [link for link in seen.links if link.earlier_stamp_ns in indices]
+    # Lengths in an unknown unit must not pull against the accelerometer; they only keep the position determined.
+    slack = _COM_SLACK * seen.target_radius if seen.metric else _UNKNOWN
+    for link in links:  # Eq. 4
+        measured = gtsam.Pose3(link.T_earlier_sensor)
+        yield gtsam.BetweenFactorPose3(G(indices[link.earlier_stamp_ns]), G(now), measured, _robust(link.covariance))
+    if not links or len(links) < len(seen.links):
+        # Measured against the model, or against a scan that has left the graph.
+        yield gtsam.PriorFactorPose3(G(now), gtsam.Pose3(seen.T_target_sensor), _robust(seen.covariance))
+    if links:
+        yield factors.rotation_kinematic(indices[links[0].earlier_stamp_ns], now, step.T_body_sensor, slack)
+        yield _range_and_bearing(step)
+    else:
+        swing = seen.target_radius * min(np.sqrt(np.trace(seen.covariance[:3, :3])), _TILT_SIGMA)
+        yield factors.com_at_origin(now, step.T_body_sensor, slack + _SWING_SLACK * swing)
+
+
+def _range_and_bearing(step: Step) -> gtsam.NonlinearFactor:
+    """Eq. 5. It is weak, because the centroid lies on the visible surface and moves with the view."""
+    centroid = transform(step.T_body_sensor, step.registration.centroid)
+    distance, spread = np.linalg.norm(centroid), _CENTROID_SPREAD * step.registration.target_radius
+    noise = gtsam.noiseModel.Diagonal.Sigmas(np.array([spread / distance, spread / distance, spread]))
+    return gtsam.BearingRangeFactor3D(X(step.index), CENTROID_OFFSET, gtsam.Unit3(centroid), distance, noise)
+
+
+def _robust(covariance: Array) -> gtsam.noiseModel.Base:
+    huber = gtsam.noiseModel.mEstimator.Huber.Create(_HUBER_RADIUS)
+    # GTSAM's test for a diagonal matrix has an absolute tolerance, which small covariances slip under.
+    return gtsam.noiseModel.Robust.Create(huber, gtsam.noiseModel.Gaussian.Covariance(covariance, False))

@@ -1,0 +1,39 @@
+"""The best account of a whole recording from cameras."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tumblest_ros.frontends.camera.track import CameraTrack, Observation
+from tumblest_ros.health import Health
+from tumblest_ros.navigation.batch import History
+from tumblest_ros.offline.smoothing import FittedMotion, Smoothed, Smoother
+from tumblest_ros.settings import Settings
+
+
+class CameraSmoother(Smoother):
+    """Bundle adjustment takes the place of fusing the surface again."""
+
+    def __init__(
+        self,
+        history: History,
+        track: CameraTrack,
+        observations: Sequence[Observation],
+        settings: Settings,
+        health: Health,
+    ) -> None:
+        super().__init__(history, {}, settings, health)
+        self._track, self._observations = track, observations
+
+    def run(self) -> Smoothed:
+        refined = {each.stamp_ns: each for each in self._track.refined(self._observations)}
+        samples = [each.seen_as(refined[each.state.stamp_ns]) for each in self._navigate(refined)]
+        analysis = self._analyse(samples, self._health)
+        fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
+        if not samples[-1].state.metric:
+            unknown = np.empty((0, 3))
+            return Smoothed(fitted.estimates([each.state for each in samples]), analysis.estimate, unknown, unknown)
+        # With the attitudes known, the graph places the centre of mass without their noise.
+        placed = self._navigate({each.stamp_ns: each for each in fitted.registrations()})
+        estimates = fitted.estimates([each.state for each in placed])
+        return Smoothed(estimates, analysis.estimate, *self._track.landmark_map.surface())

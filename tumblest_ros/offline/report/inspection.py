@@ -1,0 +1,100 @@
+"""The report of `tumblest inspect` and `demo`."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.offline.report.motion import SINCE_START, polhode_section, prediction_section, rates_section
+from tumblest_ros.offline.report.page import Section, page
+from tumblest_ros.offline.report.plots import COLOURS, GREY, Curve, dots_3d, line_3d, panels, space
+from tumblest_ros.offline.results import Results
+from tumblest_ros.offline.smoothing import Smoothed
+from tumblest_ros.offline.trajectory import Trajectory
+from tumblest_ros.offline.verdict import inspection_verdict
+from tumblest_ros.shape.meshing import Shape
+from tumblest_ros.sim.comparison import compare
+from tumblest_ros.sim.truth import TruthSource
+
+# The first rates of a track are too rough to plot with the rest.
+_SETTLING = 4
+
+
+def inspection_report(source: str, results: Results, truth: TruthSource | None) -> bytes:
+    inspection, smoothed = results.inspection, results.smoothed
+    live, whole = inspection.live_trajectory(smoothed), Trajectory.of(smoothed.estimates)
+    settled = live.target_rate.copy()
+    settled[: min(_SETTLING, len(settled) // 4)] = np.nan
+    sections = [
+        *_model_section(smoothed, results.shape),
+        polhode_section(smoothed.inertia, settled, whole.target_rate),
+        rates_section(live.times, settled, whole.times, whole.target_rate),
+        _tracking_section(inspection, live),
+        *prediction_section(smoothed.inertia),
+        *([_errors_section(live, whole, truth)] if truth else []),
+    ]
+    return page(f"Inspection of {source}", inspection_verdict(results), sections, inspection.health)
+
+
+def _model_section(smoothed: Smoothed, shape: Shape | None) -> list[Section]:
+    last, points = smoothed.estimates[-1], smoothed.surface_points
+    if not last.state.metric or not len(points):
+        return []
+    com, spin = last.state.com, last.rate.angular_velocity
+    reach = 1.25 * np.linalg.norm(points - com, axis=1).max()
+    traces = [dots_3d("centre of mass", com[None], "#1c2530", size=6)]
+    if shape and not shape.partly_seen:
+        (x, y, z), (i, j, k) = shape.vertices.T.astype(np.float32), shape.triangles.T.astype(np.int32)
+        light = {"ambient": 0.55, "diffuse": 0.6, "specular": 0.1}
+        traces.append(go.Mesh3d(x=x, y=y, z=z, i=i, j=j, k=k, color="#b9c3ce", opacity=0.75, lighting=light))
+    else:
+        traces.append(dots_3d("surface", points, GREY, size=1.5))
+    if smoothed.inertia.ratios:
+        axes = zip(
+            ("major", "intermediate", "minor"), smoothed.inertia.ratios.R_target_principal.T, COLOURS, strict=False
+        )
+        traces += [
+            line_3d(f"{name} axis", com + np.outer([-reach, reach], axis), colour) for name, axis, colour in axes
+        ]
+    if spin.any():
+        traces.append(line_3d("final spin", com + np.outer([0, reach], spin / np.linalg.norm(spin)), COLOURS[3], 8))
+    return [Section("Model", "In the target frame. Drag to turn it.", space(traces, ["x, m", "y, m", "z, m"]))]
+
+
+def _tracking_section(inspection: Inspection, live: Trajectory) -> Section:
+    scans = inspection.pipeline.registrations
+    times, inliers = np.array([(each.time - live.times[0], 100 * each.inlier_fraction) for each in scans]).T
+    lost = np.array([not each.tracking for each in scans])
+    rows = {
+        "on the model, %": [
+            Curve("tracked", times[~lost], inliers[~lost], COLOURS[2], dots=True),
+            Curve("not tracked", times[lost], inliers[lost], COLOURS[0], dots=True),
+        ],
+        "sigma, deg": [Curve("tracked", live.times - live.times[0], np.degrees(live.attitude_sigma), COLOURS[2], True)],
+    }
+    caption = "How much of each scan lay on the known target, and how well it alone gave the attitude."
+    return Section("Tracking", caption, panels(SINCE_START, rows))
+
+
+def _errors_section(live: Trajectory, whole: Trajectory, truth: TruthSource) -> Section:
+    runs = [
+        ("live", compare(live, truth(live.times)), COLOURS[4]),
+        ("smoothed", compare(whole, truth(whole.times)), COLOURS[2]),
+    ]
+    units = {
+        "attitude": ("deg", 180 / np.pi),
+        "rate": ("deg/s", 180 / np.pi),
+        "position": ("cm", 100),
+        "velocity": ("mm/s", 1000),
+    }
+    rows = {
+        f"{field}, {unit}": [
+            Curve(name, errors.times - live.times[0], scale * getattr(errors, field), colour)
+            for name, errors, colour in runs
+        ]
+        for field, (unit, scale) in units.items()
+        if np.isfinite(getattr(runs[1][1], field)).any()
+    }
+    table = [["median error", "live", "smoothed"]]
+    table += [[label, *(f"{np.nanmedian(curve.y):.3g}" for curve in curves)] for label, curves in rows.items()]
+    caption = "Against the simulator's truth: the target's attitude and rate, and the chaser's position and velocity."
+    return Section("Errors", caption, panels(SINCE_START, rows, logarithmic=True), table)

@@ -1,0 +1,79 @@
+"""What an inspection leaves in its folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.io.output import OutputFolder
+from tumblest_ros.io.ply import mesh_ply, points_ply
+from tumblest_ros.io.summary import summary
+from tumblest_ros.offline.exports import mcap_bytes, tum_files
+from tumblest_ros.offline.feature_tracks import TRACK_COLUMNS, feature_tracks, with_stereo_camera
+from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.offline.smoothing import Smoothed
+from tumblest_ros.offline.trajectory import COLUMNS, Trajectory
+from tumblest_ros.shape.meshing import Shape, reconstruct
+
+_FILES = ("states.csv", "smoothed.csv", "summary.json", "model.ply", "mesh.ply", "params.yaml", "report.html")
+_MCAP, _TUM = "estimates.mcap", ("chaser.tum", "target.tum")
+_TRACKS = "tracks.csv"
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    inspection: Inspection
+    smoothed: Smoothed
+    shape: Shape | None
+
+
+class ResultsFolder(OutputFolder):
+    def __init__(self, path: Path, mcap: bool = False, tum: bool = False, tracks: bool = False) -> None:
+        super().__init__(
+            path, [*_FILES, *[_MCAP] * mcap, *_TUM * tum, *[_TRACKS] * tracks], optional=[_MCAP, *_TUM, _TRACKS]
+        )
+        self._mcap, self._tum, self._tracks = mcap, tum, tracks
+
+    def inspect(self, inspection: Inspection, on_scan: Callable[[], object]) -> Results:
+        """Runs the inspection and writes its files. One that fails or is interrupted still writes what it had."""
+        scans, smoothed, shape = inspection.pipeline.registrations, None, None
+        try:
+            inspection.track(on_scan)
+            smoothed = inspection.smooth()
+        finally:
+            self.write_csv("states.csv", COLUMNS, Trajectory.of(inspection.pipeline.estimates).rows(scans))
+            self.write_settings(inspection.settings)
+            self.write_json("summary.json", _describe(inspection, smoothed, shape))
+        trajectory = Trajectory.of(smoothed.estimates)
+        self.write_csv("smoothed.csv", COLUMNS, trajectory.rows(scans))
+        if smoothed.estimates[-1].state.metric:
+            self.write_bytes("model.ply", points_ply(smoothed.surface_points, smoothed.surface_normals))
+        if shape := reconstruct(smoothed.surface_points, smoothed.surface_normals):
+            self.write_bytes("mesh.ply", mesh_ply(shape.vertices, shape.triangles))
+            self.write_json("summary.json", _describe(inspection, smoothed, shape))
+        if self._mcap:
+            self.write_bytes(_MCAP, mcap_bytes(smoothed))
+        if self._tum:
+            for name, content in zip(_TUM, tum_files(trajectory), strict=True):
+                self.write_bytes(name, content)
+        if self._tracks:
+            camera, rows = feature_tracks(inspection)
+            self.write_csv(_TRACKS, TRACK_COLUMNS, rows)
+            self.write_settings(with_stereo_camera(inspection.settings, camera))
+        return Results(inspection, smoothed, shape)
+
+
+def _describe(inspection: Inspection, smoothed: Smoothed | None, shape: Shape | None) -> dict[str, Any]:
+    pipeline = inspection.pipeline
+    last = smoothed.estimates[-1] if smoothed else None
+    inertia = smoothed.inertia if smoothed else InertiaEstimate("undetermined", unobservable="no motion was fitted")
+    return summary(inertia, inspection.health) | {
+        "com_xyz": last.state.com if last and last.state.metric else None,
+        "com_covariance": last.state.com_covariance if last and last.state.metric else None,
+        "shape": shape.to_dict() if shape else None,
+        "relative_to_sensor": not last.state.inertial if last else None,
+        "scans": inspection.recording.scan_count,
+        "tracked_scans": len(pipeline.estimates),
+        "solver": pipeline.registration.solver_name,
+    }

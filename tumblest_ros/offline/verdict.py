@@ -1,0 +1,51 @@
+"""An inspection in words."""
+
+import numpy as np
+
+from tumblest_ros.inertia.verdict import verdict
+from tumblest_ros.offline.results import Results
+from tumblest_ros.shape.meshing import Shape
+
+# How far a mesh's figures may be from a uniform body's: as a share of a ratio, and of the target's size.
+_MESH_RATIO_ERROR, _MESH_CENTRE_ERROR = 0.15, 0.03
+
+
+def inspection_verdict(results: Results) -> list[str]:
+    inspection, smoothed = results.inspection, results.smoothed
+    state = smoothed.estimates[-1].state
+    lines = verdict(smoothed.inertia)
+    if doubt := inspection.health.faults.get("mostly_untracked"):
+        lines.insert(0, f"Do not rely on these results: {doubt.detail}.")
+    if state.metric:
+        sigma = np.sqrt(np.trace(state.com_covariance))
+        lines.append(f"Centre of mass: {_xyz(state.com)} in the target frame, to {sigma:.2g} m RMS.")
+    else:
+        lines.append("A single camera shows no scale, so lengths are left empty.")
+    if results.shape:
+        lines.append(_shape_verdict(results.shape, results))
+    if not state.inertial:
+        lines.append("There is no IMU, so attitudes and rates are relative to the sensor.")
+    if "scan_times_unknown" in inspection.health.faults:
+        lines.append("The scans have no times, so each second here stands for one scan.")
+    return [*lines, f"Tracked {len(inspection.pipeline.estimates)} of {inspection.recording.scan_count} scans."]
+
+
+def _shape_verdict(shape: Shape, results: Results) -> str:
+    seen = f"only partly seen ({shape.seen_share:.0%})"
+    if shape.mass is None:
+        return f"The shape is {seen}, so it gives no mass properties."
+    ratios, state, dynamic = shape.principal()[0], results.smoothed.estimates[-1].state, results.smoothed.inertia.ratios
+    line = f"A uniform body of this shape would have J1 = {ratios[0]:.2f}, J2 = {ratios[1]:.2f}, and its centre at "
+    line += _xyz(shape.mass.centre)
+    if shape.partly_seen:
+        return f"{line}, but the shape is {seen}."
+    offset, slack = shape.mass.centre - state.com, _MESH_CENTRE_ERROR * np.ptp(shape.vertices, axis=0).max()
+    uneven = offset @ np.linalg.solve(9 * state.com_covariance + slack**2 * np.eye(3), offset) > 1
+    if dynamic:
+        margins = _MESH_RATIO_ERROR * ratios + 3 * np.sqrt(dynamic.covariance.diagonal())
+        uneven = uneven or (np.abs(ratios - dynamic.values) > margins).any()
+    return f"{line}: {'the mass is uneven' if uneven else 'the motion does not contradict that'}."
+
+
+def _xyz(point: np.ndarray) -> str:
+    return f"({', '.join(f'{each:.3f}' for each in point)}) m"

@@ -1,0 +1,69 @@
+"""Learns how noisy the attitudes are, with no model of the motion."""
+
+import math
+import statistics
+from collections import deque
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.twists import turn_between
+from tumblest_ros.records import Attitude
+
+# rad on each axis: assumed until there is evidence, and the least that is believed.
+_FIRST_GUESS, _FLOOR = 0.01, 1e-7
+_ORDER, _MEMORY, _SETTLED, _REFRESH = 4, 200, 6, 8
+# Differences miss noise that changes slowly, so a stated variance is believed up to this many times the measured one.
+_HIDDEN = 8.0
+# A source that cannot see a turn repeats its own guess, which looks precise. Its word is cut to no less than this.
+_LEAST_SHARE = 0.1
+_WILD = 12.0
+_UNIT = np.eye(3)
+
+
+class NoiseLevel:
+    """Fourth divided differences of the path remove any smooth motion, and leave the noise."""
+
+    def __init__(self) -> None:
+        self._times: deque[float] = deque(maxlen=_ORDER + 1)
+        self._path: deque[Array] = deque(maxlen=_ORDER + 1)
+        self._shapes: deque[Array] = deque(maxlen=_ORDER + 1)
+        self._last: Attitude | None = None
+        self._first_ns = 0
+        self._ratios: deque[float] = deque(maxlen=_MEMORY)
+        self._count = 0
+        self._scale: float | None = None
+
+    @property
+    def settled(self) -> bool:
+        return len(self._ratios) >= _SETTLED
+
+    def covariance(self, attitude: Attitude) -> Array:
+        if attitude.covariance is None:
+            return (_FIRST_GUESS**2 if self._scale is None else self._scale + _FLOOR**2) * np.eye(3)
+        scale = 1.0 if self._scale is None else max(self._scale, min(_HIDDEN * self._scale, 1.0), _LEAST_SHARE)
+        return scale * attitude.covariance + _FLOOR**2 * np.eye(3)
+
+    def add(self, attitude: Attitude) -> None:
+        last, self._last = self._last, attitude
+        if last is None:
+            self._first_ns = attitude.stamp_ns
+        self._path.append(
+            self._path[-1] + turn_between(last.R_world_body, attitude.R_world_body) if last else np.zeros(3)
+        )
+        self._times.append((attitude.stamp_ns - self._first_ns) / 1e9)
+        self._shapes.append(_UNIT if attitude.covariance is None else attitude.covariance)
+        if len(self._times) <= _ORDER:
+            return
+        weights = [1 / math.prod(time - other for other in self._times if other != time) for time in self._times]
+        difference = np.dot(weights, self._path)
+        if attitude.covariance is None:
+            self._ratios.append(float(difference @ difference) / 3 / math.fsum(weight**2 for weight in weights))
+        else:
+            expected = np.tensordot(np.square(weights), self._shapes, 1)
+            self._ratios.append(float(difference @ np.linalg.solve(expected, difference)) / 3)
+        self._count += 1
+        if self.settled and (self._count < 4 * _REFRESH or self._count % _REFRESH == 0):
+            limit = _WILD * statistics.median(self._ratios)
+            # Few differences, which overlap, may well understate the noise.
+            self._scale = statistics.fmean(ratio for ratio in self._ratios if ratio <= limit) * (1 + 6 / self._count)

@@ -1,0 +1,61 @@
+"""The rate stage."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros.health import Health
+from tumblest_ros.rates.adaptive import AdaptiveFilter
+from tumblest_ros.rates.mmekf import Mmekf
+from tumblest_ros.rates.unknown import unknown_rate
+from tumblest_ros.records import Attitude, Rate
+from tumblest_ros.settings.rates import RateSettings
+
+
+class RateStage:
+    """Turns attitudes into angular velocity, each from the samples up to its own."""
+
+    def __init__(self, settings: RateSettings, health: Health) -> None:
+        self._settings, self._health = settings, health
+        self.reset()
+
+    def reset(self) -> None:
+        self._filter: AdaptiveFilter | Mmekf | None = None
+        self._stamp_ns = 0
+
+    def update(self, attitude: Attitude) -> Rate | None:
+        """None for a sample that cannot be used. The first gives zero, with a covariance that says so."""
+        if not np.isfinite(attitude.R_world_body).all():
+            self._health.note("attitude_not_finite", f"dropped an attitude with NaN or Inf at {attitude.time:.3f} s")
+            return None
+        if self._filter and attitude.stamp_ns <= self._stamp_ns:
+            self._health.note("attitude_out_of_order", f"dropped a repeated or late attitude at {attitude.time:.3f} s")
+            return None
+        stated = attitude.covariance
+        if stated is not None and not (np.isfinite(stated).all() and np.linalg.eigvalsh(stated)[0] > 0):
+            self._health.note("attitude_covariance", f"ignored an unusable covariance at {attitude.time:.3f} s")
+            attitude = replace(attitude, covariance=None)
+        self._stamp_ns = attitude.stamp_ns
+        if self._filter is None:
+            daave = self._settings.method == "daave"
+            self._filter = Mmekf(attitude, self._settings.daave) if daave else AdaptiveFilter(attitude)
+            return unknown_rate(attitude.stamp_ns)
+        rate, outlier = self._filter.update(attitude)
+        if outlier:
+            self._health.note("attitude_outlier", f"the attitude at {attitude.time:.3f} s does not follow the motion")
+        return rate
+
+
+def smooth_rates(attitudes: Sequence[Attitude]) -> list[Rate]:
+    """Rates from the samples on both sides: the default filter, run forwards and backwards. Stamps must increase."""
+    forward, backward = (RateStage(RateSettings(), Health(quiet=True)) for _ in range(2))
+    reversed_rates = [backward.update(replace(each, stamp_ns=-each.stamp_ns)) for each in reversed(attitudes)]
+    rates = []
+    for attitude, behind in zip(attitudes, reversed(reversed_rates), strict=True):
+        ahead = forward.update(attitude)
+        assert ahead and behind and ahead.covariance is not None and behind.covariance is not None
+        gain = np.linalg.solve(ahead.covariance + behind.covariance, ahead.covariance).T
+        mean = ahead.angular_velocity - gain @ (behind.angular_velocity + ahead.angular_velocity)
+        rates.append(Rate(attitude.stamp_ns, mean, gain @ behind.covariance))
+    return rates

@@ -1,0 +1,178 @@
+"""What the stages take and return.
+
+`R_a_b` (3x3) and `T_a_b` (4x4) map coordinates in frame b to frame a. An error is a perturbation on the right, in frame
+b: R_true = R_a_b Exp(e). A pose's covariance has rotation first, then translation.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+
+NANOSECONDS = 1_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stamped:
+    # An integer, because a float cannot hold a Unix time to the nanosecond and outputs repeat the input's stamp.
+    stamp_ns: int
+
+    @property
+    def time(self) -> float:
+        return self.stamp_ns / NANOSECONDS
+
+
+@dataclass(frozen=True, eq=False)
+class Scan(Stamped):
+    """The valid returns of one cloud, N x 3, in the sensor's frame."""
+
+    frame_id: str
+    points: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pinhole:
+    """A rectified camera, in pixels. The right one of a pair is the same, `baseline` metres along its x axis."""
+
+    focal: Array
+    centre: Array
+    # 0 for a single camera.
+    baseline: float
+    # Rectification turns the camera away from the frame that its images name.
+    R_sensor_camera: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Images(Stamped):
+    """One rectified grey image, or a stereo pair."""
+
+    frame_id: str
+    camera: Pinhole
+    left: Array
+    right: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureFrame(Stamped):
+    """The tracked features of one rectified stereo pair. NaN stands for what is not measured."""
+
+    ids: tuple[int, ...]
+    # A row for each feature, in pixels: ul, vl, ur, vr, their four rates of change, and the disparity.
+    values: Array
+    # The target's, inertial, in the camera frame.
+    angular_acceleration: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ImuSample(Stamped):
+    frame_id: str
+    angular_velocity: Array
+    linear_acceleration: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ChaserPose(Stamped):
+    """The chaser's attitude from an outside source, and its position where the source gives one."""
+
+    R_reference_chaser: Array
+    position: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class StaticTransform:
+    parent: str
+    child: str
+    T_parent_child: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The sensor's motion around the target since an earlier scan: odometry, or a loop closure."""
+
+    earlier_stamp_ns: int
+    T_earlier_sensor: Array
+    covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Registration(Stamped):
+    """Where the sensor stood on the target at one scan, with the evidence. Only `failure` counts when it is set."""
+
+    frame_id: str
+    # Names the target frame; about the stamp of its first scan. When it changes, all that was learnt is void.
+    track_id: int
+    failure: str
+    T_target_sensor: Array
+    covariance: Array
+    links: tuple[Link, ...]
+    # Of the visible surface, in the sensor's frame.
+    centroid: Array
+    target_radius: float
+    inlier_fraction: float
+    residual_rms: float
+    # False for a single camera, whose lengths have an unknown unit.
+    metric: bool = True
+
+    @classmethod
+    def failed(cls, stamp_ns: int, frame_id: str, track_id: int, failure: str) -> "Registration":
+        return cls(stamp_ns, frame_id, track_id, failure, np.eye(4), np.zeros((6, 6)), (), np.zeros(3), 0.0, 0.0, 0.0)
+
+    @property
+    def tracking(self) -> bool:
+        return not self.failure
+
+
+@dataclass(frozen=True, eq=False)
+class Attitude(Stamped):
+    """A body's attitude. The covariance is None where the source states none."""
+
+    R_world_body: Array
+    covariance: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rate(Stamped):
+    """A body's inertial angular velocity, in its own frame. The covariance is None where the source states none."""
+
+    angular_velocity: Array
+    covariance: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class NavigationState(Stamped):
+    """Chaser and target at one tracked scan."""
+
+    track_id: int
+    chaser_frame_id: str
+    # False without an IMU or an outside attitude: the world then turns with the sensor.
+    inertial: bool
+    T_world_chaser: Array
+    chaser_covariance: Array
+    # In the world frame.
+    chaser_velocity: Array
+    chaser_velocity_covariance: Array
+    # In the chaser's frame.
+    chaser_angular_velocity: Array
+    # Its covariance is this scan's own noise, without the slow drift of the world frame.
+    target: Attitude
+    # The centre of mass, in the target frame.
+    com: Array
+    com_covariance: Array
+    # World-frame attitude error gathered so far by one sigma of gyro bias on each axis, 3x3.
+    gyro_drift: Array
+
+    def with_chaser_attitude(self, R_world_chaser: Array) -> "NavigationState":
+        """The same state in a world that is turned so that the chaser has this attitude."""
+        turn, pose = R_world_chaser @ self.T_world_chaser[:3, :3].T, self.T_world_chaser.copy()
+        pose[:3] = turn @ pose[:3]
+        return replace(
+            self,
+            T_world_chaser=pose,
+            chaser_velocity=turn @ self.chaser_velocity,
+            chaser_velocity_covariance=turn @ self.chaser_velocity_covariance @ turn.T,
+            target=replace(self.target, R_world_body=turn @ self.target.R_world_body),
+        )
+
+    # False for a single camera: positions, velocities and the centre of mass then mean nothing.
+    metric: bool = True

@@ -1,0 +1,77 @@
+"""What `tumblest live` and the launch files give each node: parameters and environment. Needs no ROS."""
+
+import importlib.util
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from tumblest_ros.errors import InputError
+from tumblest_ros.settings import Settings
+from tumblest_ros.settings.loading import flatten, read_parameters, validate
+
+_NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
+
+
+def config_folder() -> Path:
+    """config/ of the checkout, or of the pip or colcon install."""
+    package = Path(__file__).absolute().parents[1]
+    if (package.parent / "package.xml").is_file():
+        return package.parent / "config"
+    for prefix in package.parents:
+        if (folder := prefix / "share" / package.name / "config").is_dir():
+            return folder
+    raise InputError(f"share/{package.name}/config is missing above {package}; install the package again")
+
+
+def settings_files(robot: str, world: str, params: Path | None) -> list[Path]:
+    """Those that were chosen. Robot and world are each a name under config/, or a path."""
+    return [file for file in (_find("robot", robot), _find("world", world), params) if file]
+
+
+def stacked_settings(files: list[Path]) -> Settings:
+    """Each file goes over those before it."""
+    return validate(Settings, {key: value for file in files for key, value in read_parameters(file).items()})
+
+
+def as_parameters(settings: Settings) -> dict[str, Any]:
+    """By dotted name, with one type in each list, as ROS demands."""
+    return flatten(settings.model_dump(mode="json"))
+
+
+def absolute_namespace(namespace: str) -> str:
+    if not _NAMESPACE.fullmatch(namespace.removesuffix("/")):
+        raise InputError(f"namespace {namespace!r} must be words of letters, digits and _ that start with no digit")
+    return "/" + namespace.strip("/")
+
+
+def node_environment() -> dict[str, str]:
+    """Variables for a node's process, less those that the user has set."""
+    # The matrices are small, so threads would only take the cores from the other nodes.
+    wanted = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    profiles = {"FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"}
+    # On a ROS install the middleware's set-up is the integrator's, and may be an older Fast DDS.
+    if importlib.util.find_spec("ros_wheels_bootstrapper") and not profiles & os.environ.keys():
+        wanted["FASTDDS_DEFAULT_PROFILES_FILE"] = str(config_folder() / "fastdds_large_clouds.xml")
+    return {name: value for name, value in wanted.items() if name not in os.environ}
+
+
+def prepare_local_ros() -> None:
+    """Check that ROS is there, and keep it on this machine unless the user has said otherwise."""
+    for module in ("rclpy", "tumblest_ros.msg"):
+        if importlib.util.find_spec(module) is None:
+            raise InputError(f"{module} is missing; source your ROS 2 workspace, or run pip install '.[all]'")
+    if not {"ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"} & os.environ.keys():
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if os.environ.get("ROS_DISTRO") == "humble":  # It predates the variable above.
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def _find(kind: str, choice: str) -> Path | None:
+    if not choice:
+        return None
+    shipped = {file.stem: file for file in sorted((config_folder() / f"{kind}s").glob("*.yaml"))}
+    file = shipped.get(choice, Path(choice))
+    if not file.is_file():
+        raise InputError(f"{kind} {choice} is neither a YAML file nor one of: {', '.join(shipped)}")
+    return file

@@ -1,0 +1,136 @@
+"""The inertia node. It runs whatever the inputs are, so it also serves the reset."""
+
+import os
+from collections import deque
+from threading import Event, Lock, Thread
+from typing import NamedTuple
+
+from sensor_msgs.msg import Imu
+from std_msgs.msg import Empty
+from std_srvs.srv import Trigger
+
+import tumblest_ros.msg as msg
+from tumblest_ros.inertia.inertia_stage import InertiaStage
+from tumblest_ros.records import Attitude, Rate
+from tumblest_ros.ros import conversion, geometry, qos, table
+from tumblest_ros.ros.cooperative import Tracks, decode_gyro
+from tumblest_ros.ros.host import Host
+from tumblest_ros.ros.inertia_conversion import inertia_message, prediction, void_message
+from tumblest_ros.ros.sensors import decoded
+from tumblest_ros.settings import Settings
+from tumblest_ros.srv import Predict
+
+# Samples that may gather during one fit: a minute at 1 kHz.
+_BACKLOG = 60_000
+# Tracking comes first when the cores are full.
+_NICENESS = 5
+_MOST_PREDICTIONS = 10_000
+
+
+class _Sample(NamedTuple):
+    attitude: Attitude | None
+    rate: Rate
+    target: msg.TargetAttitude
+
+
+class InertiaNode:
+    """A thread of its own feeds and fits the stage, so that the services answer during a fit."""
+
+    def __init__(self, host: Host) -> None:
+        settings = host.read(Settings)
+        self._stage = InertiaStage(settings, host.health)
+        self._health, self._frames = host.health, host.frames
+        self._samples: deque[_Sample] = deque(maxlen=_BACKLOG)
+        self._arrival = Event()
+        # Keeps a fit of the old track from being published after the track has changed.
+        self._lock = Lock()
+        self._track_id: int | None = None
+        self._void_track_id: int | None = None
+        self._latest = void_message(0, self._frames)
+        self._outside_attitudes = bool(settings.topics.target_attitude)
+        self._estimates = host.create_publisher(msg.TargetInertia, table.TARGET_INERTIA, qos.latched())
+        self._resets = host.create_publisher(Empty, table.RESET_EVENT, qos.reliable(1))
+        self._gyro_tracks = Tracks("gyro", host.health, self._on_gyro)
+        if topic := settings.topics.target_imu:
+            host.listen([Imu], topic, decoded(decode_gyro, host.health, self._gyro_tracks.add), qos.IMU_DEPTH)
+        if settings.topics.target_attitude or not settings.topics.target_imu:
+            host.listen([msg.TargetRate], table.TARGET_RATE, self._on_rate, qos.STATE_DEPTH)
+        host.create_service(Predict, table.PREDICT, self._predict)
+        host.create_service(Trigger, table.RESET, self._reset)
+        Thread(target=self._keep_fitting, daemon=True).start()
+
+    def _on_rate(self, message: msg.TargetRate) -> None:
+        rate = conversion.read_rate(message)
+        self._queue(_Sample(conversion.read_attitude(rate.stamp_ns, message.target), rate, message.target))
+
+    def _on_gyro(self, rate: Rate, track_id: int) -> None:
+        # Beside attitudes, the gyro joins their track.
+        track = self._track_id if self._outside_attitudes else track_id
+        if track is not None:
+            self._queue(_Sample(None, rate, msg.TargetAttitude(track_id=track, inertial=True)))
+
+    def _queue(self, sample: _Sample) -> None:
+        if sample.target.track_id == self._void_track_id:
+            return
+        self._void_track_id = None
+        if sample.target.track_id != self._track_id:
+            self._change_track(sample.target.track_id)
+        self._samples.append(sample)
+        self._arrival.set()
+
+    def _change_track(self, track_id: int | None) -> None:
+        with self._lock:
+            self._track_id = track_id
+            if self._latest.track_id:
+                self._publish(void_message(geometry.read_time(self._latest.header.stamp), self._frames))
+
+    def _keep_fitting(self) -> None:
+        os.nice(_NICENESS)
+        fed_track_id = None
+        while self._arrival.wait():
+            self._arrival.clear()
+            try:
+                sample = None
+                while self._samples:
+                    sample = self._samples.popleft()
+                    if sample.target.track_id != fed_track_id:
+                        fed_track_id = sample.target.track_id
+                        self._stage.reset()
+                    drift = None if self._outside_attitudes else geometry.read_matrix(sample.target.gyro_drift)
+                    self._stage.add(sample.attitude, sample.rate, drift)
+                if sample and self._stage.fit_due():
+                    self._fit(sample)
+            except Exception as error:
+                self._health.note("fit_failed", f"the inertia fit failed with {type(error).__name__}: {error}")
+
+    def _fit(self, newest: _Sample) -> None:
+        estimate = self._stage.fit()
+        with self._lock:
+            if estimate and newest.target.track_id == self._track_id:
+                self._publish(inertia_message(estimate, newest.rate.stamp_ns, newest.target, self._frames))
+
+    def _publish(self, message: msg.TargetInertia) -> None:
+        self._latest = message
+        self._estimates.publish(message)
+
+    def _predict(self, request: Predict.Request, response: Predict.Response) -> Predict.Response:
+        if not 0 < len(request.times) * (1 + len(request.points)) <= _MOST_PREDICTIONS:
+            return Predict.Response(message=f"times x (1 + points) must be from 1 to {_MOST_PREDICTIONS}")
+        try:
+            return prediction(self._latest, request, self._frames)
+        except (ValueError, ArithmeticError) as error:
+            return Predict.Response(message=str(error))
+
+    def _reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._track_id is not None:
+            # Samples of this track may still be on their way.
+            self._void_track_id = self._track_id
+        self._change_track(None)
+        self._gyro_tracks.reset()
+        self._resets.publish(Empty())
+        return Trigger.Response(success=True, message="the target is forgotten")
+
+
+def run(host: Host) -> None:
+    InertiaNode(host)
+    host.spin()

@@ -1,0 +1,49 @@
+"""The rate node."""
+
+from nav_msgs.msg import Odometry
+
+import tumblest_ros.msg as msg
+from tumblest_ros.rates.rate_stage import RateStage
+from tumblest_ros.records import Attitude
+from tumblest_ros.ros import conversion, geometry, qos, table
+from tumblest_ros.ros.cooperative import Tracks, decode_attitude
+from tumblest_ros.ros.host import Host
+from tumblest_ros.ros.sensors import POSE_TYPES, decoded
+from tumblest_ros.settings import Settings
+
+
+class RateNode:
+    def __init__(self, host: Host) -> None:
+        settings = host.read(Settings)
+        self._stage = RateStage(settings.rates, host.health)
+        self._frames = host.frames
+        self._track_id: int | None = None
+        self._rates = host.create_publisher(msg.TargetRate, table.TARGET_RATE, qos.reliable(qos.STATE_DEPTH))
+        self._odometry = host.create_publisher(Odometry, table.TARGET_ODOMETRY, qos.reliable(qos.STATE_DEPTH))
+        if topic := settings.topics.target_attitude:
+            tracks = Tracks("attitude", host.health, self._on_attitude)
+            host.listen(POSE_TYPES, topic, decoded(decode_attitude, host.health, tracks.add), qos.IMU_DEPTH)
+            host.on_reset(tracks.reset)
+        else:
+            # A reset arrives as a new track id.
+            host.listen([msg.NavigationState], table.NAVIGATION, self._on_state, qos.STATE_DEPTH)
+
+    def _on_state(self, state: msg.NavigationState) -> None:
+        self._update(conversion.read_attitude(geometry.read_time(state.header.stamp), state.target), state.target)
+
+    def _on_attitude(self, attitude: Attitude, track_id: int) -> None:
+        self._update(attitude, conversion.attitude_message(attitude, track_id))
+
+    def _update(self, attitude: Attitude, target: msg.TargetAttitude) -> None:
+        if target.track_id != self._track_id:
+            self._track_id = target.track_id
+            self._stage.reset()
+        if rate := self._stage.update(attitude):
+            drift = geometry.read_matrix(target.gyro_drift)
+            self._odometry.publish(conversion.target_odometry(attitude, rate, drift, self._frames))
+            self._rates.publish(conversion.rate_message(rate, target, self._frames))
+
+
+def run(host: Host) -> None:
+    RateNode(host)
+    host.spin()

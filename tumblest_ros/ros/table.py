@@ -1,0 +1,67 @@
+"""Which nodes there are, and the names that join them. Needs no ROS."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tumblest_ros.settings import Settings
+
+POINTS = "hw/depth_haz/points"
+IMU = "hw/imu"
+FEATURE_TRACKS = "tumblest/stereo/tracks"
+STEREO_STATE = "tumblest/stereo/state"
+REGISTRATION = "tumblest/registration"
+NAVIGATION = "tumblest/navigation"
+CHASER_ODOMETRY = "tumblest/chaser/odometry"
+TARGET_ODOMETRY = "tumblest/target/odometry"
+TARGET_RATE = "tumblest/target/rate"
+TARGET_INERTIA = "tumblest/target/inertia"
+TARGET_TORQUE = "tumblest/target/torque"
+TARGET_MODEL = "tumblest/target/model"
+MARKERS = "tumblest/target/markers"
+PREDICT = "tumblest/predict"
+RESET = "tumblest/reset"
+RESET_EVENT = "tumblest/reset_event"
+DIAGNOSTICS = "/diagnostics"
+
+
+def _from_clouds(settings: Settings) -> bool:
+    return not (settings.topics.target_attitude or settings.topics.target_imu or settings.topics.feature_tracks)
+
+
+def _has_attitudes(settings: Settings) -> bool:
+    return _from_clouds(settings) or bool(settings.topics.target_attitude)
+
+
+# Each name is a module of this package with a function `run(host)`. Its value says whether the settings call for it.
+ESTIMATORS: dict[str, Callable[[Settings], bool]] = {
+    "registration": _from_clouds,
+    "navigation": _from_clouds,
+    "rates": _has_attitudes,
+    "inertia": lambda settings: _has_attitudes(settings) or bool(settings.topics.target_imu),
+    "torque": _has_attitudes,
+    "markers": _has_attitudes,
+    "stereo": lambda settings: bool(settings.topics.feature_tracks),
+}
+SOURCES = ("player", "simulator")
+
+
+def estimators_for(settings: Settings) -> list[str]:
+    return [name for name, wanted in ESTIMATORS.items() if wanted(settings)]
+
+
+def node_name(name: str) -> str:
+    return f"tumblest_{name}"
+
+
+class Frames(NamedTuple):
+    """The tf frames that the suite adds."""
+
+    world: str
+    # The target's axes, at its centre of mass.
+    target_com: str
+    target: str
+
+    @classmethod
+    def under(cls, namespace: str) -> "Frames":
+        """All robots share /tf, so the names carry the namespace."""
+        return cls(*(f"{namespace}/tumblest/{name}".lstrip("/") for name in cls._fields))

@@ -1,0 +1,42 @@
+"""The chaser's pose from a localiser or star tracker, interpolated to a scan's stamp."""
+
+import bisect
+from collections import deque
+
+from tumblest_ros.geometry.rotations import exp, log
+from tumblest_ros.records import ChaserPose
+
+# Twenty seconds at 200 Hz: longer than any scan waits.
+_CAPACITY = 4000
+
+
+class ChaserPoseBuffer:
+    def __init__(self, longest_gap_ns: int) -> None:
+        self._longest_gap_ns = longest_gap_ns
+        self._poses: deque[ChaserPose] = deque(maxlen=_CAPACITY)
+
+    def add(self, pose: ChaserPose) -> None:
+        if self._poses and pose.stamp_ns < self._poses[-1].stamp_ns - self._longest_gap_ns:
+            self._poses.clear()
+        if not self._poses or pose.stamp_ns > self._poses[-1].stamp_ns:
+            self._poses.append(pose)
+
+    def expected(self, stamp_ns: int) -> bool:
+        """Whether the source is alive but has not yet reached this stamp."""
+        return bool(self._poses) and 0 < stamp_ns - self._poses[-1].stamp_ns <= self._longest_gap_ns
+
+    def at(self, stamp_ns: int) -> ChaserPose | None:
+        place = bisect.bisect_left(self._poses, stamp_ns, key=lambda pose: pose.stamp_ns)
+        if place == len(self._poses):
+            return None
+        before, after = self._poses[max(place - 1, 0)], self._poses[place]
+        if after.stamp_ns == stamp_ns:
+            return after
+        if not 0 < after.stamp_ns - before.stamp_ns <= self._longest_gap_ns:
+            return None
+        share = (stamp_ns - before.stamp_ns) / (after.stamp_ns - before.stamp_ns)
+        turn = exp(share * log(before.R_reference_chaser.T @ after.R_reference_chaser))
+        position = None
+        if before.position is not None and after.position is not None:
+            position = before.position + share * (after.position - before.position)
+        return ChaserPose(stamp_ns, before.R_reference_chaser @ turn, position)

@@ -1,0 +1,30 @@
+"""Settings of the registration stage."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tumblest_ros.settings.section import Count, NonNegative, Section, Vector
+
+
+class Crop(Section):
+    """A box in the sensor's frame. Points outside it are dropped."""
+
+    min_xyz: Vector
+    """Lower corner, m."""
+    max_xyz: Vector
+    """Upper corner, m."""
+
+
+class RegistrationSettings(Section):
+    method: Literal["model", "pairwise"] = "model"
+    """`model` tracks each cloud against the fused surface; `pairwise` matches it to earlier clouds."""
+    solver: Literal["auto", "teaser", "kiss", "fgr"] = "auto"
+    """The robust solver. `auto`: TEASER++ where it is installed, else KISS-Matcher's, else Open3D's."""
+    voxel_size: NonNegative = 0.0
+    """Edge of the voxel filter, m. 0: from the target's size and the point spacing."""
+    max_keyframes: Count = 60
+    """How many earlier clouds are kept for loop closures."""
+    max_model_points: Annotated[Count, Field(ge=1000)] = 30_000
+    """How many points the fused surface may hold."""
+    crop: Crop | None = None

@@ -1,0 +1,88 @@
+"""How far an estimate is from a simulation's truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import angle_between, transposed
+from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.offline.smoothing import Smoothed
+from tumblest_ros.offline.trajectory import Trajectory
+from tumblest_ros.sim.simulation import Simulation
+from tumblest_ros.sim.truth import TrueStates
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The size of each error at each tracked scan.
+
+    The estimator chooses its own world and target frames, so errors are taken as the chaser sees them.
+    """
+
+    times: Array
+    attitude: Array
+    rate: Array
+    position: Array
+    velocity: Array
+    chaser_attitude: Array
+    # The estimated target frame in the true one, at each scan.
+    target_frames: Array
+    # The estimated frames in the true ones: the target's over the whole run, the world's at the last scan.
+    R_true_target: Array
+    R_true_world: Array
+
+
+def compare(trajectory: Trajectory, truth: TrueStates) -> Errors:
+    worlds = truth.T_world_chaser[:, :3, :3] @ transposed(trajectory.T_world_chaser[:, :3, :3])
+    targets = transposed(truth.R_world_target) @ worlds @ trajectory.R_world_target
+    R_true_target = Rotation.from_matrix(targets).mean().as_matrix()
+
+    def miss(frames: Array, ours: Array, true: Array) -> Array:
+        return np.linalg.norm(np.einsum("nij,nj->ni", frames, ours) - true, axis=1)
+
+    return Errors(
+        times=trajectory.times,
+        attitude=angle_between(targets, R_true_target),
+        rate=miss(targets, trajectory.target_rate, truth.target_rate),
+        position=miss(worlds, trajectory.T_world_chaser[:, :3, 3], truth.T_world_chaser[:, :3, 3]),
+        velocity=miss(worlds, trajectory.chaser_velocity, truth.chaser_velocity),
+        chaser_attitude=angle_between(worlds, worlds[0]),
+        target_frames=targets,
+        R_true_target=R_true_target,
+        R_true_world=worlds[-1],
+    )
+
+
+def prediction_error(motion: MotionModel, errors: Errors, simulation: Simulation, ahead: float) -> tuple[float, float]:
+    """The attitude error `ahead` seconds after the last scan, and the sigma that the model states for it."""
+    when = errors.times[-1:] + ahead
+    predicted = motion.predict(when)
+    ours = errors.R_true_world @ predicted.attitudes[0] @ errors.R_true_target.T
+    return float(angle_between(ours, simulation.truth(when).R_world_target[0])), float(predicted.sigma[0])
+
+
+def beside_truth(smoothed: Smoothed, simulation: Simulation) -> list[tuple[str, str, str, str]]:
+    """Rows of text: the quantity, its estimate, the truth and the error."""
+    trajectory, inertia = Trajectory.of(smoothed.estimates), smoothed.inertia
+    errors, truth = compare(trajectory, simulation.truth(trajectory.times)), simulation.truth(trajectory.times[-1:])
+    speeds = np.degrees(np.linalg.norm([trajectory.target_rate[-1], truth.target_rate[0]], axis=1))
+    ranges = np.linalg.norm([trajectory.T_world_chaser[-1, :3, 3], truth.T_world_chaser[0, :3, 3]], axis=1)
+    pairs = {"spin at the end, deg/s": speeds, "range to the centre of mass, m": ranges}
+    if inertia.ratios:
+        moments = truth.principal()[0]
+        pairs |= {
+            f"inertia ratio J{n + 1}": np.array([inertia.ratios.values[n], moments[n] / moments[2]]) for n in (0, 1)
+        }
+    misses = {
+        "target attitude, median, deg": np.degrees(np.median(errors.attitude)),
+        "target rate, median, deg/s": np.degrees(np.median(errors.rate)),
+        "chaser position, median, cm": 100 * np.median(errors.position),
+        "chaser velocity, median, mm/s": 1000 * np.median(errors.velocity),
+    }
+    if inertia.motion:
+        miss, sigma = np.degrees(prediction_error(inertia.motion, errors, simulation, 300.0))
+        misses[f"attitude 300 s ahead, deg (stated: {sigma:.2f})"] = miss
+    rows = [(name, f"{ours:.4f}", f"{true:.4f}", f"{abs(ours - true):.4f}") for name, (ours, true) in pairs.items()]
+    return rows + [(name, "", "", f"{miss:.4f}") for name, miss in misses.items()]

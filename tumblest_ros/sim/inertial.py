@@ -1,0 +1,33 @@
+"""What the IMU and an outside localiser report of the chaser's motion."""
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.sim.motion import ChaserMotion
+from tumblest_ros.sim.scenario import Imu, Localiser
+
+
+def read_imu(
+    imu: Imu, T_chaser_imu: Array, gravity: float, motion: ChaserMotion, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Angular velocity and specific force in the IMU's frame, a row for each time."""
+    R_chaser_imu, arm = T_chaser_imu[:3, :3], T_chaser_imu[:3, 3]
+    swing = np.cross(motion.angular_acceleration, arm) + np.cross(motion.rate, np.cross(motion.rate, arm))
+    force = motion.acceleration + swing + gravity * motion.T_world_chaser[:, 2, :3]
+    gyro_bias, accel_bias = rng.standard_normal((2, 3))
+    white = np.sqrt(imu.rate) * rng.standard_normal((len(force), 2, 3))
+    return (
+        motion.rate @ R_chaser_imu + imu.gyro_bias * gyro_bias + imu.gyro_noise * white[:, 0],
+        force @ R_chaser_imu + imu.accel_bias * accel_bias + imu.accel_noise * white[:, 1],
+    )
+
+
+def read_localiser(localiser: Localiser, motion: ChaserMotion, rng: np.random.Generator) -> tuple[Array, Array]:
+    """R_world_chaser and the position, a row for each time."""
+    poses = motion.T_world_chaser
+    white = rng.standard_normal((len(poses), 2, 3))
+    return (
+        poses[:, :3, :3] @ exp(localiser.attitude_noise * white[:, 0]),
+        poses[:, :3, 3] + localiser.position_noise * white[:, 1],
+    )

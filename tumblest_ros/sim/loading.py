@@ -1,0 +1,99 @@
+"""The built-in scenarios, and scenarios from YAML files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tumblest_ros.errors import InputError
+from tumblest_ros.settings.loading import flatten, load_settings, read_parameters, read_yaml, validate
+from tumblest_ros.sim.scenario import Scenario
+
+_TILTED = (0.3, -0.2, 0.4, 0.84)
+_BY_CAMERA = {
+    "duration": 120.0,
+    "target": {"shape": "asteroid", "size": 1.0, "inertia": "uniform", "rate_dps": (4.0, 2.0, 4.0)},
+    "chaser": {"range": 2.8, "period": 120.0, "arc_deg": 20.0},
+    "camera": {"rate": 2.0, "width": 640, "height": 480, "fov_deg": 44.0},
+}
+
+# How each differs from the defaults.
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "astrobee": {},
+    "room": {
+        "namespace": "bumble",
+        "world.room": (6.0, 3.0, 2.6),
+        "camera.blackout": {"start": 110.0, "duration": 20.0},
+        "chaser_pose.present": True,
+    },
+    "winged_box": {
+        "target": {
+            "shape": "winged_box",
+            "size": 2.0,
+            "inertia": (95.0, 40.0, 120.0),
+            "com_offset": (0.04, 0.1, -0.03),
+        },
+        "target.attitude_xyzw": _TILTED,
+        "target.rate_dps": (2.0, 4.0, -3.0),
+        "chaser.range": 6.0,
+    },
+    "rocket_stage": {
+        "target": {
+            "shape": "rocket_stage",
+            "size": 10.0,
+            "inertia": (4e3, 2.6e4, 2.6e4),
+            "com_offset": (-1.0, 0.0, 0.0),
+        },
+        "target.attitude_xyzw": _TILTED,
+        "target.rate_dps": (3.0, 1.0, 3.0),
+        "chaser.range": 20.0,
+    },
+    "asteroid": {
+        "target": {"shape": "asteroid", "size": 1.0, "inertia": "uniform", "rate_dps": (4.0, 2.0, 4.0)},
+        "chaser.range": 2.8,
+    },
+    "pure_spin": {"target": {"inertia": (0.15, 0.14, 0.17), "attitude_xyzw": _TILTED, "rate_dps": (0.0, 0.0, 6.0)}},
+    "thruster": {"target.torque_pulse": {"start": 120.0, "duration": 2.0, "torque": (300.0, -1500.0, 900.0)}},
+    "turntable": {
+        "duration": 90.0,
+        "target": {"shape": "asteroid", "size": 0.2, "inertia": (1.0, 1.2, 1.5), "rate_dps": (0.0, 0.0, 8.0)},
+        "chaser": {"path": "stationary", "range": 0.8},
+        "imu.present": False,
+    },
+    "stereo": _BY_CAMERA | {"camera.kind": "stereo"},
+    "mono": _BY_CAMERA | {"camera.kind": "mono"},
+    "testbed": {"world.gravity": 9.81},
+    "sphere": {"target": {"shape": "sphere", "size": 0.5}},
+    "cylinder": {"target": {"shape": "cylinder", "size": 0.7, "inertia": "uniform", "rate_dps": (4.0, 0.0, 3.0)}},
+}
+_NAMES = ", ".join(BUILT_IN)
+
+
+def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in scenario by name, or a YAML file's, under `overrides` (nested or by dotted name)."""
+    changes = flatten(BUILT_IN[source]) if isinstance(source, str) and source in BUILT_IN else _read(Path(source))
+    return validate(Scenario, _defaults() | changes | flatten(overrides or {}))
+
+
+def robot_overrides(params: Path) -> dict[str, Any]:
+    """What a settings file says that a scenario says too: the mounts, the IMU's noise, and gravity."""
+    load_settings(params)
+    shared = _defaults()
+    return {name: value for name, value in read_parameters(params).items() if name in shared}
+
+
+def _defaults() -> dict[str, Any]:
+    return flatten(Scenario().model_dump())
+
+
+def _read(file: Path) -> dict[str, Any]:
+    if not file.suffix and not file.is_file():
+        raise InputError(f"{file} is neither a YAML file nor a built-in scenario ({_NAMES})")
+    values = flatten(read_yaml(file))
+    if not values:
+        raise InputError(f"{file} holds no settings; write at least `base: astrobee`")
+    base = values.pop("base", "astrobee")
+    if not isinstance(base, str) or base not in BUILT_IN:
+        raise InputError(f"setting base: choose one of {_NAMES}, not {base!r}")
+    if isinstance(mesh := values.get("target.mesh"), str):
+        values["target.mesh"] = (file.parent / Path(mesh).expanduser()).absolute()
+    return flatten(BUILT_IN[base]) | values

@@ -1,0 +1,69 @@
+"""The torque stage of the pipeline."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.estimate import Ratios
+from tumblest_ros.records import Attitude
+from tumblest_ros.settings.torque import TorqueSettings
+from tumblest_ros.torque.observer import TorqueEstimate, TorqueObserver
+
+# A fit that is this many times as doubtful as the best so far has been spoilt by a torque, and would hide it.
+_SPOILT = 3.0
+# Errors of registration drift with the view, and reach the torque about this many times as strongly as white noise.
+_CORRELATION = 3.0
+
+
+class TorqueStage:
+    """Turns the target's attitudes and estimated inertia into torque, per unit of minor inertia unless that is set."""
+
+    def __init__(self, settings: TorqueSettings, health: Health) -> None:
+        self._settings, self._health = settings, health
+        self.reset()
+
+    def reset(self) -> None:
+        # It runs from the start, as if on a sphere, to learn the rate and the noise.
+        self._observer = TorqueObserver(np.eye(3), self._settings, self._health)
+        self._inertia: Array | None = None
+        self._doubts = np.zeros((0, 3, 3))
+        self._least_doubt = np.inf
+
+    def set_ratios(self, ratios: Ratios) -> None:
+        doubt = np.sqrt(ratios.covariance.trace())
+        if doubt > _SPOILT * self._least_doubt:
+            return
+        self._least_doubt = min(self._least_doubt, doubt)
+        if self._inertia is None:
+            self._observer.forget_torque()
+        scale, axes = self._settings.minor_inertia or 1.0, ratios.R_target_principal
+        self._inertia = scale * (axes * [*ratios.values, 1]) @ axes.T
+        self._doubts = scale * axes @ _one_sigma_changes(ratios) @ axes.T
+        self._observer.set_inertia(self._inertia)
+
+    def update(self, attitude: Attitude) -> TorqueEstimate | None:
+        """None until the inertia is known, and for a sample that is left out."""
+        estimate = self._observer.update(attitude)
+        if estimate is None or self._inertia is None:
+            return None
+        rate, turn = estimate.angular_velocity, skew(estimate.angular_velocity)
+        acceleration = np.linalg.solve(self._inertia, estimate.torque - turn @ self._inertia @ rate)
+        false_torques = self._doubts @ acceleration + turn @ self._doubts @ rate
+        noise = _CORRELATION * estimate.torque_sigma
+        return replace(estimate, torque_sigma=np.sqrt(noise**2 + np.sum(false_torques**2, axis=0)))
+
+
+def _one_sigma_changes(ratios: Ratios) -> Array:
+    """The changes of the principal tensor that five independent errors of one sigma would make."""
+    principal = np.diag([*ratios.values, 1])
+    turns = skew(_roots(ratios.axes_covariance))
+    stretches = [np.diag([*change, 0]) for change in _roots(ratios.covariance)]
+    return np.concatenate([stretches, turns @ principal - principal @ turns])
+
+
+def _roots(covariance: Array) -> Array:
+    variances, directions = np.linalg.eigh(covariance)
+    return (directions * np.sqrt(np.maximum(variances, 0))).T
