@@ -16,6 +16,7 @@ _LONG_GAP = 8.0
 
 class Pipeline:
     def __init__(self, settings: Settings, frames: FrameTree, health: Health) -> None:
+        self.settings = settings
         self.registration = front_end(settings, frames, health, offline=True)
         self.navigation = NavigationStage(settings, frames, health, offline=True)
         self._rates = RateStage(settings.rates, health)

@@ -5,6 +5,7 @@ b: R_true = R_a_b Exp(e). A pose's covariance has rotation first, then translati
 """
 
 from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 
@@ -95,6 +96,42 @@ class Link:
     covariance: Array
 
 
+class TrackState(Enum):
+    # There is no track.
+    SEARCHING = 0
+    # Later views have not yet borne the track out, or there is a doubt about it.
+    TENTATIVE = 1
+    CONFIRMED = 2
+    # A confirmed track has missed a frame or two.
+    COASTING = 3
+    # It has missed more. Its map is kept, and it goes on in the same target frame if it is recognised.
+    LOST = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A thing in view that could be the target."""
+
+    # A point on its visible surface, in the sensor's frame.
+    point: Array
+    radius: float
+    moving: bool
+
+
+@dataclass(frozen=True, eq=False)
+class TrackStatus:
+    state: TrackState = TrackState.CONFIRMED
+    # Why the track should not be relied on, whatever its poses' covariances say.
+    doubt: str = ""
+    # Where the choice of target is open.
+    candidates: tuple[Candidate, ...] = ()
+    # The frame shows nothing at all, so there is no use in looking at it again.
+    blank: bool = False
+
+
+_CONFIRMED = TrackStatus()
+
+
 @dataclass(frozen=True, eq=False)
 class Registration(Stamped):
     """Where the sensor stood on the target at one scan, with the evidence. Only `failure` counts when it is set."""
@@ -113,10 +150,14 @@ class Registration(Stamped):
     residual_rms: float
     # False for a single camera, whose lengths have an unknown unit.
     metric: bool = True
+    status: TrackStatus = _CONFIRMED
 
     @classmethod
-    def failed(cls, stamp_ns: int, frame_id: str, track_id: int, failure: str) -> "Registration":
-        return cls(stamp_ns, frame_id, track_id, failure, np.eye(4), np.zeros((6, 6)), (), np.zeros(3), 0.0, 0.0, 0.0)
+    def failed(
+        cls, stamp_ns: int, frame_id: str, track_id: int, failure: str, status: TrackStatus = _CONFIRMED
+    ) -> "Registration":
+        unknown = np.eye(4), np.zeros((6, 6)), (), np.zeros(3), 0.0, 0.0, 0.0
+        return cls(stamp_ns, frame_id, track_id, failure, *unknown, status=status)
 
     @property
     def tracking(self) -> bool:

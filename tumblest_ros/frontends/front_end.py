@@ -1,39 +1,59 @@
-"""What the registration stages for clouds and for cameras have in common."""
+"""The registration stage, as far as it is the same for every sensor."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, Protocol, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic
+
+import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.frontends.pose_predictor import PosePredictor
+from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.track import Track
+from tumblest_ros.frontends.track_manager import TrackManager
+from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Tracker
 from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.rotations import inverse, transform
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.motion import MotionModel
-from tumblest_ros.records import ImuSample, Registration
+from tumblest_ros.records import Candidate, ImuSample, Registration, TrackState, TrackStatus
 from tumblest_ros.sensors.synchronizer import ItemT, Synchronized, Synchronizer
 from tumblest_ros.settings import Settings
 
-
-class _Predicted(Protocol):
-    predictor: PosePredictor
+UNCONFIRMED = Failure("track_restarted", "tracking has started again, and waits for a second view")
 
 
-TrackT = TypeVar("TrackT", bound=_Predicted)
+@dataclass(frozen=True, eq=False)
+class Acquisition(Generic[FrameT, HypothesisT]):
+    """A new map, and the frame that it ends on with that frame's pose."""
+
+    tracker: Tracker[FrameT, HypothesisT]
+    frame: FrameT
+    pose: HypothesisT
 
 
-class FrontEnd(ABC, Generic[ItemT, TrackT]):
-    """Turns a sensor's frames into its pose on the target. With `offline`, it waits for late IMU samples."""
+class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
+    """Turns a sensor's frames into its pose on the target.
+
+    With `offline`, it waits for late IMU samples, and keeps what going back over the recording needs.
+    """
 
     solver_name: str
 
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool) -> None:
         self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
-        self._track: TrackT | None = None
         self._track_id = self._track_count = 0
+        self._epoch: Epoch | None = None
+        self._manager: TrackManager[FrameT, HypothesisT] | None = None
+        # Offline: the map of each established track by its id, and the epoch of each registration.
+        self.trackers: dict[int, Tracker[FrameT, HypothesisT]] = {}
+        self.epochs: list[Epoch] = []
         self.reset()
 
     def reset(self) -> None:
         self._inputs: Synchronizer[ItemT] = Synchronizer(self._settings, self._frames, self._health, self._offline)
-        self._forget_target()
+        self._restart()
 
     def add_imu(self, sample: ImuSample) -> None:
         self._inputs.add_imu(sample)
@@ -43,25 +63,163 @@ class FrontEnd(ABC, Generic[ItemT, TrackT]):
 
     def set_motion(self, track_id: int, motion: MotionModel | None) -> None:
         """Offer the fitted motion, which carries the track across long gaps. One of an earlier track is ignored."""
-        if self._track and track_id >= self._track_id:
-            self._track.predictor.motion = motion
+        if self._manager and track_id >= self._track_id:
+            self._manager.track.predictor.motion = motion
 
     def process(self, final: bool = False) -> list[Registration]:
         """A registration for each frame whose IMU samples are in; with `final`, for each that is left."""
         return [self._register(inputs) for inputs in self._inputs.take(final)]
 
-    @abstractmethod
     def surface(self) -> Array:
-        """What is known of the target's surface, N x 3 in the target frame."""
+        """What is known of the target's surface, N x 3 in the target frame; nothing where lengths are unknown."""
+        tracker = self._manager.track.tracker if self._manager else None
+        return tracker.surface()[0] if tracker and tracker.metric else np.empty((0, 3))
+
+    def retrack(
+        self, track_id: int, lead_in: Sequence[tuple[Epoch, Registration]], frames: Iterable[tuple[Epoch, ItemT]]
+    ) -> Iterator[Registration | None]:
+        """Offline: carries a track on from the poses `lead_in`, and gives a registration or None for each frame.
+
+        `frames` begin with that of the last pose, for which nothing is given. Their epochs may run backwards.
+        """
+        tracker, frames = self.trackers[track_id], iter(frames)
+        manager = TrackManager.resumed(Track.resumed(tracker, lead_in), [epoch for epoch, _ in lead_in])
+        self._forget_scene()
+        self._resume(*next(frames), lead_in[-1][1], tracker)
+        for epoch, item in frames:
+            outcome = self._follow(manager, item, epoch)
+            if isinstance(outcome, Failure):
+                yield None
+            else:
+                yield self._report(item, track_id, tracker, outcome[0], replace(outcome[1], links=()), TrackStatus())
+
+    def _resume(self, epoch: Epoch, item: ItemT, known: Registration, tracker: Tracker[FrameT, HypothesisT]) -> None:
+        """Show the scene and the tracker a frame whose pose is known."""
+        pivot = transform(inverse(known.T_target_sensor), tracker.centre)
+        prior = PosePrior(known.T_target_sensor, known.covariance[:3, :3], pivot, known.residual_rms)
+        if not isinstance(frame := self._observe(item, epoch, prior, tracker), Failure):
+            tracker.resume(frame, known.T_target_sensor)
+
+    def _register(self, inputs: Synchronized[ItemT]) -> Registration:
+        """Locate the target in the frame, and extend its map."""
+        item = inputs.item
+        if inputs.restart:
+            self._restart()
+        self._epoch = epoch = Epoch.following(self._epoch, inputs)
+        if self._manager and self._has_lost_claim(item, epoch):
+            self._drop_track()
+        outcome = self._follow(self._manager, item, epoch) if self._manager else None
+        if self._manager and self._manager.abandoned:
+            self._drop_track()
+            self._restarted = True
+        if outcome is None or self._manager is None:
+            outcome = self._begin_track(item, epoch)
+        if self._offline:
+            self.epochs.append(epoch)
+        if isinstance(outcome, Failure):
+            self._health.note(outcome.fault, f"at {item.time:.3f} s, {outcome.reason}")
+            status = replace(self._status(), blank=outcome.blank)
+            return Registration.failed(item.stamp_ns, item.frame_id, self._track_id, outcome.reason, status)
+        assert self._manager is not None
+        if self._offline:
+            self.trackers[self._track_id] = self._manager.track.tracker
+        return self._report(item, self._track_id, self._manager.track.tracker, *outcome, self._status())
+
+    def _follow(
+        self, manager: TrackManager[FrameT, HypothesisT], item: ItemT, epoch: Epoch
+    ) -> tuple[FrameT, HypothesisT] | Failure:
+        prior = manager.predict(epoch)
+        frame = self._observe(item, epoch, prior, manager.track.tracker)
+        if isinstance(frame, Failure):
+            manager.coast()
+            return frame
+        pose = manager.follow(epoch, frame, prior)
+        return pose if isinstance(pose, Failure) else (frame, pose)
+
+    def _begin_track(self, item: ItemT, epoch: Epoch) -> tuple[FrameT, HypothesisT] | Failure:
+        found = self._acquire(item, epoch)
+        if isinstance(found, Failure):
+            return found
+        self._manager = TrackManager(Track(found.tracker, epoch, found.pose), epoch)
+        # The count tells apart the passes of a looped bag.
+        self._track_id = epoch.stamp_ns + self._track_count
+        self._track_count += 1
+        # A first pose is true by definition, so a target that can never be followed would give nothing else.
+        return UNCONFIRMED if self._restarted else (found.frame, found.pose)
+
+    def _status(self) -> TrackStatus:
+        if self._manager is None:
+            return TrackStatus(TrackState.SEARCHING, "", self._candidates())
+        state, doubt = self._manager.state, self._doubt() or self._manager.doubt
+        if doubt and state is not TrackState.LOST:
+            state = TrackState.TENTATIVE
+        return TrackStatus(state, doubt, self._candidates())
+
+    def _report(
+        self,
+        item: ItemT,
+        track_id: int,
+        tracker: Tracker[FrameT, HypothesisT],
+        frame: FrameT,
+        pose: HypothesisT,
+        status: TrackStatus,
+    ) -> Registration:
+        registration = Registration(
+            stamp_ns=item.stamp_ns,
+            frame_id=item.frame_id,
+            track_id=track_id,
+            failure="",
+            T_target_sensor=pose.T_target_sensor,
+            covariance=pose.covariance,
+            links=pose.links,
+            centroid=pose.centroid,
+            target_radius=tracker.radius,
+            inlier_fraction=pose.inlier_fraction,
+            residual_rms=pose.residual_rms,
+            metric=tracker.metric,
+            status=status,
+        )
+        self._keep(frame, pose, registration)
+        return registration
+
+    def _restart(self) -> None:
+        self._epoch = None
+        self._restarted = False
+        self._forget_scene()
+        self._drop_track()
+
+    def _drop_track(self) -> None:
+        self._manager = None
+        self._forget_target()
 
     @abstractmethod
-    def _register(self, inputs: Synchronized[ItemT]) -> Registration: ...
+    def _acquire(self, item: ItemT, epoch: Epoch) -> Acquisition[FrameT, HypothesisT] | Failure:
+        """Find the target without a track, and start its map."""
+
+    @abstractmethod
+    def _observe(
+        self, item: ItemT, epoch: Epoch, prior: PosePrior, tracker: Tracker[FrameT, HypothesisT]
+    ) -> FrameT | Failure:
+        """What the tracker needs of the frame; a failure where the target is not in view."""
+
+    @abstractmethod
+    def _keep(self, frame: FrameT, pose: HypothesisT, registration: Registration) -> None:
+        """Store what is wanted later of a tracked frame."""
 
     @abstractmethod
     def _forget_target(self) -> None: ...
 
-    def _number_new_track(self, stamp_ns: int) -> int:
-        # The count tells apart the passes of a looped bag.
-        self._track_id = stamp_ns + self._track_count
-        self._track_count += 1
-        return self._track_id
+    @abstractmethod
+    def _forget_scene(self) -> None:
+        """Time has jumped, or the user has asked for a reset."""
+
+    @abstractmethod
+    def _has_lost_claim(self, item: ItemT, epoch: Epoch) -> bool:
+        """Whether this frame shows that the track cannot go on, however well it fits."""
+
+    def _doubt(self) -> str:
+        """Why the thing that is followed may not be the target."""
+        return ""
+
+    def _candidates(self) -> tuple[Candidate, ...]:
+        return ()

@@ -10,6 +10,6 @@ from tumblest_ros.health import Health
 from tumblest_ros.settings import Settings
 
 
-def front_end(settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> FrontEnd[Any, Any]:
+def front_end(settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> FrontEnd[Any, Any, Any]:
     stage = CameraFrontEnd if settings.topics.left else CloudFrontEnd
     return stage(settings, frames, health, offline)

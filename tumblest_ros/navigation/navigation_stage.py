@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
@@ -14,12 +15,15 @@ from tumblest_ros.settings import Settings
 class NavigationStage:
     """Turns registrations and IMU samples into the states of chaser and target.
 
-    With `offline`, it waits for late IMU samples, and keeps in `histories` what smoothing needs.
+    With `offline`, it waits for late IMU samples, and keeps in `histories` and `inputs` what smoothing needs.
     """
 
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
         self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
         self.histories: list[History] = []
+        self.inputs: list[Synchronized[Registration]] = []
+        # The chaser's attitude in the world at the next graph's first scan, where that must not be chosen freely.
+        self.first_attitude: Array | None = None
         self._track_id, self._orbit_used = 0, False
         self.reset()
 
@@ -41,9 +45,11 @@ class NavigationStage:
 
     def process(self, final: bool = False) -> list[NavigationState]:
         """A state for each tracked scan whose IMU samples are in; with `final`, for each that is left."""
-        return [state for inputs in self._inputs.take(final) if (state := self._advance(inputs))]
+        return [state for inputs in self._inputs.take(final) if (state := self.advance(inputs))]
 
-    def _advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:
+    def advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:
+        if self._offline:
+            self.inputs.append(inputs)
         if self._navigator and self._is_void(self._navigator, inputs):
             self._navigator = None
         if self._navigator is None and not inputs.item.tracking:
@@ -76,7 +82,7 @@ class NavigationStage:
             self._health.note("orbit_unused", "the orbit is left out: the chaser's attitude in it is not known")
             self._settings = self._settings.model_copy(update={"orbit": None})
         self._orbit_used = True
-        navigator = Navigator(inputs, self._track_id, self._settings, self._health, keep_history=self._offline)
+        navigator = Navigator(inputs, self._track_id, self._settings, self._health, self._offline, self.first_attitude)
         if navigator.history:
             self.histories.append(navigator.history)
         return navigator

@@ -22,12 +22,19 @@ from tumblest_ros.settings import Settings
 
 class Navigator:
     def __init__(
-        self, first: Synchronized[Registration], track_id: int, settings: Settings, health: Health, keep_history: bool
+        self,
+        first: Synchronized[Registration],
+        track_id: int,
+        settings: Settings,
+        health: Health,
+        keep_history: bool,
+        attitude: Array | None = None,
     ) -> None:
         self._track_id, self._settings, self._health = track_id, settings, health
         outside = first.chaser_pose
         self._imu = Preintegrator(settings.world.gravity, first.imu, outside is not None, health)
-        attitude = outside.R_reference_chaser if outside else self._imu.level_attitude()
+        if outside or attitude is None:
+            attitude = outside.R_reference_chaser if outside else self._imu.level_attitude()
         self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
         self._graph = LiveGraph(self.start, settings)
         self._R_gyro_chaser = attitude

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tumblest_ros.frontends.camera.track import CameraTrack, Observation
+from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
+from tumblest_ros.frontends.camera.observation import Observation
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Smoothed, Smoother
@@ -17,16 +18,16 @@ class CameraSmoother(Smoother):
     def __init__(
         self,
         history: History,
-        track: CameraTrack,
+        tracker: CameraTracker,
         observations: Sequence[Observation],
         settings: Settings,
         health: Health,
     ) -> None:
         super().__init__(history, {}, settings, health)
-        self._track, self._observations = track, observations
+        self._tracker, self._observations = tracker, observations
 
     def run(self) -> Smoothed:
-        refined = {each.stamp_ns: each for each in self._track.refined(self._observations)}
+        refined = {each.stamp_ns: each for each in self._tracker.refined(self._observations)}
         samples = [each.seen_as(refined[each.state.stamp_ns]) for each in self._navigate(refined)]
         analysis = self._analyse(samples, self._health)
         fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
@@ -36,4 +37,4 @@ class CameraSmoother(Smoother):
         # With the attitudes known, the graph places the centre of mass without their noise.
         placed = self._navigate({each.stamp_ns: each for each in fitted.registrations()})
         estimates = fitted.estimates([each.state for each in placed])
-        return Smoothed(estimates, analysis.estimate, *self._track.landmark_map.surface())
+        return Smoothed(estimates, analysis.estimate, *self._tracker.surface())

@@ -4,6 +4,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
+from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.records import Pinhole
 from tumblest_ros.settings import Settings
@@ -16,9 +17,12 @@ def feature_tracks(inspection: Inspection) -> tuple[Pinhole, Array]:
     """Of the longest track: the rectified camera, and a row for each feature in each frame."""
     stage = inspection.pipeline.registration
     assert isinstance(stage, CameraFrontEnd)
-    track, observations = max(stage.tracks.values(), key=lambda kept: len(kept[1]))
+    track_id = max(stage.observations, key=lambda each: len(stage.observations[each]))
+    tracker = stage.trackers[track_id]
+    assert isinstance(tracker, CameraTracker)
+    observations = sorted(stage.observations[track_id], key=lambda seen: seen.registration.stamp_ns)
     frames = [np.insert(np.column_stack(seen.stereo()), 0, seen.registration.time, axis=1) for seen in observations]
-    camera, rows = track.landmark_map.camera, np.vstack(frames)
+    camera, rows = tracker.landmark_map.camera, np.vstack(frames)
     # The filter takes pixels to be square.
     rows[:, [3, 5]] = camera.centre[1] + (rows[:, [3, 5]] - camera.centre[1]) * camera.focal[0] / camera.focal[1]
     return camera, rows

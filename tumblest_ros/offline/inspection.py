@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
+from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.recording import Recording
 from tumblest_ros.offline.camera_smoothing import CameraSmoother
+from tumblest_ros.offline.retracking import Retracker
 from tumblest_ros.offline.smoothing import Smoothed, Smoother
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
@@ -53,11 +55,17 @@ class Inspection:
         histories = self.pipeline.navigation.histories
         history = max(reversed(histories), key=lambda each: each.tracked, default=None)
         if history is None or history.tracked < 2:
-            faults = [fault for name, fault in self.health.faults.items() if name not in _HARMLESS]
-            cause = max(faults, key=lambda fault: fault.count).detail if faults else "it has fewer than two clouds"
+            causes = [fault for name, fault in self.health.faults.items() if name not in _HARMLESS]
+            cause = max(causes, key=lambda fault: fault.count).detail if causes else "it has fewer than two clouds"
             # It stops every scan, yet may be counted less often than the repeated stamps that come with it.
             cause = self.health.faults["clock_mismatch"].detail if "clock_mismatch" in self.health.faults else cause
             raise InputError(f"nothing could be tracked: {cause}")
+        faults = dict(self.health.faults)
+        history = Retracker(self.pipeline, history).complete(
+            self.recording.records, self.pipeline.settings, self.recording.frames
+        )
+        # Reading the recording again has counted its faults again.
+        self.health.faults = faults
         if len(histories) > 1:
             first, last = (step.registration.time for step in (history.steps[0], history.steps[-1]))
             detail = f"tracking started {len(histories)} times; the results are of {first:.3f} to {last:.3f} s"
@@ -68,7 +76,9 @@ class Inspection:
             self.health.note("mostly_untracked", detail)
         front_end, track_id = self.pipeline.registration, history.steps[0].registration.track_id
         if isinstance(front_end, CameraFrontEnd):
-            return CameraSmoother(history, *front_end.tracks[track_id], self.settings, self.health).run()
+            tracker = front_end.trackers[track_id]
+            assert isinstance(tracker, CameraTracker)
+            return CameraSmoother(history, tracker, front_end.observations[track_id], self.settings, self.health).run()
         assert isinstance(front_end, CloudFrontEnd)
         clouds = front_end.clouds[track_id].by_stamp
         smoothed = Smoother(history, clouds, self.settings, self.health).run()

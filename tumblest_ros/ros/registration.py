@@ -53,7 +53,7 @@ class RegistrationNode:
         for registration in self._stage.process(final):
             self._newest_ns = registration.stamp_ns
             self._registrations.publish(registration_message(registration))
-        for observation in self._stage.observations if isinstance(self._stage, CameraFrontEnd) else ():
+        for observation in self._stage.latest_observations if isinstance(self._stage, CameraFrontEnd) else ():
             if (seen := observation.registration).metric:
                 ids, positions = observation.stereo()
                 header = geometry.header(seen.stamp_ns, seen.frame_id)

@@ -24,7 +24,7 @@ def until(records, seconds):
 def test_a_full_turn_closes_its_loop():
     simulation, records = full_turn()
     stage, registrations, faults = register(simulation, records)
-    ((track, observations),) = stage.tracks.values()
+    (track,), (observations,) = stage.trackers.values(), stage.observations.values()
     assert not faults
     first, halfway, last = (set(observations[index].ids) for index in (0, 30, 60))
     assert not first & halfway
@@ -49,7 +49,7 @@ def test_the_target_is_recognised_after_an_eclipse_and_not_before():
 def test_the_map_keeps_within_its_bound():
     simulation, records = full_turn()
     stage, registrations, _ = register(simulation, until(records, 32), {"vision.max_keyframes": 10})
-    ((track, _),) = stage.tracks.values()
+    (track,) = stage.trackers.values()
     assert len(track.landmark_map.keyframes) == 10
     assert set(track.landmark_map.landmarks) <= {
         name for each in track.landmark_map.keyframes for name in each.features.ids

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from tumblest_ros.frontends.cloud.method import Observation
 
 from tumblest_ros.frontends.cloud.downsampled_cloud import Downsampler, describe
 from tumblest_ros.frontends.cloud.global_registration import View
 from tumblest_ros.frontends.cloud.icp import align
 from tumblest_ros.frontends.cloud.keyframes import Keyframe, Keyframes
 from tumblest_ros.frontends.cloud.loop_closer import LoopCloser
-from tumblest_ros.frontends.cloud.method import Observation
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.cloud.segmentation import Segmenter
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap

@@ -8,10 +8,10 @@ import numpy as np
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.camera.geometry import WEIGHTS, camera_matrix, mirrored, misses, pose_jacobians
-from tumblest_ros.frontends.cloud.information import widest_sigma
 from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid, transform
 from tumblest_ros.geometry.twists import moved
 from tumblest_ros.records import Pinhole
+from tumblest_ros.stats.gates import widest_sigma
 
 FEWEST_LANDMARKS = 10
 # Pixels: a feature that is further from its landmark does not move with the target.

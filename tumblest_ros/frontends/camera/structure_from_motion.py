@@ -12,10 +12,10 @@ from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.frontends.camera.bundle_adjustment import Adjusted, View, adjust
 from tumblest_ros.frontends.camera.geometry import mirror, mirrored, misses, rays
 from tumblest_ros.frontends.camera.pnp import settle
-from tumblest_ros.frontends.cloud.information import widest_sigma
 from tumblest_ros.geometry.rotations import angle_between, rigid
 from tumblest_ros.health import Health
 from tumblest_ros.records import Pinhole
+from tumblest_ros.stats.gates import widest_sigma
 
 _ROUNDS = 30
 # The first guess of the depth's spread, as a part of the spread across the image.

@@ -22,19 +22,19 @@ class Edges:
         self._across = plane_jacobians(points, outward)
         self._along = plane_jacobians(points, plane_jacobians(normals, outward)[:, :3])
 
-    def equations(self, pairs: Correspondences) -> tuple[Array, Array]:
+    def equations(self, correspondences: Correspondences) -> tuple[Array, Array]:
         """The Hessian and gradient of the distances to the reference's edges."""
-        weights = self._weights(pairs)
+        weights = self._weights(correspondences)
         # Sampling puts all edges a little inside or outside. Centring the rows makes that common offset drop out.
         centred = self._across - weights @ self._across / max(weights.sum(), 1e-30)
         weighted = centred.T * weights
-        return weighted @ centred, weighted @ pairs.overhangs[self._rows]
+        return weighted @ centred, weighted @ correspondences.overhangs[self._rows]
 
-    def noise(self, pairs: Correspondences) -> Array:
+    def noise(self, correspondences: Correspondences) -> Array:
         """The part of the Hessian that only seems to stop a slide along the edges."""
-        return _DIRECTION_SIGMA**2 * (self._along.T * self._weights(pairs)) @ self._along
+        return _DIRECTION_SIGMA**2 * (self._along.T * self._weights(correspondences)) @ self._along
 
-    def _weights(self, pairs: Correspondences) -> Array:
+    def _weights(self, correspondences: Correspondences) -> Array:
         """Where the reference goes on well past an edge, or stops well short, the edge is a shadow's or the image's."""
-        excess = (pairs.overhangs[self._rows] / self._voxel - _MIDDLE_OVERHANG) / _OVERHANG_SPAN
+        excess = (correspondences.overhangs[self._rows] / self._voxel - _MIDDLE_OVERHANG) / _OVERHANG_SPAN
         return (np.maximum(1 - excess**2, 0) / (_SIGMA * self._voxel)) ** 2

@@ -1,46 +1,53 @@
-"""The space that a scan shows to be empty. A pose that puts known surface there is wrong."""
+"""The space that a scan shows to be empty. A pose that puts surface there is wrong."""
 
 import numpy as np
 from scipy import ndimage
 
 from tumblest_ros.arrays import Array, Indices
+from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.grid import bounds, squared_norms
-from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.view import angles
-from tumblest_ros.geometry.rotations import inverse, transform
+from tumblest_ros.geometry.rotations import transform
 
 # In voxels.
-_DEPTH_TOLERANCE = 3.0
-# SurfelMap at a more grazing angle than this may give no return.
+_DEPTH_TOLERANCE, _CELL = 3.0, 1.2
+# Surface at a more grazing angle than this may give no return.
 _LEAST_FACING = 0.35
-_SAMPLE = 3000
+_SAMPLE = 2000
 
 
 class FreeSpace:
-    def __init__(self, points: Array, voxel: float, axes: Array, half_field: Array) -> None:
-        self._voxel, self._axes, self._half_field = voxel, axes, half_field
-        ranges, seen = np.sqrt(squared_norms(points)), angles(points @ axes)
-        self._cell = 1.2 * voxel / float(ranges.mean())
-        low, high = bounds(seen)
-        self._corner = low - 3 * self._cell
-        self._shape = ((high - self._corner) / self._cell).astype(np.intp) + 4
-        nearest = np.full(self._shape, np.inf)
-        np.minimum.at(nearest, self._cells(seen), ranges)
-        # One cell of slack all round covers dropouts and the outline's own uncertainty.
-        self._nearest = ndimage.minimum_filter(nearest, 3)
+    """A range image of the target and its surroundings, as far again as the target is wide."""
 
-    def violation(self, reference: Reference, T_reference_sensor: Array) -> float:
-        """The share of the reference's visible side that would lie where the scan found nothing."""
-        stride = len(reference.points) // _SAMPLE + 1
-        points = transform(inverse(T_reference_sensor), reference.points[::stride])
-        normals = reference.normals[::stride] @ T_reference_sensor[:3, :3]
+    def __init__(self, scan: Array, target: DownsampledCloud, axes: Array, half_field: Array) -> None:
+        """`scan` holds all returns. `half_field` is the widest angle from the boresight known to be in the picture."""
+        self._voxel, self._axes, self._half_field = target.voxel, axes, half_field
+        self._cell = _CELL * target.voxel / float(np.linalg.norm(target.centroid))
+        own = angles(target.points @ axes)
+        low, high = bounds(own)
+        margin = (high - low).max()
+        self._corner, self._shape = low - margin, ((high - low + 2 * margin) / self._cell).astype(np.intp) + 1
+        nearest, outline = np.full(self._shape, np.inf), np.zeros(self._shape, bool)
+        np.minimum.at(nearest, self._cells(angles(scan @ axes)), np.sqrt(squared_norms(scan)))
+        outline[self._cells(own)] = True
+        outline = ndimage.binary_dilation(outline, np.ones((3, 3), bool))
+        silent = np.isinf(nearest)
+        # Before a backdrop, a pixel without a return is a hole. In empty space, only one that the target encloses is.
+        backdrop = np.mean(silent[ndimage.binary_dilation(outline, iterations=4) & ~outline]) < 0.5
+        # One cell of slack all round covers dropouts and the outline's own uncertainty.
+        nearest = ndimage.minimum_filter(nearest, 3)
+        nearest[np.isinf(nearest) & (backdrop | ndimage.binary_fill_holes(outline))] = 0
+        self._nearest = nearest.astype(np.float32)
+
+    def violation(self, points: Array, normals: Array, T_sensor_points: Array) -> float:
+        """The share of a surface that would lie where the scan found nothing: beside its silhouette, or in front."""
+        stride = len(points) // _SAMPLE + 1
+        points, normals = transform(T_sensor_points, points[::stride]), normals[::stride] @ T_sensor_points[:3, :3].T
         ranges, seen = np.sqrt(squared_norms(points)), angles(points @ self._axes)
-        facing = -np.einsum("ij,ij->i", points, normals) / ranges
+        facing = np.abs(np.einsum("ij,ij->i", points, normals)) / ranges
         visible = (facing > _LEAST_FACING) & (np.abs(seen) < self._half_field).all(axis=1)
-        if not visible.any():
-            return 1.0
         in_front = ranges < self._nearest[self._cells(seen)] - _DEPTH_TOLERANCE * self._voxel
-        return float(np.mean(in_front[visible]))
+        return float(np.mean(in_front[visible])) if visible.any() else 0.0
 
     def _cells(self, seen: Array) -> tuple[Indices, Indices]:
         cells = np.clip(((seen - self._corner) / self._cell).astype(np.intp), 0, self._shape - 1)

@@ -1,6 +1,6 @@
 """Global matching of two clouds: FPFH, mutual nearest neighbours, then the robust solver."""
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import open3d
@@ -8,7 +8,6 @@ import open3d
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.grid import squared_norms
-from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 
 # In voxels.
@@ -17,33 +16,26 @@ _MOST_NEIGHBOURS = 100
 _FEATURES = 700
 
 
-class View:
-    """A cloud, with what matching against it needs, made when first asked for."""
-
-    def __init__(self, cloud: DownsampledCloud) -> None:
-        self.cloud = cloud
-
-    @property
-    def reference(self) -> Reference:
-        """A new one each time: a reference keeps a grid for every voxel that it has met."""
-        return Reference(np.ascontiguousarray(self.cloud.points), np.ascontiguousarray(self.cloud.normals))
-
-    @cached_property
-    def features(self) -> tuple[Array, Array]:
-        """Points, and the FPFH of each."""
-        cloud = self.cloud.thinned(_FEATURES)
-        oriented = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(cloud.points.copy()))
-        oriented.normals = open3d.utility.Vector3dVector(cloud.normals.copy())
-        search = open3d.geometry.KDTreeSearchParamHybrid(_FEATURE_RADIUS * cloud.voxel, _MOST_NEIGHBOURS)
-        histograms = open3d.pipelines.registration.compute_fpfh_feature(oriented, search).data  # type: ignore[call-arg]
-        return cloud.points, np.array(histograms.T, np.float32)
+class Descriptors(NamedTuple):
+    points: Array
+    # The FPFH of each.
+    histograms: Array
+    voxel: float
 
 
-def match_views(view: View, earlier: View, solver: RobustSolver) -> Array | None:
+def describe_shape(cloud: DownsampledCloud) -> Descriptors:
+    sparse = cloud.thinned(_FEATURES)
+    oriented = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(sparse.points.copy()))
+    oriented.normals = open3d.utility.Vector3dVector(sparse.normals.copy())
+    search = open3d.geometry.KDTreeSearchParamHybrid(_FEATURE_RADIUS * cloud.voxel, _MOST_NEIGHBOURS)
+    histograms = open3d.pipelines.registration.compute_fpfh_feature(oriented, search).data  # type: ignore[call-arg]
+    return Descriptors(sparse.points, np.array(histograms.T, np.float32), cloud.voxel)
+
+
+def match_shapes(present: Descriptors, earlier: Descriptors, solver: RobustSolver) -> Array | None:
     """T_earlier_sensor by shape alone. On a symmetric target it can be wrong by a half or a quarter turn."""
-    (points, features), (earlier_points, earlier_features) = view.features, earlier.features
-    ours, theirs = mutual_matches(features, earlier_features)
-    return solver.solve(points[ours], earlier_points[theirs], _NOISE_BOUND * view.cloud.voxel)
+    ours, theirs = mutual_matches(present.histograms, earlier.histograms)
+    return solver.solve(present.points[ours], earlier.points[theirs], _NOISE_BOUND * present.voxel)
 
 
 def mutual_matches(first: Array, second: Array) -> tuple[Indices, Indices]:

@@ -19,6 +19,11 @@ def squared_norms(vectors: Array) -> Array:
     return np.einsum("ij,ij->i", vectors, vectors)
 
 
+def bounding_sphere(points: Array) -> tuple[Array, float]:
+    centre = np.mean(bounds(points), axis=0)
+    return centre, float(np.sqrt(squared_norms(points - centre).max()))
+
+
 def build_grid(points: Array, cell: float) -> tuple[kernels.Grid, Indices]:
     """The grid, and the order in which it expects the points."""
     corner, far_corner = bounds(points)

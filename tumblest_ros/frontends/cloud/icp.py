@@ -9,14 +9,16 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.edges import Edges
-from tumblest_ros.frontends.cloud.information import pose_information, widest_sigma
+from tumblest_ros.frontends.cloud.information import pose_information
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
+from tumblest_ros.frontends.pose_prior import POSITION_SLACK, PosePrior
 from tumblest_ros.geometry.twists import moved, twist_between
+from tumblest_ros.stats.gates import robust_sigma, widest_sigma
 
 # In voxels: how far a partner is sought at the finest level.
 FINE_RADIUS = 1.75
 _COARSE_POINTS, _COARSE_ROUNDS, _FINE_ROUNDS = 250, 4, 8
-_FEWEST_PAIRS = 20
+_FEWEST_CORRESPONDENCES = 20
 # In voxels: the step at which the alignment has settled, and how far along the surface a point still lies on it.
 _SETTLED, _RIM = 0.05, 0.95
 # The axis that a view does not show is itself known only this well, rad, and a turn about it is at most the second.
@@ -31,16 +33,20 @@ class Guess:
     # How far the cloud's points may be from their places.
     reach: float
 
+    @classmethod
+    def of(cls, prior: PosePrior, target_radius: float) -> "Guess":
+        shift = min(prior.position_sigma, POSITION_SLACK * target_radius)
+        reach = 2 * math.hypot(shift, min(prior.attitude_sigma, 0.2) * target_radius)
+        return cls(prior.T_reference_sensor, prior.information(target_radius), reach)
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     T_reference_sensor: Array
     # What this view alone says of the pose.
     information: Array
-    # The share of the cloud that lies on the reference.
-    overlap: float
     residual_rms: float
-    pairs: Correspondences
+    correspondences: Correspondences
 
     @cached_property
     def covariance(self) -> Array:
@@ -56,6 +62,11 @@ class Fit:
         """About the axis that the view shows least."""
         return widest_sigma(self.covariance[:3, :3])
 
+    def overlap(self, cloud: DownsampledCloud, noise: float) -> float:
+        """The share of the cloud that lies on the reference."""
+        on_surface = self.correspondences.found & (np.abs(self.correspondences.residuals) < 3 * noise)
+        return float(cloud.weights @ on_surface / cloud.weights.sum())
+
 
 def align(cloud: DownsampledCloud, reference: Reference, guess: Guess, start: Array | None = None) -> Fit | None:
     """From `start`, else from the guess. None where the cloud does not come to lie on the reference."""
@@ -69,16 +80,23 @@ def align(cloud: DownsampledCloud, reference: Reference, guess: Guess, start: Ar
     return None if pose is None else _finish(cloud, reference, pose, guess)
 
 
+def unaligned(cloud: DownsampledCloud, reference: Reference, pose: Array, noise: float) -> Fit:
+    """A pose taken as it is, which says nothing of where the target is."""
+    correspondences = reference.associate(cloud, pose, FINE_RADIUS * cloud.voxel)
+    unfound = replace(correspondences, found=np.zeros(len(cloud.points), bool))
+    return Fit(pose, np.diag(np.repeat([1.0, cloud.radius**-2], 3)), noise, unfound)
+
+
 def _descend(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: Guess, level: int) -> Array | None:
     radius = FINE_RADIUS * cloud.voxel * 2**level
     stride = min(4**level // 2, len(reference.points) // _COARSE_POINTS) or 1
     metric = cloud.metric
     for _ in range(_COARSE_ROUNDS):
-        pairs = reference.pair(cloud, pose, radius, stride)
-        if np.count_nonzero(pairs.found) < _FEWEST_PAIRS:
+        correspondences = reference.associate(cloud, pose, radius, stride)
+        if np.count_nonzero(correspondences.found) < _FEWEST_CORRESPONDENCES:
             return None
-        weights, scale = _weigh(cloud, pairs)
-        hessian, gradient = _normal_equations(pairs.jacobians, pairs.residuals, weights / scale**2)
+        weights, scale = _weigh(cloud, correspondences)
+        hessian, gradient = _normal_equations(correspondences.jacobians, correspondences.residuals, weights / scale**2)
         # Damping stops a rough pairing from throwing the pose along a direction that it hardly sees.
         step = _solve(hessian + 0.003 * metric / scale**2, gradient, pose, guess)
         pose = moved(pose, step)
@@ -91,22 +109,22 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
     metric = cloud.metric / cloud.weights.sum()
     edges = Edges(cloud)
     for _ in range(_FINE_ROUNDS):
-        pairs = reference.pair(cloud, pose, FINE_RADIUS * cloud.voxel)
-        if np.count_nonzero(pairs.found) < _FEWEST_PAIRS:
+        correspondences = reference.associate(cloud, pose, FINE_RADIUS * cloud.voxel)
+        if np.count_nonzero(correspondences.found) < _FEWEST_CORRESPONDENCES:
             return None
-        weights, scale = _weigh(cloud, pairs)
+        weights, scale = _weigh(cloud, correspondences)
         # A point beyond the reference's rim is new surface, and would drag the pose back towards the old.
-        weights *= pairs.offsets < (_RIM * cloud.voxel) ** 2
-        hessian, gradient = _normal_equations(pairs.jacobians, pairs.residuals, weights / scale**2)
-        edge_hessian, edge_gradient = edges.equations(pairs)
+        weights *= correspondences.offsets < (_RIM * cloud.voxel) ** 2
+        hessian, gradient = _normal_equations(correspondences.jacobians, correspondences.residuals, weights / scale**2)
+        edge_hessian, edge_gradient = edges.equations(correspondences)
         step = _solve(hessian + edge_hessian, gradient + edge_gradient, pose, guess)
         pose = moved(pose, step)
         if step @ metric @ step < (_SETTLED * cloud.voxel) ** 2:
             break
-    information = pose_information(cloud, pairs.jacobians, weights, scale, edge_hessian - edges.noise(pairs))
-    on_surface = pairs.found & (np.abs(pairs.residuals) < 3 * cloud.noise)
-    overlap = float(cloud.weights @ on_surface / cloud.weights.sum())
-    return held_to(Fit(pose, information, overlap, scale, pairs), guess)
+    information = pose_information(
+        cloud, correspondences.jacobians, weights, scale, edge_hessian - edges.noise(correspondences)
+    )
+    return held_to(Fit(pose, information, scale, correspondences), guess)
 
 
 def held_to(fit: Fit, guess: Guess) -> Fit:
@@ -116,11 +134,10 @@ def held_to(fit: Fit, guess: Guess) -> Fit:
     return replace(fit, T_reference_sensor=moved(fit.T_reference_sensor, step))
 
 
-def _weigh(cloud: DownsampledCloud, pairs: Correspondences) -> tuple[Array, float]:
+def _weigh(cloud: DownsampledCloud, correspondences: Correspondences) -> tuple[Array, float]:
     """Cauchy weights, and the robust scale of the residuals."""
-    sizes = np.abs(pairs.residuals[pairs.found])
-    scale = max(1.48 * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]), 0.5 * cloud.noise)
-    return cloud.weights * pairs.found / (1 + (pairs.residuals / (2.5 * scale)) ** 2), scale
+    scale = max(robust_sigma(correspondences.residuals[correspondences.found]), 0.5 * cloud.noise)
+    return cloud.weights * correspondences.found / (1 + (correspondences.residuals / (2.5 * scale)) ** 2), scale
 
 
 def _normal_equations(jacobians: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:

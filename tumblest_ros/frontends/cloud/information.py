@@ -41,7 +41,3 @@ def pose_information(
     unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * cloud.radius) ** 2)
     basis = metric @ motions
     return (basis * (seen + unseen)) @ basis.T
-
-
-def widest_sigma(covariance: Array) -> float:
-    return float(np.sqrt(np.linalg.eigvalsh(covariance)[-1]))

@@ -6,20 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.frontends.cloud.global_registration import View
+from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
+from tumblest_ros.frontends.cloud.reference import Reference
 
 _FIRST_SPACING = math.radians(20)
 
 
 @dataclass(eq=False)
 class Keyframe:
-    stamp_ns: int
-    view: View
+    frame: CloudFrame
     T_target_sensor: Array
 
     @property
     def direction(self) -> Array:
-        return view_direction(self.T_target_sensor, self.view.cloud.centroid)
+        return view_direction(self.T_target_sensor, self.frame.cloud.centroid)
+
+    def reference(self) -> Reference:
+        """Its cloud, in the target frame."""
+        return Reference.of(self.frame.cloud, self.T_target_sensor)
 
 
 def view_direction(T_target_sensor: Array, centroid: Array) -> Array:
@@ -40,6 +44,7 @@ class Keyframes:
         """Keep it if it shows the target from a new side."""
         if self.within(keyframe.direction, self._spacing):
             return False
+        keyframe.frame.free_space()
         self.all.append(keyframe)
         self._directions = np.vstack([self._directions, keyframe.direction])
         if len(self.all) > self._capacity:

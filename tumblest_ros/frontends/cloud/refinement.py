@@ -8,10 +8,10 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
-from tumblest_ros.frontends.cloud.icp import align
-from tumblest_ros.frontends.cloud.method import as_expected
+from tumblest_ros.frontends.cloud.evidence import needs_no_second_opinion
+from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.surfel_map import FUSE_TURN, SurfelMap
-from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.geometry.rotations import angle_between, log
 from tumblest_ros.geometry.twists import moved
 from tumblest_ros.records import Registration, Stamped
@@ -32,11 +32,11 @@ class KeptClouds:
 
     def offer(self, scan: Stamped, cloud: DownsampledCloud, T_target_sensor: Array) -> None:
         """The newest is always kept, so that the fit reaches the end of the recording."""
-        if self._spare is not None:
+        if self._spare is not None and self._spare < scan.stamp_ns:
             del self.by_stamp[self._spare]
         self.by_stamp[scan.stamp_ns], self._spare = cloud, scan.stamp_ns
         attitude, last = T_target_sensor[:3, :3], self._last
-        if last is None or scan.time - last[0] > _KEEP_AFTER or angle_between(attitude, last[1]) > FUSE_TURN:
+        if last is None or abs(scan.time - last[0]) > _KEEP_AFTER or angle_between(attitude, last[1]) > FUSE_TURN:
             self._last, self._spare = (scan.time, attitude), None
 
 
@@ -62,13 +62,16 @@ def rebuild(registrations: Sequence[Registration], clouds: Mapping[int, Downsamp
 def realign(registration: Registration, start: Array, cloud: DownsampledCloud, surface: SurfelMap) -> Registration:
     """The registration against `surface`, from the pose `start`; unchanged where that fails."""
     prior = PosePrior(start, _REALIGN_SIGMA**2 * np.eye(3), cloud.centroid, cloud.voxel / 2)
-    fit = align(cloud, surface.reference, prior.guess(cloud.radius))
-    if fit is None or not as_expected(fit, cloud.noise, prior):
+    fit = align(cloud, surface.reference, Guess.of(prior, cloud.radius))
+    noise = max(cloud.noise, registration.residual_rms)
+    if fit is None or not needs_no_second_opinion(cloud, fit, noise):
+        return registration
+    if prior.mahalanobis(fit.T_reference_sensor, fit.covariance) > GATE:
         return registration
     return replace(
         registration,
         T_target_sensor=fit.T_reference_sensor,
         covariance=fit.covariance,
-        inlier_fraction=fit.overlap,
+        inlier_fraction=fit.overlap(cloud, noise),
         residual_rms=fit.residual_rms,
     )

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.frontends.cloud.clutter import Cluster, is_background, points_off_planes
-from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
+from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS, DownsampledCloud
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
 from tumblest_ros.frontends.cloud.grid import bounds, squared_norms
 from tumblest_ros.frontends.cloud.view import angles, boresight
@@ -83,10 +83,10 @@ class Segmenter:
             self._bystanders = np.concatenate(others)
         return np.concatenate([part.points for part in parts]) if parts else points[:0]
 
-    def free_space(self, points: Array, voxel: float) -> FreeSpace:
+    def free_space(self, points: Array, target: DownsampledCloud) -> FreeSpace:
         assert self._axes is not None
         self._widen_field(*bounds(angles(points @ self._axes)))
-        return FreeSpace(points, voxel, self._axes, self._half_field)
+        return FreeSpace(points, target, self._axes, self._half_field)
 
     def _widen_field(self, low: Array, high: Array) -> None:
         self._half_field = np.maximum(self._half_field, np.maximum(-low, high))

@@ -30,18 +30,22 @@ class SurfelMap:
         self._views = 0
         self.reference = Reference(np.empty((0, 3)), np.empty((0, 3)))
 
-    def fuse(self, cloud: DownsampledCloud, T_target_sensor: Array, pairs: Correspondences | None = None) -> None:
-        """`pairs` saves a search where an alignment to this surface has just made them."""
+    def fuse(
+        self, cloud: DownsampledCloud, T_target_sensor: Array, correspondences: Correspondences | None = None
+    ) -> None:
+        """`correspondences` saves a search where an alignment to this surface has just made them."""
         points, normals = transform(T_target_sensor, cloud.points), cloud.normals @ T_target_sensor[:3, :3].T
         # Range noise grows with distance, and so does the voxel that hides detail.
         weights = np.maximum(cloud.weights, 1e-3) / (cloud.centroid @ cloud.centroid)
         rows = np.column_stack([points * weights[:, None], normals * weights[:, None], weights, np.ones(len(points))])
         known = np.zeros(len(points), bool)
         if len(self._sums):
-            pairs = pairs or self.reference.pair(cloud, T_target_sensor, FINE_RADIUS * cloud.voxel)
-            known = pairs.offsets < (_DISC_RADIUS * cloud.voxel) ** 2
-            known &= np.abs(pairs.residuals) < _DISC_HEIGHT * cloud.voxel
-            cells = pairs.partners[known, None] * 8 + np.arange(8)
+            correspondences = correspondences or self.reference.associate(
+                cloud, T_target_sensor, FINE_RADIUS * cloud.voxel
+            )
+            known = correspondences.offsets < (_DISC_RADIUS * cloud.voxel) ** 2
+            known &= np.abs(correspondences.residuals) < _DISC_HEIGHT * cloud.voxel
+            cells = correspondences.partners[known, None] * 8 + np.arange(8)
             np.add.at(self._sums.reshape(-1), cells.ravel(), rows[known].ravel())
         new = rows[~known & (cloud.weights > _LEAST_FOUNDING_WEIGHT)]
         self._sums = np.concatenate([self._sums, new])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from tumblest_ros.frontends.cloud.downsampled_cloud import describe
-from tumblest_ros.frontends.cloud.global_registration import View
+from tumblest_ros.frontends.cloud.reference import Reference
 
 
 def compile_kernels() -> None:
     rows, columns = np.divmod(np.arange(100.0), 10)
     cloud = describe(np.column_stack([rows, columns, np.full(100, 50.0)]), voxel=1.0)
     assert cloud is not None
-    View(cloud).reference.pair(cloud, np.eye(4), radius=1.0)
+    Reference.of(cloud).associate(cloud, np.eye(4), radius=1.0)

@@ -1,0 +1,26 @@
+"""One scan's view of the target."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
+from tumblest_ros.frontends.cloud.free_space import FreeSpace
+from tumblest_ros.frontends.cloud.global_registration import Descriptors, describe_shape
+
+
+class CloudFrame:
+    """The target's cloud, and what a search needs of the scan, made when first asked for."""
+
+    def __init__(self, stamp_ns: int, cloud: DownsampledCloud, free_space: Callable[[], FreeSpace]) -> None:
+        self.stamp_ns, self.cloud = stamp_ns, cloud
+        self._free_space: Callable[[], FreeSpace] | FreeSpace = free_space
+
+    def free_space(self) -> FreeSpace:
+        """The first call also lets go of the whole scan."""
+        if not isinstance(self._free_space, FreeSpace):
+            self._free_space = self._free_space()
+        return self._free_space
+
+    @cached_property
+    def descriptors(self) -> Descriptors:
+        return describe_shape(self.cloud)

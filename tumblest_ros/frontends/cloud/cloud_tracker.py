@@ -1,0 +1,70 @@
+"""What the two ways of registering a cloud have in common: keyframes, the noise of a fit, and the search."""
+
+import math
+from abc import abstractmethod
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
+from tumblest_ros.frontends.cloud.evidence import CloudHypothesis, needs_no_second_opinion, weigh_evidence
+from tumblest_ros.frontends.cloud.global_registration import match_shapes
+from tumblest_ros.frontends.cloud.grid import bounding_sphere
+from tumblest_ros.frontends.cloud.icp import Guess, align
+from tumblest_ros.frontends.cloud.keyframes import Keyframe, Keyframes, view_direction
+from tumblest_ros.frontends.cloud.reference import Reference
+from tumblest_ros.frontends.cloud.relocaliser import BASIN, Relocaliser
+from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.tracker import Tracker
+from tumblest_ros.settings.registration import RegistrationSettings
+
+# Ripples and bent corners are too broad to show in one cloud's local planes, so they are measured from the residuals.
+# Until there are any, they may be this share of the target's radius.
+_FIRST_NOISE = 0.01
+# The weight of the latest residual in the running noise.
+_NOISE_WEIGHT = 0.3
+_KEYFRAMES_MATCHED = 3
+
+
+class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
+    def __init__(self, first: Keyframe, solver: RobustSolver, settings: RegistrationSettings) -> None:
+        self._solver = solver
+        self.keyframes = Keyframes(settings.max_keyframes)
+        self.keyframes.offer(first)
+        self._noise, self._fits = _FIRST_NOISE * first.frame.cloud.radius, 0
+
+    def locate(self, frame: CloudFrame, prior: PosePrior) -> CloudHypothesis | None:
+        if prior.attitude_sigma > BASIN / 2 or math.isinf(prior.position_sigma):
+            return None
+        cloud = frame.cloud
+        fit = align(cloud, self._reference(frame, prior), Guess.of(prior, cloud.radius), self._start(frame, prior))
+        noise = max(cloud.noise, self._noise)
+        return weigh_evidence(cloud, fit, noise) if fit and needs_no_second_opinion(cloud, fit, noise) else None
+
+    def relocalise(self, frame: CloudFrame, prior: PosePrior) -> list[CloudHypothesis]:
+        direction = view_direction(prior.T_reference_sensor, frame.cloud.centroid)
+        matched = [
+            keyframe.T_target_sensor @ pose
+            for keyframe in self.keyframes.nearest(direction, _KEYFRAMES_MATCHED)
+            if (pose := match_shapes(frame.descriptors, keyframe.frame.descriptors, self._solver)) is not None
+        ]
+        noise = max(frame.cloud.noise, self._noise)
+        return Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
+
+    def update(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
+        self._fits += 1
+        self._noise += max(_NOISE_WEIGHT, 1 / (self._fits + 1)) * (chosen.residual_rms - self._noise)
+        return self._learn(frame, chosen, extend_map)
+
+    def _bound(self, points: Array) -> None:
+        self.centre, self.radius = bounding_sphere(points)
+
+    def _start(self, frame: CloudFrame, prior: PosePrior) -> Array | None:
+        """Where ICP starts, if not at the prediction."""
+        return None
+
+    @abstractmethod
+    def _reference(self, frame: CloudFrame, prior: PosePrior) -> Reference:
+        """What the frame is aligned with, in the target frame."""
+
+    @abstractmethod
+    def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis: ...

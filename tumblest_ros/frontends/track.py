@@ -1,0 +1,103 @@
+"""One target, followed in one target frame: a map, a predictor, and the choice among the poses that fit a frame."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Generic
+
+import numpy as np
+
+from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.pose_predictor import PosePredictor
+from tumblest_ros.frontends.pose_prior import GATE, PosePrior
+from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support, Tracker
+from tumblest_ros.geometry.rotations import angle_between
+from tumblest_ros.records import Registration
+from tumblest_ros.stats.gates import student_cost
+
+UNOBSERVABLE = Failure(
+    "unobservable", "the attitude is unobservable: the shape looks the same when turned, as a sphere or a cylinder does"
+)
+UNKNOWN_SIDE = Failure(
+    "not_tracked", "the target does not match what is known of it; waiting for a known side to come round"
+)
+CONTRADICTED = Failure(
+    "not_tracked", "the frame contradicts the target's shape; if something touches the target, set registration.crop"
+)
+AMBIGUOUS = Failure("not_tracked", "the frame fits the target in more than one way")
+# The log-odds by which a hypothesis must beat its rivals.
+MARGIN = 4.0
+# An attitude less sure than the first about any axis is not reported. One less sure than the second extends no map,
+# since a feature first seen then would be fixed in the wrong place for good.
+USELESS_SIGMA, _MAPPING_SIGMA = math.radians(3), math.radians(2)
+# A target in plain view does not get this far from its prediction; what fits there is a 90 or 180 degree look-alike.
+_LEAP = math.radians(60)
+# Of Student's t for the attitude's innovation. Its tails are heavy, because a collision makes the prediction wrong.
+_FREEDOMS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ranked(Generic[HypothesisT]):
+    hypothesis: HypothesisT
+    # The misfit and the motion's negative log-likelihood together.
+    cost: float
+
+
+class Track(Generic[FrameT, HypothesisT]):
+    def __init__(self, tracker: Tracker[FrameT, HypothesisT], epoch: Epoch, first: HypothesisT | Registration) -> None:
+        self.tracker = tracker
+        self.predictor = PosePredictor(epoch, first.T_target_sensor, first.covariance)
+
+    @classmethod
+    def resumed(
+        cls, tracker: Tracker[FrameT, HypothesisT], poses: Sequence[tuple[Epoch, Registration]]
+    ) -> "Track[FrameT, HypothesisT]":
+        track = cls(tracker, *poses[0])
+        for epoch, pose in poses[1:]:
+            track.predictor.observe(epoch, pose.T_target_sensor, pose.covariance, track.predict(epoch), tracker.radius)
+        return track
+
+    def predict(self, epoch: Epoch) -> PosePrior:
+        return self.predictor.predict(epoch, self.tracker.centre)
+
+    def explain(self, frame: FrameT, prior: PosePrior, after_gap: bool) -> list[Ranked[HypothesisT]] | Failure:
+        """The best pose, and those that it does not clearly beat. `after_gap`: the target has been out of sight."""
+        near = self.tracker.locate(frame, prior)
+        if near and (distance := prior.mahalanobis(near.T_target_sensor, near.covariance)) <= GATE:
+            return [Ranked(near, near.misfit + student_cost(distance, 3, _FREEDOMS))]
+        found = self.tracker.relocalise(frame, prior)
+        ranked = sorted(filter(None, (_rank(each, prior, after_gap) for each in found)), key=lambda each: each.cost)
+        if not ranked:
+            return CONTRADICTED if found else UNKNOWN_SIDE
+        if (support := ranked[0].hypothesis.support) < Support.FITS:
+            return CONTRADICTED if support == Support.CONTRADICTED else UNKNOWN_SIDE
+        return [each for each in ranked if each.cost < ranked[0].cost + MARGIN]
+
+    def accept(
+        self, epoch: Epoch, frame: FrameT, chosen: HypothesisT, prior: PosePrior, trust_prior: bool = True
+    ) -> HypothesisT | Failure:
+        """Learn from a pose. After a loss the prior cannot vouch for a weak view, which may be of a look-alike."""
+        sigma = prior.sigma_after(chosen.covariance) if trust_prior else chosen.attitude_sigma
+        chosen = self.tracker.update(frame, chosen, extend_map=sigma < _MAPPING_SIGMA)
+        self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
+        if sigma >= USELESS_SIGMA:
+            return UNOBSERVABLE
+        # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
+        covariance = np.linalg.inv(np.linalg.inv(chosen.covariance) + prior.information(self.tracker.radius))
+        return replace(chosen, covariance=(covariance + covariance.T) / 2)
+
+    def fork(self) -> "Track[FrameT, HypothesisT]":
+        twin = copy.copy(self)
+        twin.tracker, twin.predictor = self.tracker.fork(), copy.deepcopy(self.predictor)
+        return twin
+
+
+def _rank(hypothesis: HypothesisT, prior: PosePrior, after_gap: bool) -> Ranked[HypothesisT] | None:
+    """None for a pose that the motion rules out."""
+    distance = prior.mahalanobis(hypothesis.T_target_sensor, hypothesis.covariance)
+    if distance > GATE:
+        angle = angle_between(hypothesis.T_target_sensor[:3, :3], prior.T_reference_sensor[:3, :3])
+        if hypothesis.support < Support.CONVINCING or (angle > _LEAP and not after_gap):
+            return None
+    return Ranked(hypothesis, hypothesis.misfit + student_cost(distance, 3, _FREEDOMS))
