@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 import subprocess
 import sys
@@ -8,8 +9,10 @@ import pytest
 from commands import COMMAND, refusal, tumblest
 
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
+from tumblest_ros.evaluation.campaign.ledger import FILES, Ledger
 from tumblest_ros.evaluation.campaign.statistics import campaign_verdict
 from tumblest_ros.evaluation.campaign.trial import Plan, run_trial
+from tumblest_ros.io.output import OutputFolder
 from tumblest_ros.settings import Settings
 from tumblest_ros.sim.loading import load_scenario
 
@@ -114,3 +117,30 @@ def test_runs_differ_in_all_that_is_dispersed():
         assert len({getattr(each.target, field) for each in drawn}) == 12
     assert len({each.target.shape for each in drawn}) > 2
     assert len({(each.chaser.range, each.camera.range_noise) for each in drawn}) == 12
+
+
+def test_surroundings_grow_with_the_target_which_stays_upright():
+    scenario = load_scenario("tabletop")
+    drawn = disperse(scenario, Dispersion(shapes=(), com_offset=0.0), 1)
+    growth = drawn.target.size / scenario.target.size
+    assert drawn.support.top == pytest.approx((0.4 * growth, 0.6 * growth))
+    assert drawn.world.props[0].xyz == pytest.approx((0.26 * growth, 0, 0))
+    assert drawn.target.attitude_xyzw == scenario.target.attitude_xyzw
+
+
+def test_a_plan_that_was_stored_before_scenarios_had_surroundings_resumes(tmp_path):
+    plan = Plan(scenario=load_scenario("room"), dispersion=Dispersion(), settings=Settings())
+    stored = plan.model_dump(mode="json", exclude_none=True)
+    later_keys = {
+        "target": ["motion", "step_deg", "slide"],
+        "chaser": ["elevation_deg", "aim_deg", "arm", "arm_diameter"],
+        "camera": ["matcher"],
+        "world": ["props"],
+    }
+    del stored["scenario"]["support"]
+    for section, keys in later_keys.items():
+        for key in keys:
+            del stored["scenario"][section][key]
+    Ledger(OutputFolder(tmp_path, FILES), plan).add({"seed": 4, "status": "ok"})
+    (tmp_path / "campaign.json").write_text(json.dumps({"format": 1, "plan": stored}))
+    assert list(Ledger(OutputFolder(tmp_path, FILES), plan).rows) == [4]

@@ -5,30 +5,19 @@ import open3d
 import pytest
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
+from simulations import CLEAN_CAMERA, ONE_FRAME, in_world, records, simulate
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import angle_between, inverse, transform
 from tumblest_ros.records import ChaserPose, ImuSample, Scan
 from tumblest_ros.sim.loading import BUILT_IN, load_scenario
-from tumblest_ros.sim.simulation import START_TIME, Simulation
+from tumblest_ros.sim.simulation import START_TIME
 
-CLEAN_CAMERA = {"camera.range_noise": 0.0, "camera.mixed_pixels": 0.0, "camera.dropout": 0.0}
 CLEAN_IMU = {f"imu.{sensor}_{error}": 0.0 for sensor in ("gyro", "accel") for error in ("noise", "bias")}
-ONE_FRAME = {"duration": 1.0}
 
 
-def simulate(*changes, base="astrobee"):
-    return Simulation(load_scenario(base, {name: value for change in changes for name, value in change.items()}))
-
-
-def records(simulation, kind):
-    return [record for record in simulation.records() if isinstance(record, kind)]
-
-
-def in_world(simulation, scan):
-    truth = simulation.truth([scan.time])
-    T_chaser_sensor = simulation.frames.lookup(simulation.frames.root(scan.frame_id), scan.frame_id)
-    return transform(truth.T_world_chaser[0] @ T_chaser_sensor, scan.points), truth.R_world_target[0]
+def shows_only_target_and_walls(scenario):
+    return scenario.camera.kind == "tof" and scenario.support.kind == "none" and not scenario.world.props
 
 
 def distances(simulation, points):
@@ -43,10 +32,13 @@ def distances(simulation, points):
     return gaps.min(axis=0) / simulation.scenario.target.size
 
 
-@pytest.mark.parametrize("gravity", [0.0, 9.81])
-def test_integrating_the_imu_gives_the_true_path(gravity):
+@pytest.mark.parametrize(
+    ("gravity", "view"),
+    [(0.0, {}), (9.81, {}), (9.81, {"chaser.elevation_deg": 25.0, "chaser.aim_deg": (10.0, -15.0)})],
+)
+def test_integrating_the_imu_gives_the_true_path(gravity, view):
     quick = {"duration": 30.0, "chaser.period": 30.0, "camera.rate": 0.1, "imu.rate": 200.0}
-    simulation = simulate(CLEAN_IMU, quick, {"world.gravity": gravity, "mounts.imu.xyz": (0.3, -0.2, 0.25)})
+    simulation = simulate(CLEAN_IMU, quick, view, {"world.gravity": gravity, "mounts.imu.xyz": (0.3, -0.2, 0.25)})
     samples = records(simulation, ImuSample)
     truth = simulation.truth([sample.time for sample in samples])
     T_world_imu = truth.T_world_chaser @ simulation.frames.lookup("body", "imu")
@@ -101,7 +93,7 @@ def test_truth_at_any_times_is_a_plain_turn_for_a_pure_spin():
         simulation.truth([15.0])
 
 
-@pytest.mark.parametrize("name", [name for name in BUILT_IN if load_scenario(name).camera.kind == "tof"])
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if shows_only_target_and_walls(load_scenario(name))])
 def test_clean_points_lie_on_the_target_or_a_wall_and_the_target_stays_in_view(name):
     simulation = simulate(CLEAN_CAMERA, {"camera.rate": 0.0375, "imu.rate": 0.1}, base=name)
     scenario = simulation.scenario
@@ -178,7 +170,7 @@ def test_a_uniform_cylinder_has_its_closed_form_inertia():
     np.testing.assert_allclose(inertia, np.diag([mass * radius**2 / 2, across, across]), rtol=1e-3, atol=1e-9)
 
 
-@pytest.mark.parametrize("shape", ["flyer", "winged_box", "rocket_stage", "asteroid", "sphere"])
+@pytest.mark.parametrize("shape", ["flyer", "winged_box", "rocket_stage", "asteroid", "box", "figure", "sphere"])
 def test_a_uniform_body_balances_about_its_origin(shape):
     """By the divergence theorem, the integral of x over the volume is that of x^2 n_x / 2 over the surface."""
     vertices, triangles = simulate(ONE_FRAME, {"target.shape": shape, "target.inertia": "uniform"}).body.mesh

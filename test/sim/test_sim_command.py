@@ -54,10 +54,11 @@ def test_the_bag_opens_by_its_own_definitions_and_agrees_with_the_truth_files(si
     assert (out / "bag.mcap").stat().st_size < 224 * 171 * 12
 
 
-def test_the_saved_scenario_repeats_the_run_and_another_seed_does_not(sim):
-    first = files(sim(SHORT, "--seed", "4"))
+@pytest.mark.parametrize("text", [SHORT, "{base: tabletop, duration: 2, chaser: {arm: [[0, 0, 0.2], [0.3, 0, 0.1]]}}"])
+def test_the_saved_scenario_repeats_the_run_and_another_seed_does_not(sim, text):
+    first = files(sim(text, "--seed", "4"))
     assert files(sim(first["scenario.yaml"])) == first
-    assert files(sim(SHORT))["bag.mcap"] != first["bag.mcap"]
+    assert files(sim(text))["bag.mcap"] != first["bag.mcap"]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +114,15 @@ def test_an_interrupted_run_leaves_the_earlier_bag(sim, tmp_path):
         ("target: {torque_pulse: {start: 1, duration: 1, torque: [1.0e12, 0, 0]}}", "target.torque_pulse"),
         ("duration: 1.0e9", "camera.rate"),
         ("world: {room: [2, 9, 9]}", "world.room"),
+        ("world: {props: [{size: [1, 1, 1]}]}", "world.props.0.xyz is missing"),
+        ("world: {props: [{shape: cylinder, size: [1, 2, 1], xyz: [3, 0, 0]}]}", "props.0.size: .*diameter, diameter"),
+        ("world: {props: [{size: [1, 1, 1], xyz: [3, 0, 0], on_table: true}]}", "on_table: set support.kind"),
+        ("world: {props: [{size: [1, 1, 1], xyz: [-1.5, 0, 0]}]}", "world.props.0: the camera is inside it"),
+        ("{base: mono, support: {kind: rod}}", "support.kind: only a depth camera"),
+        ("{base: thruster, support: {kind: rod}}", "torque_pulse: it needs a target with no support"),
+        ("{base: on_a_rod, support: {kind: side_rod}}", r"rate_dps: .* only about \[0, 1, 0\]"),
+        ("target: {step_deg: [30, 10]}", "step_deg: give the least step first"),
+        ("chaser: {arm: [[0, 0, 1], [0, 0, 1]]}", "chaser.arm: give two or more joints"),
         ("namespace: a b", "namespace: a ROS name"),
         ("# nothing", "holds no settings"),
         ("target:\n\tsize: 2", "line 2 is not valid YAML: indent with spaces"),

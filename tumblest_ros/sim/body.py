@@ -8,7 +8,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.solids import areas, loose_edges, solid_centre, solid_inertia, volumes
 from tumblest_ros.io.geometry_files import read_mesh
-from tumblest_ros.sim.scenario import Target
+from tumblest_ros.sim.scenario.target import Target
 from tumblest_ros.sim.shapes import Mesh, build_shape
 
 _SURFACE_SAMPLES = 40_000

@@ -1,4 +1,4 @@
-"""Rays cast at the target."""
+"""Rays cast at a mesh."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,12 @@ from open3d.t.geometry import RaycastingScene
 
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.geometry.rotations import inverse
-from tumblest_ros.sim.body import Body
+from tumblest_ros.sim.scenario.camera import Camera
+from tumblest_ros.sim.shapes import Mesh
 
 
 class Hits(NamedTuple):
-    """A row for each ray that meets the target. Directions and normals are in the target frame."""
+    """A row for each ray that meets the mesh. Directions and normals are in the mesh's frame."""
 
     rays: Indices
     ranges: Array
@@ -21,32 +22,46 @@ class Hits(NamedTuple):
 
 
 class Caster:
-    def __init__(self, body: Body) -> None:
-        self._radius = body.radius
-        vertices, triangles = body.mesh
+    def __init__(self, mesh: Mesh) -> None:
+        vertices, triangles = mesh
+        self._radius = float(np.linalg.norm(vertices[triangles], axis=2).max())
         self._scene = RaycastingScene(nthreads=1)
         self._scene.add_triangles(
             Tensor.from_numpy(vertices.astype(np.float32)), Tensor.from_numpy(triangles.astype(np.uint32))
         )
 
-    def cast(self, T_target_sensor: Array, rays: Array) -> Hits:
+    def cast(self, T_mesh_sensor: Array, rays: Array) -> Hits:
         """`rays` are unit vectors in the sensor's frame. Only those through the bounding sphere are cast."""
-        centre = inverse(T_target_sensor)[:3, 3]
+        centre = inverse(T_mesh_sensor)[:3, 3]
         clearance = centre @ centre - self._radius**2
         near = np.flatnonzero(rays @ centre >= (np.sqrt(clearance) if clearance > 0 else -np.inf))
         if not len(near):
             return Hits(near, np.empty(0), np.empty((0, 3)), np.empty((0, 3)))
-        directions = rays[near] @ T_target_sensor[:3, :3].T
-        found = self._scene.cast_rays(_as_tensor(T_target_sensor[:3, 3], directions), nthreads=1)
+        directions = rays[near] @ T_mesh_sensor[:3, :3].T
+        found = self._scene.cast_rays(_as_tensor(T_mesh_sensor[:3, 3], directions), nthreads=1)
         ranges = found["t_hit"].numpy().astype(float)
         hit = np.isfinite(ranges)
         return Hits(near[hit], ranges[hit], directions[hit], found["primitive_normals"].numpy()[hit])
 
     def blocked(self, origins: Array, direction: Array) -> Mask:
-        """Whether the target is in the way from each origin."""
+        """Whether the mesh is in the way from each origin."""
         if not len(origins):
             return np.empty(0, bool)
         return self._scene.test_occlusions(_as_tensor(origins, direction), nthreads=1).numpy()
+
+    def distance(self, points: Array) -> Array:
+        """From each point to the surface."""
+        if not len(points):
+            return np.empty(0)
+        return self._scene.compute_distance(Tensor.from_numpy(points.astype(np.float32)), nthreads=1).numpy()
+
+
+def pixel_rays(camera: Camera) -> Array:
+    """A pinhole's unit vectors, row after row. The optical frame has x to the right, y down and z ahead."""
+    pixel_angle = 1 / camera.focal
+    x, y = np.meshgrid(*((np.arange(n) - (n - 1) / 2) * pixel_angle for n in (camera.width, camera.height)))
+    rays = np.column_stack([x.ravel(), y.ravel(), np.ones(x.size)])
+    return rays / np.linalg.norm(rays, axis=1, keepdims=True)
 
 
 def _as_tensor(origins: Array, directions: Array) -> Tensor:

@@ -5,7 +5,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import exp
 from tumblest_ros.sim.motion import ChaserMotion
-from tumblest_ros.sim.scenario import Imu, Localiser
+from tumblest_ros.sim.scenario.chaser import Imu, Localiser
 
 
 def read_imu(

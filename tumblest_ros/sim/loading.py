@@ -15,6 +15,26 @@ _BY_CAMERA = {
     "chaser": {"range": 2.8, "period": 120.0, "arc_deg": 20.0},
     "camera": {"rate": 2.0, "width": 640, "height": 480, "fov_deg": 44.0},
 }
+_ON_A_TABLE = {
+    "duration": 20.0,
+    "target": {"shape": "box", "size": 0.25, "inertia": "uniform", "motion": "by_hand"},
+    "support": {"kind": "table", "top": (0.4, 0.6)},
+    "chaser": {"path": "stationary", "range": 0.5, "elevation_deg": 4.0, "aim_deg": (5.0, 0.0)},
+    "camera": {"kind": "stereo_depth", "width": 320, "height": 240, "fov_deg": 56.0, "baseline": 0.05},
+    "camera.mixed_pixels": 0.1,
+    "camera.dropout": 0.005,
+    "camera.matcher": {"noise": 0.08, "rounding": 2.5, "fill_holes": True},
+    "imu.present": False,
+    "mounts.sensor.xyz": (0.0, 0.0, 0.0),
+    "world.props": [{"size": (0.1, 4.0, 3.0), "xyz": (0.26, 0.0, 0.0)}],
+}
+_ON_THE_BENCH = {
+    "duration": 40.0,
+    "target": {"inertia": "uniform", "rate_dps": (0.0, 0.0, 10.0)},
+    "chaser": {"path": "stationary", "range": 1.2, "elevation_deg": 15.0},
+    "imu.present": False,
+    "world.room": (4.0, 4.0, 2.4),
+}
 
 # How each differs from the defaults.
 BUILT_IN: dict[str, dict[str, Any]] = {
@@ -58,6 +78,24 @@ BUILT_IN: dict[str, dict[str, Any]] = {
         "target": {"shape": "asteroid", "size": 0.2, "inertia": (1.0, 1.2, 1.5), "rate_dps": (0.0, 0.0, 8.0)},
         "chaser": {"path": "stationary", "range": 0.8},
         "imu.present": False,
+    },
+    "tabletop": _ON_A_TABLE,
+    "tabletop_figure": _ON_A_TABLE | {"target.shape": "figure", "target.size": 0.3, "chaser.aim_deg": (0.0, 5.0)},
+    "turntable_on_table": _ON_THE_BENCH | {"target.shape": "figure", "target.size": 0.45, "support.kind": "turntable"},
+    "on_a_rod": _ON_THE_BENCH | {"support.kind": "rod"},
+    "on_a_string": _ON_THE_BENCH | {"target.attitude_xyzw": _TILTED, "support.kind": "string"},
+    "clutter": {
+        "duration": 120.0,
+        "chaser": {"period": 120.0, "arc_deg": 15.0, "aim_deg": (6.0, 0.0)},
+        "chaser.arm": [(0.1, -0.2, -0.3), (0.45, -0.2, -0.22), (0.7, -0.12, -0.24)],
+        "world.room": (6.0, 4.0, 2.6),
+        "world.props": [
+            {"size": (0.2, 0.2, 0.6), "xyz": (-0.35, 0.5, 0.0)},
+            {"size": (0.03, 0.9, 0.6), "xyz": (0.6, 0.1, 0.0)},
+            {"size": (0.5, 0.6, 0.7), "xyz": (1.6, -0.9, 0.5), "xyzw": _TILTED},
+            {"size": (0.6, 0.8, 0.5), "xyz": (1.8, 0.6, -1.05)},
+            {"shape": "cylinder", "size": (0.25, 0.25, 0.5), "xyz": (0.7, 0.8, 0.6), "xyzw": _TILTED},
+        ],
     },
     "stereo": _BY_CAMERA | {"camera.kind": "stereo"},
     "mono": _BY_CAMERA | {"camera.kind": "mono"},

@@ -1,4 +1,4 @@
-"""How chaser and target truly move. Times are seconds from the start; the world's origin is the centre of mass."""
+"""How the chaser and a free target truly move. Times are seconds from the start."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,8 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.integration import Torque, integrate_tumble
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import exp, from_xyzw, rigid
-from tumblest_ros.sim.scenario import FASTEST_SPIN_DPS, Chaser, Target
+from tumblest_ros.sim.scenario.chaser import Chaser
+from tumblest_ros.sim.scenario.target import FASTEST_SPIN_DPS, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +24,28 @@ class ChaserMotion:
 
 
 def chaser_motion(chaser: Chaser, times: Array) -> ChaserMotion:
-    """The chaser's x axis always points at the centre of mass."""
+    """The chaser keeps the world's origin at one bearing: along its x axis, unless it aims off."""
     lateral, vertical, approach = _excursions(chaser, times)
     # The two arcs never overlap, so the turn has a fixed axis and its derivatives are the body rates.
     turn, rate, angular_acceleration = np.radians(chaser.arc_deg) * np.stack([0 * lateral, vertical, lateral], axis=-1)
-    closing = chaser.range * chaser.approach * approach[..., None] * (1, 0, 0)
-    place = closing[0] - (chaser.range, 0, 0)
+    R_arc_sight = exp((0, np.radians(chaser.elevation_deg), 0))
+    inward = R_arc_sight[:, 0]
+    closing = chaser.range * chaser.approach * approach[..., None] * inward
+    place = closing[0] - chaser.range * inward
     velocity = closing[1] + np.cross(rate, place)
     acceleration = closing[2] + np.cross(angular_acceleration, place) + np.cross(rate, closing[1] + velocity)
     attitude = exp(turn)
     pose = rigid(attitude, np.einsum("nij,nj->ni", attitude, place))
-    return ChaserMotion(pose, velocity, acceleration, rate, angular_acceleration)
+    vectors = [velocity, acceleration, rate, angular_acceleration]
+    if chaser.elevation_deg or any(chaser.aim_deg):
+        left, up = np.radians(chaser.aim_deg)
+        R_arc_chaser = R_arc_sight @ exp((0, 0, left)) @ exp((0, -up, 0))
+        pose[:, :3, :3] = attitude @ R_arc_chaser
+        vectors = [vector @ R_arc_chaser for vector in vectors]
+    return ChaserMotion(pose, *vectors)
 
 
-def target_motion(target: Target, inertia: Array, times: Array) -> tuple[Array, Array]:
+def free_tumble(target: Target, inertia: Array, times: Array) -> tuple[Array, Array]:
     """R_world_target and the body rate, at times in any order."""
     attitude, rate = from_xyzw(target.attitude_xyzw), np.radians(target.rate_dps)
     attitudes, rates = np.tile(attitude, (len(times), 1, 1)), np.tile(rate, (len(times), 1))

@@ -27,7 +27,8 @@ class OpticalCamera:
     """The optical frame has x to the right, y down and z ahead. `rng` paints the target and places the stars."""
 
     def __init__(self, scenario: Scenario, body: Body, rng: np.random.Generator) -> None:
-        self._scenario, self._camera, self._caster, self._radius = scenario, scenario.camera, Caster(body), body.radius
+        self._scenario, self._camera = scenario, scenario.camera
+        self._caster, self._radius = Caster(body.mesh), body.radius
         size = np.array([self._camera.width, self._camera.height])
         self._focal, self._centre = self._camera.focal, (size - 1) / 2
         distorted = (np.stack(np.meshgrid(*map(np.arange, size)), axis=-1).reshape(-1, 2) - self._centre) / self._focal

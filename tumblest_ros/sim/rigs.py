@@ -1,7 +1,6 @@
 """The chaser's imaging sensor, of either kind: its topics, messages and records."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,25 +18,22 @@ from tumblest_ros.records import Images, Scan
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.optical import OpticalCamera
 from tumblest_ros.sim.scenario import Scenario
+from tumblest_ros.sim.scenario.camera import Camera
+from tumblest_ros.sim.scene import Scene, Shot
+from tumblest_ros.sim.stereo_depth import StereoDepthCamera
 from tumblest_ros.sim.tof import TofCamera
 
 # Messages as CDR, each with a time in nanoseconds.
 Stream = Iterator[tuple[int, bytes]]
 # Gives the random numbers for one of the sensor's purposes, the same each time.
 Seeds = Callable[[int], np.random.Generator]
-_PAINT = len(SIDES)
+# The purpose of what is drawn once for all frames.
+_PATTERN = len(SIDES)
 
 
-class Shot(NamedTuple):
-    stamp_ns: int
-    T_world_sensor: Array
-    R_world_target: Array
-    dark: bool
-
-
-class TofRig:
-    def __init__(self, scenario: Scenario, body: Body, prefix: str, shots: Sequence[Shot], seeds: Seeds) -> None:
-        self._scenario, self._body, self._shots, self._seeds = scenario, body, shots, seeds
+class DepthRig:
+    def __init__(self, camera: Camera, scene: Scene, prefix: str, shots: Sequence[Shot], seeds: Seeds) -> None:
+        self._camera, self._scene, self._shots, self._seeds = camera, scene, shots, seeds
         self.frame_id = prefix + "haz_cam"
         self.topics = {"points": f"/{prefix}hw/depth_haz/points"}
 
@@ -49,9 +45,14 @@ class TofRig:
         return [(Connection(self.topics["points"], types.CLOUD, len(self._shots)), clouds)]
 
     def _grids(self) -> Iterator[tuple[int, Array]]:
-        camera, rng = TofCamera(self._scenario.camera, self._body, self._scenario.world.room), self._seeds(0)
-        for stamp_ns, T_world_sensor, R_world_target, dark in self._shots:
-            yield stamp_ns, camera.dark() if dark else camera.render(T_world_sensor, R_world_target, rng)
+        """Height x width x 3 points in the optical frame, as float32; NaN where there is no return."""
+        camera, rng = self._camera, self._seeds(0)
+        sensor = TofCamera(camera) if camera.kind == "tof" else StereoDepthCamera(camera, self._seeds(_PATTERN))
+        nothing = np.full(len(sensor.rays), np.nan)
+        for shot in self._shots:
+            ranges = nothing if shot.dark else sensor.measure(self._scene.cast(shot, sensor.rays), rng)
+            points = (sensor.rays * ranges[:, None]).astype(np.float32)
+            yield shot.stamp_ns, points.reshape(camera.height, camera.width, 3)
 
 
 class CameraRig:
@@ -84,9 +85,9 @@ class CameraRig:
         ]
 
     def _images(self, side: int) -> Stream:
-        camera, rng = OpticalCamera(self._scenario, self._body, self._seeds(_PAINT)), self._seeds(side)
+        camera, rng = OpticalCamera(self._scenario, self._body, self._seeds(_PATTERN)), self._seeds(side)
         T_left_camera = rigid(np.eye(3), [side * self._scenario.camera.baseline, 0, 0])
-        for stamp_ns, T_world_left, R_world_target, dark in self._shots:
+        for stamp_ns, T_world_left, R_world_target, _, dark in self._shots:
             image = camera.render(T_world_left @ T_left_camera, R_world_target, dark, rng)
             yield stamp_ns, encoding.encode_image(stamp_ns, self.frame_id, image)
 

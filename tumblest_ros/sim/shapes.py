@@ -1,16 +1,17 @@
 """The built-in shapes, in arbitrary units. Each is made of closed parts that touch but do not overlap."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from open3d.geometry import TriangleMesh
 
 from tumblest_ros.arrays import Array, Indices
-from tumblest_ros.sim.scenario import Shape
+from tumblest_ros.sim.scenario.target import Shape
 
 # A round surface then departs from its facets by under 0.03 % of its radius, far below the range noise.
-_FACETS = 200
+FACETS = 200
 
 
 class Mesh(NamedTuple):
@@ -19,7 +20,10 @@ class Mesh(NamedTuple):
 
 
 def build_shape(name: Shape) -> Mesh:
-    parts = _SHAPES[name]()
+    return join(_SHAPES[name]())
+
+
+def join(parts: Sequence[TriangleMesh]) -> Mesh:
     whole = sum(parts[1:], parts[0])
     return Mesh(np.array(whole.vertices), np.array(whole.triangles, np.intp))
 
@@ -32,12 +36,23 @@ def _round(
     axis: int, ends: tuple[float, float], radii: tuple[float, float], at: Sequence[float] = (0, 0)
 ) -> TriangleMesh:
     """A frustum along one axis, placed `at` on the two axes that follow it in cyclic order."""
-    part = TriangleMesh.create_cylinder(1, 1, _FACETS, 1)
+    part = TriangleMesh.create_cylinder(1, 1, FACETS, 1)
     vertices = np.asarray(part.vertices)
     upper = (vertices[:, 2] > 0).astype(int)
     across = vertices[:, :2] * np.take(radii, upper)[:, None] + at
     vertices[:] = np.roll(np.column_stack([np.take(ends, upper), across]), axis, axis=1)
     return part
+
+
+def _limb(*sections: tuple[float, float, float, float], depth: float = 1.0) -> list[TriangleMesh]:
+    """Leaning frusta through level sections (x, y, z, radius), lowest first. `depth` flattens them along x."""
+    parts = []
+    for lower, upper in pairwise(sections):
+        part = _round(2, (lower[2], upper[2]), (lower[3], upper[3]))
+        vertices = np.asarray(part.vertices)
+        vertices[:, :2] = vertices[:, :2] * (depth, 1) + np.where(vertices[:, 2:] > lower[2], upper[:2], lower[:2])
+        parts.append(part)
+    return parts
 
 
 def _flyer() -> list[TriangleMesh]:
@@ -79,7 +94,7 @@ def _rocket_stage() -> list[TriangleMesh]:
 
 def _asteroid() -> list[TriangleMesh]:
     """An ellipsoid with hills and craters of many widths, spread along a golden-angle spiral."""
-    rock = TriangleMesh.create_sphere(1, _FACETS // 4)
+    rock = TriangleMesh.create_sphere(1, FACETS // 4)
     vertices = np.asarray(rock.vertices)
     index = np.arange(40)
     height, longitude = (2 * index + 1) / len(index) - 1, index * np.pi * (3 - np.sqrt(5))
@@ -91,11 +106,27 @@ def _asteroid() -> list[TriangleMesh]:
     return [rock]
 
 
+def _figure() -> list[TriangleMesh]:
+    """It stands on a plinth and faces -x, with one knee bent and one forearm held forward."""
+    return [
+        _box((-13, -19, 0), (13, 19, 14)),
+        *_limb((1, 11, 14, 3), (2, 9, 32, 3.6), (0, 4.8, 51, 4.7)),
+        *_limb((-3, -11, 14, 3), (-7, -9, 33, 3.6), (0, -4.8, 51, 4.7)),
+        *_limb((0, 0, 51, 10), (0, 0, 62, 7.5), (-1, 0, 78, 10), depth=0.65),
+        *_limb((0, 0, 78, 16.5), (0, 0, 82, 14), (0, 0, 85, 5), depth=0.4),
+        *_limb((2, 20, 50, 2.6), (4, 17, 65, 2.8), (0, 13.3, 78, 3.1)),
+        *_limb((-15, -19, 56, 2.8), (-2, -17, 65, 2.8), (0, -13.3, 78, 3.1)),
+        *_limb((0, 0, 85, 2.6), (-1, 0, 88, 3), (-2, 0, 92, 5.2), (-1.5, 0, 97, 5), (-1, 0, 100, 2.5)),
+    ]
+
+
 _SHAPES: dict[Shape, Callable[[], list[TriangleMesh]]] = {
     "flyer": _flyer,
     "winged_box": _winged_box,
     "rocket_stage": _rocket_stage,
     "asteroid": _asteroid,
-    "sphere": lambda: [TriangleMesh.create_sphere(1, _FACETS // 2)],
+    "box": lambda: [_box((0, 0, 0), (28, 46, 100))],
+    "figure": _figure,
+    "sphere": lambda: [TriangleMesh.create_sphere(1, FACETS // 2)],
     "cylinder": lambda: [_round(0, (-1, 1), (0.4, 0.4))],
 }

@@ -2,16 +2,16 @@
 
 import heapq
 from collections.abc import Collection, Iterator
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import from_xyzw, rigid
+from tumblest_ros.geometry.rotations import from_xyzw, inverse, rigid
 from tumblest_ros.io import encoding
 from tumblest_ros.io import message_types as types
 from tumblest_ros.io.message_types import Connection, Message
@@ -19,10 +19,15 @@ from tumblest_ros.io.topics import TRUTH_PREFIX
 from tumblest_ros.records import NANOSECONDS, ChaserPose, Images, ImuSample, Scan, StaticTransform
 from tumblest_ros.settings.robot import TopicSettings
 from tumblest_ros.sim.body import Body
+from tumblest_ros.sim.casting import pixel_rays
 from tumblest_ros.sim.inertial import read_imu, read_localiser
-from tumblest_ros.sim.motion import chaser_motion, target_motion
-from tumblest_ros.sim.rigs import CameraRig, Shot, Stream, TofRig
-from tumblest_ros.sim.scenario import Imu, Localiser, Scenario
+from tumblest_ros.sim.motion import chaser_motion
+from tumblest_ros.sim.rigs import CameraRig, DepthRig, Stream
+from tumblest_ros.sim.scenario import Scenario
+from tumblest_ros.sim.scenario.chaser import Imu, Localiser
+from tumblest_ros.sim.scene import Scene, Shot
+from tumblest_ros.sim.surroundings import Surroundings
+from tumblest_ros.sim.target_motion import TargetMotion
 from tumblest_ros.sim.truth import WORLD_FRAME, Truth
 
 # The Unix time at which every simulation starts, so that stamps are as large as real ones.
@@ -31,7 +36,9 @@ _START_NS = START_TIME * NANOSECONDS
 # A sensor's motion is computed at once. This is over four hours of the default IMU.
 _MOST_SAMPLES = 1_000_000
 # Each has random numbers of its own, so that changing one sensor leaves the others' noise as it was.
-_JITTER, _IMAGING, _IMU, _LOCALISER = range(4)
+_JITTER, _IMAGING, _IMU, _LOCALISER, _HAND = range(5)
+# As a part of the target's size: wider than a depth camera's noise.
+_ON_TARGET = 0.1
 
 
 class Simulation:
@@ -48,12 +55,19 @@ class Simulation:
         self._T_chaser_sensor, self._T_chaser_imu = (
             rigid(from_xyzw(mount.xyzw), mount.xyz) for mount in (scenario.mounts.sensor, scenario.mounts.imu)
         )
+        self._motion = TargetMotion(scenario, self.body.inertia, self._scan_ns / NANOSECONDS, self._rng(_HAND))
         self._at_scans = self._truth(self._scan_ns / NANOSECONDS)
-        self._T_world_sensor = self._at_scans.T_world_chaser @ self._T_chaser_sensor
-        self._check_room()
+        self._shots = self._plan_shots()
+        self.surroundings = Surroundings(scenario, self.body)
+        self._check_clearance()
 
-        rig = TofRig if scenario.camera.kind == "tof" else CameraRig
-        self._rig = rig(scenario, self.body, self._prefix, self._shots(), partial(self._rng, _IMAGING))
+        self._scene = Scene(self.body, self.surroundings, scenario.world.room, self._T_chaser_sensor)
+        seeds = partial(self._rng, _IMAGING)
+        self._rig = (
+            DepthRig(scenario.camera, self._scene, self._prefix, self._shots, seeds)
+            if scenario.camera.measures_depth
+            else CameraRig(scenario, self.body, self._prefix, self._shots, seeds)
+        )
         self.scan_times: Array = self._at_scans.times
         self.scan_count = len(self._scan_ns)
         self.has_imu = scenario.imu.present
@@ -74,6 +88,22 @@ class Simulation:
             raise ValueError(f"the simulation starts at time {START_TIME}")
         return self._truth(elapsed)
 
+    def T_sensor_target(self, frame_index: int) -> Array:
+        """The target's true pose. Its translation is the centre of mass, and `body.radius` about that holds it all."""
+        return inverse(self._shots[frame_index].T_target_sensor)
+
+    def on_target(self, frame_index: int, points: Array, *, with_plate: bool = False) -> Mask:
+        """Which of N x 3 points in the sensor's frame are near the target, and nearer to it than to anything else.
+
+        `with_plate` counts a turntable's plate as target, since the two move as one.
+        """
+        tolerance = _ON_TARGET * self.scenario.target.size
+        return self._scene.on_target(self._shots[frame_index], points, tolerance, with_plate)
+
+    def visible_share(self, frame_index: int) -> float:
+        """Of the pixels that the target would fill, the part that nothing hides. 0 if it is off the picture."""
+        return self._scene.visible_share(self._shots[frame_index], self._rays)
+
     def records(self) -> Iterator[Scan | Images | ImuSample | ChaserPose]:
         """In the order in which they are published."""
         return heapq.merge(
@@ -91,6 +121,10 @@ class Simulation:
 
         streams = [labelled(*stream) for stream in self._streams() if topics is None or stream[0].topic in topics]
         return heapq.merge(*streams, key=attrgetter("time_ns"))
+
+    @cached_property
+    def _rays(self) -> Array:
+        return pixel_rays(self.scenario.camera)
 
     def _streams(self) -> list[tuple[Connection, Stream]]:
         """Each topic, with its messages by time of publication. Nothing is rendered until a stream is read."""
@@ -114,11 +148,12 @@ class Simulation:
     def _delayed(self, stream: Stream) -> Stream:
         return ((stamp_ns + self._latency_ns, cdr) for stamp_ns, cdr in stream)
 
-    def _shots(self) -> list[Shot]:
+    def _plan_shots(self) -> list[Shot]:
         blackout, elapsed = self.scenario.camera.blackout, self._scan_ns / NANOSECONDS
         dark = [bool(blackout and 0 <= time - blackout.start < blackout.duration) for time in elapsed]
         stamps = (_START_NS + self._scan_ns).tolist()
-        return list(map(Shot, stamps, self._T_world_sensor, self._at_scans.R_world_target, dark))
+        T_world_sensor = self._at_scans.T_world_chaser @ self._T_chaser_sensor
+        return list(map(Shot, stamps, T_world_sensor, self._at_scans.R_world_target, self._at_scans.slide, dark))
 
     def _imu_samples(self) -> Iterator[ImuSample]:
         if self.has_imu:
@@ -138,9 +173,10 @@ class Simulation:
     def _truth(self, elapsed: Array) -> Truth:
         chaser = chaser_motion(self.scenario.chaser, elapsed)
         velocity = np.einsum("nij,nj->ni", chaser.T_world_chaser[:, :3, :3], chaser.velocity)
-        target = target_motion(self.scenario.target, self.body.inertia, elapsed)
-        states = START_TIME + elapsed, chaser.T_world_chaser, velocity, *target
-        return Truth(*states, chaser.rate, self.body.inertia, self.body.surface)
+        target = self._motion.at(elapsed)
+        pose = rigid(chaser.T_world_chaser[:, :3, :3], chaser.T_world_chaser[:, :3, 3] - target.slide)
+        states = START_TIME + elapsed, pose, velocity - target.velocity, target.R_world_target, target.rate
+        return Truth(*states, chaser.rate, target.slide, self.body.inertia, self.body.surface)
 
     def _mounts(self) -> list[StaticTransform]:
         mounts = {self._rig.frame_id: self._T_chaser_sensor}
@@ -166,12 +202,16 @@ class Simulation:
             raise InputError(f"duration times {name}.rate must give 1 to {_MOST_SAMPLES} samples, not {count:g}")
         return int(count)
 
-    def _check_room(self) -> None:
-        room = self.scenario.world.room
-        needed = 2 * np.maximum(np.abs(self._T_world_sensor[:, :3, 3]).max(axis=0), self.body.radius)
+    def _check_clearance(self) -> None:
+        room, path = self.scenario.world.room, np.array([shot.T_room_sensor[:3, 3] for shot in self._shots])
+        needed = 2 * np.maximum(np.abs(path), self.body.radius + np.abs(self._at_scans.slide)).max(axis=0)
         if room and (needed >= room).any():
             edges = ", ".join(f"{edge:.2f}" for edge in needed)
             raise InputError(f"setting world.room: the target and the chaser's path need more than [{edges}] m")
+        named = [(f"world.props.{index}", prop) for index, prop in enumerate(self.surroundings.props)]
+        for name, solid in named + [("support", part) for part in self.surroundings.support]:
+            if not (gaps := solid.distance(path)).all():
+                raise InputError(f"setting {name}: the camera is inside it at frame {gaps.argmin()}")
 
     def _rng(self, stream: int, part: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.scenario.seed, stream, part])

@@ -38,6 +38,8 @@ class TrueStates:
 class Truth(TrueStates):
     # In the chaser's frame.
     chaser_rate: Array
+    # How far the centre of mass, and so the world's origin, is from where it started among the still things.
+    slide: Array
     # In the target frame. These two do not depend on time.
     inertia: Array
     surface: Array

@@ -1,0 +1,82 @@
+"""The target's part of a scenario."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, ValidationError, field_validator
+
+from tumblest_ros.settings.section import Number, Positive, Section, Vector
+from tumblest_ros.sim.scenario.fields import Attitude, Fraction, Interval
+
+# Two turns a second is far beyond what a chaser could capture, and integration time grows with the rate.
+FASTEST_SPIN_DPS = 720
+SpinDps = Annotated[Number, Field(ge=-FASTEST_SPIN_DPS, le=FASTEST_SPIN_DPS)]
+StepDeg = Annotated[Number, Field(ge=-180, le=180)]
+Inertia = Literal["uniform"] | Vector | tuple[Vector, Vector, Vector]
+Shape = Literal["flyer", "winged_box", "rocket_stage", "asteroid", "box", "figure", "sphere", "cylinder"]
+
+_ENVISAT = ((17023.3, 397.1, -2171.4), (397.1, 124825.7, 344.2), (-2171.4, 344.2, 129112.2))
+
+
+class TorquePulse(Interval):
+    torque: Vector
+    """In the target frame, N m."""
+
+
+class Target(Section):
+    shape: Shape = "flyer"
+    """A built-in shape."""
+    mesh: Path | None = None
+    """A PLY, STL or OBJ file that takes the place of `shape`, relative to the scenario file."""
+    size: Annotated[Number, Field(ge=1e-3, le=1e5)] = 0.34
+    """The shape is scaled so that this is the longest edge of its bounding box, m."""
+    inertia: Inertia = _ENVISAT
+    """About the centre of mass, kg m^2: three moments, a 3x3 tensor, or `uniform` to take it from the shape."""
+    density: Positive = 500.0
+    """Where the inertia is `uniform`, kg/m^3."""
+    com_offset: Vector = (0.0, 0.0, 0.0)
+    """The centre of mass, from the shape's centroid, m."""
+    attitude_xyzw: Attitude = (0.0, 0.0, 0.0, 1.0)
+    """At the start, target to world. It is scaled to unit length."""
+    rate_dps: tuple[SpinDps, SpinDps, SpinDps] = (0.0, 3.53, 3.53)
+    """At the start, in the target frame, deg/s. A support keeps only the part about its axis."""
+    motion: Literal["free", "by_hand"] = "free"
+    """`by_hand`: uneven steps about the vertical, or about the support's axis, in place of `rate_dps`."""
+    step_deg: tuple[StepDeg, StepDeg] = (10.0, 35.0)
+    """By hand: the least and the greatest rotation from one frame to the next. Negative is clockwise."""
+    slide: Annotated[Number, Field(ge=0, le=0.5)] = 0.02
+    """By hand, on a table or with no support: how far it strays along x and y, as a part of the size."""
+    texture: Fraction = 0.3
+    """For a camera: the standard deviation of the albedo's logarithm. 0 is a plain surface."""
+    torque_pulse: TorquePulse | None = None
+
+    @field_validator("inertia", mode="wrap")
+    @classmethod
+    def _is_physical(cls, value: Any, parse: Any) -> Inertia:
+        try:
+            inertia = parse(value)
+        except ValidationError:
+            raise ValueError("give three moments, a 3x3 tensor or `uniform`") from None
+        if inertia != "uniform":
+            tensor = np.diag(inertia) if np.ndim(inertia) == 1 else np.array(inertia)
+            minor, middle, major = np.linalg.eigvalsh(tensor)
+            if not np.allclose(tensor, tensor.T, atol=0):
+                raise ValueError("the tensor must be symmetric")
+            if minor <= 0 or (major > minor + middle and not np.isclose(major, minor + middle, atol=0)):
+                raise ValueError("each principal moment must be positive and at most the sum of the other two")
+        return inertia
+
+    @field_validator("com_offset")
+    @classmethod
+    def _suits_the_inertia(cls, offset: Vector, given: Any) -> Vector:
+        if any(offset) and given.data.get("inertia") == "uniform":
+            raise ValueError("it must be zero where the inertia is `uniform`")
+        return offset
+
+    @field_validator("step_deg")
+    @classmethod
+    def _is_in_order(cls, steps: tuple[float, float]) -> tuple[float, float]:
+        if steps[0] > steps[1]:
+            raise ValueError("give the least step first")
+        return steps

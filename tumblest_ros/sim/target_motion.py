@@ -1,0 +1,69 @@
+"""How the target truly moves: freely, about its support's axis, or by hand. Times are seconds from the start."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.errors import InputError
+from tumblest_ros.geometry.rotations import exp, from_xyzw
+from tumblest_ros.sim.motion import free_tumble
+from tumblest_ros.sim.scenario import Scenario
+
+# As a part of the rate. Less about the support's axis is no rotation at all.
+_LEAST_AXIAL_SHARE = 1e-6
+
+
+class TargetStates(NamedTuple):
+    """A row for each time. The rate is in the target frame; the centre's slide and velocity are in the world."""
+
+    R_world_target: Array
+    rate: Array
+    slide: Array
+    velocity: Array
+
+
+class TargetMotion:
+    def __init__(self, scenario: Scenario, inertia: Array, scan_times: Array, rng: np.random.Generator) -> None:
+        target = scenario.target
+        self._target, self._inertia, self._start = target, inertia, from_xyzw(target.attitude_xyzw)
+        self._axis = np.array(scenario.support.axis) @ self._start
+        self._axial_rate = np.radians(target.rate_dps) @ self._axis
+        self._hand = _hand_path(scenario, scan_times, rng) if target.motion == "by_hand" else None
+        self._free = scenario.support.kind == "none" and self._hand is None
+        if target.torque_pulse and not self._free:
+            raise InputError(
+                "setting target.torque_pulse: it needs a target with no support that is not turned by hand"
+            )
+        stopped = abs(self._axial_rate) < _LEAST_AXIAL_SHARE * np.linalg.norm(np.radians(target.rate_dps))
+        if stopped and not self._free and self._hand is None:
+            axis = ", ".join(f"{part:.3g}" for part in self._axis.round(3) + 0)
+            raise InputError(f"setting target.rate_dps: on this support the target turns only about [{axis}]")
+
+    def at(self, times: Array) -> TargetStates:
+        still = np.zeros((len(times), 3))
+        if self._free:
+            return TargetStates(*free_tumble(self._target, self._inertia, times), still, still)
+        if self._hand is None:
+            return TargetStates(
+                *self._about_axis(self._axial_rate * times, np.full(len(times), self._axial_rate)), still, still
+            )
+        path, pace = (self._hand(np.minimum(times, self._hand.x[-1]), order) for order in (0, 1))
+        return TargetStates(*self._about_axis(path[:, 0], pace[:, 0]), path[:, 1:], pace[:, 1:])
+
+    def _about_axis(self, angles: Array, rates: Array) -> tuple[Array, Array]:
+        return self._start @ exp(np.outer(angles, self._axis)), np.outer(rates, self._axis)
+
+
+def _hand_path(scenario: Scenario, scan_times: Array, rng: np.random.Generator) -> PchipInterpolator:
+    """The angle and the slide, which never overshoot their values at the frames. It is at rest after the recording."""
+    target, period = scenario.target, 1 / scenario.camera.rate
+    draws = rng.random((len(scan_times) + 1, 4))
+    steps = np.radians(np.interp(draws[:, 0], (0, 1), target.step_deg))
+    # The first and the last frame are half a period from the recording's ends.
+    steps[[0, -1]] /= 2
+    reach = target.slide * target.size * (scenario.support.kind in ("none", "table"))
+    knots = np.column_stack([steps.cumsum(), (2 * draws[:, 1:] - 1) * (reach, reach, 0)])
+    times = np.concatenate([[0], scan_times, scan_times[-1] + (period / 2, period)])
+    return PchipInterpolator(times, np.vstack([np.zeros(4), knots, knots[-1]]))
