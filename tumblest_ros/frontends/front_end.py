@@ -170,7 +170,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             track_id=track_id,
             failure="",
             T_target_sensor=pose.T_target_sensor,
-            covariance=pose.covariance,
+            covariance=pose.covariance + pose.map_covariance,
             links=pose.links,
             centroid=pose.centroid,
             target_radius=tracker.radius,

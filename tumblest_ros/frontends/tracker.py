@@ -48,6 +48,8 @@ class Hypothesis:
     inlier_fraction: float
     residual_rms: float
     links: tuple[Link, ...] = ()
+    # What the map's own error adds to `covariance`, where the tracker knows it. Neighbouring frames share it.
+    map_covariance: Array | float = 0.0
 
     @property
     def attitude_sigma(self) -> float:

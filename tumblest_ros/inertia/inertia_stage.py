@@ -26,9 +26,6 @@ _STALE_RUN, _STALE_SIGMAS, _STALE_ANGLE = 3, 5.0, math.radians(1.5)
 _SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0)}
 # On a target that is seen poorly it is more: this share of a scan's own stated error.
 _SYSTEMATIC_SHARE = 0.8
-# Weak views bend a camera's map: its error is about this many times that of a frame against it.
-# Without disparity, depth bends along with the turn.
-_STEREO_MAP_ERROR, _SINGLE_MAP_ERROR = 4.0, 8.0
 
 
 def attitude_series(attitudes: Sequence[Attitude], drifts: Sequence[Array] | None, settings: Settings) -> Attitudes:
@@ -36,7 +33,7 @@ def attitude_series(attitudes: Sequence[Attitude], drifts: Sequence[Array] | Non
     stated = [each.covariance for each in attitudes if each.covariance is not None]
     typical = math.sqrt(np.median([each.trace() for each in stated] or [0.0]))
     systematic = max(_SYSTEMATIC[settings.registration.method], _SYSTEMATIC_SHARE * typical)
-    series = Attitudes.of(
+    return Attitudes.of(
         times=np.array([each.time for each in attitudes]),
         attitudes=np.array([each.R_world_body for each in attitudes]),
         covariances=np.array(stated) if len(stated) == len(attitudes) else None,
@@ -44,11 +41,6 @@ def attitude_series(attitudes: Sequence[Attitude], drifts: Sequence[Array] | Non
         systematic=systematic if drifts else 0.0,
         frame_walk=settings.imu.gyro_noise if drifts and drifts[-1].any() else 0.0,
     )
-    if not (drifts and stated and settings.topics.left):
-        return series
-    factor = _STEREO_MAP_ERROR if settings.topics.right else _SINGLE_MAP_ERROR
-    widening = max(factor * math.sqrt(np.mean([each.trace() for each in stated])) / series.systematic, 1.0)
-    return replace(series, systematic=widening * series.systematic, tolerance=widening * series.tolerance)
 
 
 class InertiaStage:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
-from tumblest_ros.frontends.camera.observation import Observation
+from tumblest_ros.frontends.camera.tracked_frame import TrackedFrame
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Smoothed, Smoother
@@ -19,7 +19,7 @@ class CameraSmoother(Smoother):
         self,
         history: History,
         tracker: CameraTracker,
-        observations: Sequence[Observation],
+        observations: Sequence[TrackedFrame],
         settings: Settings,
         health: Health,
     ) -> None:

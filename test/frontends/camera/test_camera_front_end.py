@@ -21,17 +21,23 @@ def until(records, seconds):
     return [record for record in records if record.time - START_TIME < seconds]
 
 
+def sigmas_deg(registrations):
+    return np.degrees([np.sqrt(np.trace(each.covariance[:3, :3])) for each in registrations if each.tracking])
+
+
 def test_a_full_turn_closes_its_loop():
     simulation, records = full_turn()
     stage, registrations, faults = register(simulation, records)
     (track,), (observations,) = stage.trackers.values(), stage.observations.values()
     assert not faults
-    first, halfway, last = (set(observations[index].ids) for index in (0, 30, 60))
+    first, halfway, last = (set(observations[index].seen.ids) for index in (0, 30, 60))
     assert not first & halfway
     assert len(first & last) > 20
     errors = attitude_errors_deg(simulation, registrations)
     assert errors.max() < 1.5
     assert errors[60:].max() < 0.4
+    sigmas = sigmas_deg(registrations)
+    assert sigmas[50] > 1.4 * max(sigmas[5], sigmas[-1])
     assert np.median(attitude_errors_deg(simulation, track.refined(observations))) < 0.4
 
 
@@ -51,7 +57,7 @@ def test_the_map_keeps_within_its_bound():
     stage, registrations, _ = register(simulation, until(records, 32), {"vision.max_keyframes": 10})
     (track,) = stage.trackers.values()
     assert len(track.landmark_map.keyframes) == 10
-    assert set(track.landmark_map.landmarks) <= {
+    assert set(track.landmark_map.landmarks.ids) <= {
         name for each in track.landmark_map.keyframes for name in each.features.ids
     }
     assert all(each.tracking for each in registrations)
@@ -97,6 +103,18 @@ def test_a_single_camera_starts_from_the_turn():
     assert all(each.tracking and not each.metric for each in registrations[7:])
     assert attitude_errors_deg(simulation, registrations).max() < 3
     assert not len(stage.surface())
+
+
+@pytest.mark.parametrize(("texture", "step"), [(0.05, 8.0), (0.3, 18.0)], ids=["faint texture", "large steps"])
+def test_a_single_camera_goes_on_round_the_target_and_states_its_drift(texture, step):
+    spin = {"target.inertia": (1.0, 1.2, 1.5), "target.rate_dps": (0.0, 0.0, step), "chaser.path": "stationary"}
+    simulation = simulate(spin | {"duration": 200 // step, "target.texture": texture}, "mono")
+    _, registrations, _ = register(simulation)
+    assert all(each.tracking for each in registrations[4:])
+    assert len({each.track_id for each in registrations[4:]}) == 1
+    errors = attitude_errors_deg(simulation, registrations)
+    assert errors.max() < 3
+    assert (errors < 3 * sigmas_deg(registrations)).all()
 
 
 @pytest.mark.parametrize("spin", [5.0, -5.0])

@@ -65,6 +65,7 @@ def test_the_left_camera_alone_leaves_lengths_empty(scene, tmp_path):
     simulation, bag = scene
     inspect(bag, tmp_path, left="left/image_raw")
     rows, _ = check_motion(simulation, tmp_path)
+    assert len(rows) == 60
     for table in (rows, tracked_rows(tmp_path / "states.csv")):
         assert len(table) > 50
         assert np.isnan([columns(table, "chaser_"), columns(table, "chaser_v")]).all()

@@ -6,7 +6,7 @@ from tumblest_ros.frontends.camera.camera_tracker import CameraHypothesis, Camer
 from tumblest_ros.frontends.camera.features import Detector
 from tumblest_ros.frontends.camera.frame import Frame
 from tumblest_ros.frontends.camera.initialiser import NO_DEPTH, NO_TEXTURE, NO_TURN, Start
-from tumblest_ros.frontends.camera.observation import Observation
+from tumblest_ros.frontends.camera.tracked_frame import TrackedFrame
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import Acquisition, FrontEnd
 from tumblest_ros.frontends.pose_prior import PosePrior
@@ -28,9 +28,9 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
         self._detector = Detector(settings.vision.max_features)
         self._camera: Pinhole | None = None
-        self.observations: dict[int, list[Observation]] = {}
+        self.observations: dict[int, list[TrackedFrame]] = {}
         # Of the frames that the last call of `process` tracked.
-        self.latest_observations: list[Observation] = []
+        self.latest_observations: list[TrackedFrame] = []
         super().__init__(settings, frames, health, offline)
 
     def process(self, final: bool = False) -> list[Registration]:
@@ -57,7 +57,7 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
         return _NO_TARGET if frame.left.empty else frame
 
     def _keep(self, frame: Frame, pose: CameraHypothesis, registration: Registration) -> None:
-        observation = Observation(registration, pose.features.ids, pose.features.left.copy(), pose.features.right)
+        observation = TrackedFrame(registration, pose.features.observations, pose.features.right)
         self.latest_observations.append(observation)
         if self._offline:
             self.observations.setdefault(registration.track_id, []).append(observation)

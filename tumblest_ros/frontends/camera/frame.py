@@ -1,9 +1,11 @@
 """One instant's pictures."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.camera.picture import Picture
 from tumblest_ros.records import Images, Pinhole
 
@@ -21,3 +23,13 @@ class Frame:
             camera = replace(camera, focal=camera.focal / 2, centre=camera.centre / 2)
             left, right = cv2.pyrDown(left), None if right is None else cv2.pyrDown(right)
         return cls(camera, Picture.of(left), None if right is None else Picture.of(right))
+
+    # Kept here and not with the pictures, which live on in keyframes.
+    @cached_property
+    def smoothed_left(self) -> Array:
+        return self.left.smoothed
+
+    @cached_property
+    def smoothed_right(self) -> Array:
+        assert self.right is not None
+        return self.right.smoothed

@@ -3,12 +3,9 @@
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import inverse, rigid, skew, transform
+from tumblest_ros.geometry.rotations import exp, inverse, rigid, skew, transform, transposed
 from tumblest_ros.records import Pinhole
 
-# A disparity is this much more exact than a position, since both images distort a patch alike.
-DISPARITY_WEIGHT = 2.0
-WEIGHTS = np.array([1.0, 1.0, DISPARITY_WEIGHT])
 _NEAREST = 1e-9
 
 
@@ -22,18 +19,43 @@ def seen_from(camera: Pinhole, T_target_camera: Array, landmarks: Array) -> Arra
     return project(camera, transform(inverse(T_target_camera), landmarks))
 
 
-def misses(camera: Pinhole, T_target_camera: Array, landmarks: Array, pixels: Array) -> Array:
-    """The weighted errors of reprojection, N x 3; zero for what was not measured."""
-    return np.nan_to_num(seen_from(camera, T_target_camera, landmarks) - pixels) * WEIGHTS
+def residuals(camera: Pinhole, T_target_camera: Array, landmarks: Array, pixels: Array) -> Array:
+    """The errors of reprojection, N x 3; zero for what was not measured."""
+    return np.where(np.isnan(pixels), 0.0, seen_from(camera, T_target_camera, landmarks) - pixels)
+
+
+def landmark_jacobians(camera: Pinhole, T_target_camera: Array, landmarks: Array) -> Array:
+    """N x 3 x 3: how the pixels change with the landmarks."""
+    return point_jacobians(camera, transform(inverse(T_target_camera), landmarks)) @ T_target_camera[:3, :3].T
 
 
 def pose_jacobians(camera: Pinhole, points: Array) -> Array:
     """N x 3 x 6: how the pixels of points in the camera's frame change with the camera's twist."""
+    by_point = point_jacobians(camera, points)
+    return np.concatenate([by_point @ skew(points), -by_point], axis=2)
+
+
+def point_jacobians(camera: Pinhole, points: Array) -> Array:
+    """N x 3 x 3: how the pixels change with points in the camera's frame."""
     depth = np.maximum(points[:, 2:], _NEAREST)
     by_point = np.zeros((len(points), 3, 3))
     by_point[:, [0, 1], [0, 1]] = camera.focal / depth
     by_point[:, :, 2] = -(project(camera, points) - np.append(camera.centre, 0)) / depth
-    return np.concatenate([by_point @ skew(points), -by_point], axis=2)
+    return by_point
+
+
+def stepped(T_target_camera: Array, twists: Array, centre: Array) -> Array:
+    """The pose, or poses, after a twist, taken as a turn about the target's `centre` and a shift of that in the view.
+
+    To first order this is the screw motion, which would carry a distant target out of view when its range changes too.
+    """
+    T_camera_target = inverse(T_target_camera)
+    middle = T_camera_target[..., :3, :3] @ centre + T_camera_target[..., :3, 3]
+    middle += (skew(middle) @ twists[..., :3, None])[..., 0] - twists[..., 3:]
+    turn = exp(-twists[..., :3]) @ T_camera_target[..., :3, :3]
+    # One Newton step towards the nearest rotation keeps long chains of products orthonormal.
+    turn = 1.5 * turn - 0.5 * turn @ transposed(turn) @ turn
+    return inverse(rigid(turn, middle - turn @ centre))
 
 
 def rays(camera: Pinhole, pixels: Array) -> Array:
@@ -45,13 +67,13 @@ def from_disparity(camera: Pinhole, pixels: Array) -> Array:
     return rays(camera, pixels) * (camera.focal[0] * camera.baseline / pixels[:, 2:])
 
 
-def intersect(camera: Pinhole, poses: tuple[Array, Array], pixels: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Where the rays from two poses come closest, and the angles at which they meet."""
+def intersect(camera: Pinhole, poses: tuple[Array, Array], pixels: tuple[Array, Array]) -> Array:
+    """Where each ray from the first pose comes closest to its ray from the second."""
     first, second = (rays(camera, seen) @ pose[:3, :3].T for pose, seen in zip(poses, pixels, strict=True))
     normals = np.cross(first, second)
     squares = np.einsum("ni,ni->n", normals, normals) + _NEAREST**2
     depths = np.einsum("ni,ni->n", np.cross(poses[1][:3, 3] - poses[0][:3, 3], second), normals) / squares
-    return poses[0][:3, 3] + depths[:, None] * first, np.arctan2(np.sqrt(squares), np.einsum("ni,ni->n", first, second))
+    return poses[0][:3, 3] + depths[:, None] * first
 
 
 def mirror(normal: Array) -> Array:

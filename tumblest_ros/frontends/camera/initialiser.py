@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tumblest_ros.frontends.camera.features import Detector, Features, affine_between, follow, moved, recognise
+from tumblest_ros.frontends.camera.features import Detector, Features
 from tumblest_ros.frontends.camera.frame import Frame
 from tumblest_ros.frontends.camera.geometry import from_disparity
 from tumblest_ros.frontends.camera.landmark_map import Keyframe, LandmarkMap
+from tumblest_ros.frontends.camera.landmarks import Landmarks
+from tumblest_ros.frontends.camera.mapper import Mapper
+from tumblest_ros.frontends.camera.matching import affine_between, carried, follow, follow_flow, recognise
 from tumblest_ros.frontends.camera.structure_from_motion import reconstruct
 from tumblest_ros.geometry.rotations import rigid
 from tumblest_ros.health import Health
@@ -18,7 +21,9 @@ NO_TURN = "a single camera must first see the target turn by some 20 degrees abo
 _FEWEST_FEATURES = 20
 # Pixels, RMS: a view is kept when its features have moved this far in a way that no roll, shift or zoom explains.
 _PARALLAX = 1.0
-_FEWEST_VIEWS, _MOST_VIEWS = 4, 12
+_FEWEST_VIEWS, _MOST_VIEWS, _KEPT_VIEWS = 3, 12, 4
+# Where a smaller share of the features is found again, the step may have been too large for sparse flow.
+_SMOOTH_SHARE = 0.85
 # When more sets of features than this have faded before the shape was known, the texture is to blame.
 _PATIENCE = 2
 
@@ -32,7 +37,7 @@ class Start:
         self._attempts = 0
 
     def attempt(self, frame: Frame) -> LandmarkMap | str:
-        """An landmark_map whose last keyframe is this frame, or why there is none yet."""
+        """A landmark map whose last keyframe is this frame, or why there is none yet."""
         return self._from_pair(frame) if frame.right else self._from_turn(frame)
 
     def _from_pair(self, frame: Frame) -> LandmarkMap | str:
@@ -41,10 +46,10 @@ class Start:
             unpaired = self._detector.detect(replace(frame, right=None))
             return NO_TEXTURE if len(unpaired) < 2 * _FEWEST_FEATURES else NO_DEPTH
         # As for clouds, the target frame has the sensor's axes at the first view's centroid.
-        centroid = from_disparity(frame.camera, features.pixels).mean(axis=0)
-        landmark_map = LandmarkMap(frame.camera, self._capacity)
-        landmark_map.add(Keyframe(frame.left, features, rigid(np.eye(3), -centroid)))
-        return landmark_map
+        points = from_disparity(frame.camera, features.pixels)
+        centroid = points.mean(axis=0)
+        first = Keyframe(frame.left, features, rigid(np.eye(3), -centroid))
+        return LandmarkMap(frame.camera, self._capacity, [first], Landmarks.at(features.ids, points - centroid))
 
     def _from_turn(self, frame: Frame) -> LandmarkMap | str:
         features = self._follow(self._latest, frame) if self._latest else None
@@ -64,37 +69,33 @@ class Start:
     def _follow(self, latest: Keyframe, frame: Frame) -> Features:
         """Without landmarks, the image is expected to move as it did a frame ago."""
         before = latest.features
-        features = follow(before, latest.picture, frame, moved(before.left, self._motion))
+        features = follow(before, latest.picture, frame, carried(before.warps, self._motion))
+        if len(features) < _SMOOTH_SHARE * len(before):
+            features = max(features, follow_flow(before, latest.picture, frame, self._motion), key=len)
         if len(features) < len(before) / 2 and (motion := recognise(latest.picture, frame.left)) is not None:
-            features = max(features, follow(before, latest.picture, frame, moved(before.left, motion)), key=len)
+            features = max(features, follow_flow(before, latest.picture, frame, motion), key=len)
         if len(features) >= _FEWEST_FEATURES:
-            self._motion = affine_between(_among(before, features).left, features.left)
+            self._motion = affine_between(before.among(features.ids).left, features.left)
         return features
 
     def _reconstruct(self, frame: Frame) -> LandmarkMap | None:
-        lasting = self._views[_FEWEST_VIEWS - 1].features
-        pixels = np.full((len(self._views), len(lasting), 3), np.nan)
-        for seen, view in zip(pixels, self._views, strict=True):
-            seen[np.isin(lasting.ids, view.features.ids)] = _among(view.features, lasting).pixels
-        solved = reconstruct(frame.camera, pixels, self._health)
+        lasting = self._views[_FEWEST_VIEWS - 1].features.ids
+        views = [view.features.among(lasting) for view in self._views]
+        solved = reconstruct(frame.camera, [each.observations for each in views], self._health)
         if solved is None:
             return None
-        landmark_map = LandmarkMap(frame.camera, self._capacity)
-        landmark_map.landmarks = {int(lasting.ids[place]): position for place, position in solved.landmarks.items()}
-        for index in np.linspace(0, len(pixels) - 1, _FEWEST_VIEWS).round().astype(int).tolist():
-            view = replace(self._views[index], T_target_camera=solved.poses[index])
-            if index == len(pixels) - 1:
-                view.features += self._detector.detect(frame, view.features)
-            landmark_map.add(view)
+        kept = np.unique(np.linspace(0, len(views) - 1, _KEPT_VIEWS).round().astype(int)).tolist()
+        *earlier, last = (
+            Keyframe(self._views[index].picture, views[index].among(solved.landmarks.ids), solved.poses[index])
+            for index in kept
+        )
+        landmark_map = LandmarkMap(frame.camera, self._capacity, earlier, solved.landmarks)
+        Mapper(landmark_map, self._detector).add_keyframe(frame, last, earlier[-1])
         landmark_map.adjust_all()
         return landmark_map
 
 
-def _among(earlier: Features, survivors: Features) -> Features:
-    return earlier[np.isin(earlier.ids, survivors.ids)]
-
-
 def _parallax(earlier: Features, survivors: Features) -> float:
-    before, after = (each.left @ [1, 1j] for each in (_among(earlier, survivors), survivors))
+    before, after = (each.left @ [1, 1j] for each in (earlier.among(survivors.ids), survivors))
     before, after = before - before.mean(), after - after.mean()
     return float(np.std(after - before * np.vdot(before, after) / np.vdot(before, before)))

@@ -1,7 +1,7 @@
 """The map: keyframes, and the landmarks that they see."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,18 +9,19 @@ from scipy.spatial import KDTree
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.frontends.camera.bundle_adjustment import View, adjust
 from tumblest_ros.frontends.camera.features import Features
-from tumblest_ros.frontends.camera.geometry import from_disparity, intersect, misses
+from tumblest_ros.frontends.camera.geometry import residuals
+from tumblest_ros.frontends.camera.landmarks import Landmarks
+from tumblest_ros.frontends.camera.observations import LEAST_NOISE, MOST_NOISE, OUTLIER, Observations, dependence
 from tumblest_ros.frontends.camera.picture import Picture
-from tumblest_ros.frontends.camera.pnp import OUTLIER, PnpSolution, solve_pnp, unambiguous
-from tumblest_ros.geometry.rotations import transform
+from tumblest_ros.frontends.camera.pnp import PnpSolution, planar_twin, solve_pnp
 from tumblest_ros.records import Pinhole
 
-# How many of the latest keyframes a local adjustment moves, and how many others hold them in place.
+# How many keyframes a local adjustment moves, and how many others hold them in place.
 _WINDOW, _ANCHORS = 5, 6
-_LOCAL_ROUNDS, _GLOBAL_ROUNDS = 2, 6
-# Rays that meet at a smaller angle give no depth.
-_LEAST_PARALLAX = math.radians(4)
+_LOCAL_ROUNDS, _GLOBAL_ROUNDS = 3, 20
 _NEIGHBOURS = 10
+# A loop that would turn the target further than this joins two sides that only look alike.
+LARGEST_DRIFT = math.radians(10)
 
 
 @dataclass(eq=False)
@@ -31,64 +32,71 @@ class Keyframe:
 
 
 class LandmarkMap:
-    def __init__(self, camera: Pinhole, capacity: int) -> None:
+    def __init__(self, camera: Pinhole, capacity: int, keyframes: list[Keyframe], landmarks: Landmarks) -> None:
         self.camera, self._capacity = camera, capacity
-        self.keyframes: list[Keyframe] = []
-        # By feature id, in the target frame.
-        self.landmarks: dict[int, Array] = {}
-        self.centre, self.radius = np.zeros(3), 0.0
+        self.keyframes, self.landmarks = keyframes, landmarks
+        # How many times their stated variance the features' residuals show.
+        self.variance_factor = 1.0
+        # Of all the keyframes' twists. The first keyframe holds the target frame, and has none.
+        self._covariance = np.zeros((6 * len(keyframes),) * 2)
+        self._adjust(list(range(len(keyframes))), [], landmarks, rounds=0)
 
-    def knows(self, ids: Indices) -> Mask:
-        return np.array([name in self.landmarks for name in ids.tolist()], bool)
+    def locate(self, seen: Observations, guess: Array) -> PnpSolution | None:
+        """The pose from observations of landmarks."""
+        return solve_pnp(self.camera, *self._innovations(seen, guess), guess)
 
-    def positions(self, ids: Indices) -> Array:
-        return np.reshape([self.landmarks[name] for name in ids.tolist()], (-1, 3))
+    def planar_twin(self, seen: Observations, fit: PnpSolution) -> PnpSolution | None:
+        return planar_twin(self.camera, *self._innovations(seen, fit.T_target_camera), fit)
 
-    def locate(self, ids: Indices, pixels: Array, guess: Array) -> PnpSolution | None:
-        """The pose from those features that have landmarks, to which its `inliers` refer."""
-        known = self.knows(ids)
-        return solve_pnp(self.camera, self.positions(ids[known]), pixels[known], guess)
+    def agree(self, seen: Observations, T_target_camera: Array) -> Mask:
+        points, seen = self._innovations(seen, T_target_camera)
+        return seen.squares(residuals(self.camera, T_target_camera, points, seen.pixels)) < OUTLIER
 
-    def relocate(self, ids: Indices, pixels: Array, guess: Array) -> PnpSolution | None:
-        """As `locate`, for a guess that is too rough to tell a face's tilt from the opposite one."""
-        fit, known = self.locate(ids, pixels, guess), self.knows(ids)
-        return fit and unambiguous(self.camera, self.positions(ids[known]), pixels[known], fit)
+    def warps(self, features: Features, T_target_camera: Array) -> Array:
+        """Where and in what shape the features would be seen from this pose."""
+        return self.landmarks.of(features.ids).warps(self.camera, T_target_camera)
 
-    def misses(self, features: Features, T_target_camera: Array) -> Array:
-        """Each feature's distance from its landmark's image, in pixels; zero where it has no landmark."""
-        known, distances = self.knows(features.ids), np.zeros(len(features))
-        errors = misses(self.camera, T_target_camera, self.positions(features.ids[known]), features.pixels[known])
-        distances[known] = np.linalg.norm(errors, axis=1)
-        return distances
+    def view_angle(self, view: Keyframe, T_target_camera: Array) -> float:
+        """How far round the target the view stands from this pose. A roll does not count."""
+        first, second = (pose[:3, 3] - self.centre for pose in (view.T_target_camera, T_target_camera))
+        return math.acos(np.clip(_unit(first) @ _unit(second), -1, 1))
 
     def view_angles(self, T_target_camera: Array) -> Array:
-        """How far round the target each keyframe stands from this pose. A roll does not count."""
+        """The same of each keyframe."""
         return np.arccos(np.clip(self._directions() @ _unit(T_target_camera[:3, 3] - self.centre), -1, 1))
 
-    def add(self, keyframe: Keyframe) -> None:
-        """Add a keyframe, and a landmark for each feature whose depth it reveals."""
+    def overlaps(self, ids: Indices) -> Array:
+        """The share of each keyframe's features that are among these."""
+        counts = np.array([len(each.features) for each in self.keyframes])
+        return self._shared(ids) / np.maximum(counts, 1)
+
+    def sharing_most(self, ids: Indices) -> Keyframe:
+        return self.keyframes[int(self._shared(ids).argmax())]
+
+    def attitude_covariance(self, keyframe: Keyframe) -> Array:
+        """The map's own error where this keyframe stands, in the target frame. It grows until a loop closes."""
+        start, R_target_camera = 6 * self.keyframes.index(keyframe), keyframe.T_target_camera[:3, :3]
+        return R_target_camera @ self._covariance[start : start + 3, start : start + 3] @ R_target_camera.T
+
+    def add(self, keyframe: Keyframe, new: Landmarks) -> None:
+        """Add a keyframe and the landmarks that it is the first to place. An adjustment must follow."""
         self.keyframes.append(keyframe)
-        new = keyframe.features[~self.knows(keyframe.features.ids)]
-        if self.camera.baseline:
-            new = new[np.isfinite(new.right[:, 0])]
-            points = transform(keyframe.T_target_camera, from_disparity(self.camera, new.pixels))
-            self.landmarks.update(zip(new.ids.tolist(), points, strict=True))
-        else:
-            for earlier in self.keyframes[-_WINDOW:-1]:
-                self._triangulate(earlier, keyframe, new[~self.knows(new.ids)])
+        self.landmarks = self.landmarks.updated(new)
+        self._covariance = np.pad(self._covariance, (0, 6))
         if len(self.keyframes) > self._capacity:
             self._drop_most_redundant()
-        self._measure()
 
     def adjust_latest(self) -> None:
-        recent, older = self.keyframes[1:][-_WINDOW:], self.keyframes[: max(len(self.keyframes) - _WINDOW, 1)]
-        seen = np.unique(np.concatenate([keyframe.features.ids for keyframe in recent]))
-        shared = np.array([np.isin(keyframe.features.ids, seen).sum() for keyframe in older])
-        anchors = [older[index] for index in np.argsort(-shared)[:_ANCHORS].tolist() if shared[index]]
-        self._adjust(anchors, recent, seen[self.knows(seen)].tolist(), _LOCAL_ROUNDS)
+        """Moves the newest of the keyframes that share landmarks with the latest."""
+        free = (1 + np.flatnonzero(self._shared(self.keyframes[-1].features.ids)[1:]))[-_WINDOW:].tolist()
+        ids = np.concatenate([self.keyframes[index].features.ids for index in free])
+        shared = self._shared(ids)
+        shared[free] = 0
+        anchors = [index for index in np.argsort(-shared)[:_ANCHORS].tolist() if shared[index]]
+        self._adjust(anchors or free[:1], free if anchors else free[1:], self.landmarks.among(ids), _LOCAL_ROUNDS)
 
     def adjust_all(self) -> None:
-        self._adjust(self.keyframes[:1], self.keyframes[1:], list(self.landmarks), _GLOBAL_ROUNDS)
+        self._adjust([0], list(range(1, len(self.keyframes))), self.landmarks, _GLOBAL_ROUNDS)
 
     def surface(self) -> tuple[Array, Array]:
         """The landmarks that a second keyframe has confirmed, and their outward normals."""
@@ -97,8 +105,8 @@ class LandmarkMap:
             [np.tile(each.T_target_camera[:3, 3], (len(each.features), 1)) for each in self.keyframes]
         )
         ids, first, counts = np.unique(ids, return_index=True, return_counts=True)
-        confirmed = self.knows(ids) & (counts >= min(2, len(self.keyframes)))
-        points = self.positions(ids[confirmed])
+        confirmed = counts >= min(2, len(self.keyframes))
+        points = self.landmarks.of(ids[confirmed]).positions
         if len(points) < _NEIGHBOURS:
             return np.empty((0, 3)), np.empty((0, 3))
         around = points[KDTree(points).query(points, _NEIGHBOURS)[1]]
@@ -106,37 +114,63 @@ class LandmarkMap:
         facing = np.einsum("ni,ni->n", normals, eyes[first[confirmed]] - points)
         return points, np.where(facing[:, None] < 0, -normals, normals)
 
-    def _triangulate(self, earlier: Keyframe, keyframe: Keyframe, new: Features) -> None:
-        ids, then, now = np.intersect1d(earlier.features.ids, new.ids, return_indices=True)
-        poses = earlier.T_target_camera, keyframe.T_target_camera
-        points, parallax = intersect(self.camera, poses, (earlier.features.pixels[then], new.pixels[now]))
-        errors = np.linalg.norm(misses(self.camera, poses[1], points, new.pixels[now]), axis=1)
-        good = (parallax > _LEAST_PARALLAX) & (errors < OUTLIER)
-        self.landmarks.update(zip(ids[good].tolist(), points[good], strict=True))
+    def _shared(self, ids: Indices) -> Indices:
+        """How many of these features each keyframe has."""
+        seen = [keyframe.features.ids for keyframe in self.keyframes]
+        owners = np.repeat(np.arange(len(seen)), [len(each) for each in seen])
+        return np.bincount(owners[np.isin(np.concatenate(seen), ids)], minlength=len(seen))
 
-    def _adjust(self, fixed: list[Keyframe], free: list[Keyframe], ids: list[int], rounds: int) -> None:
+    def _innovations(self, seen: Observations, T_target_camera: Array) -> tuple[Array, Observations]:
+        landmarks = self.landmarks.of(seen.ids)
+        return landmarks.positions, self._scaled(landmarks.widen(seen, self.camera, T_target_camera))
+
+    def _scaled(self, seen: Observations) -> Observations:
+        return replace(seen, covariances=self.variance_factor * seen.covariances)
+
+    def _adjust(self, fixed: list[int], free: list[int], landmarks: Landmarks, rounds: int) -> None:
+        keyframes = [self.keyframes[index] for index in fixed + free]
         views = [
-            View(each.T_target_camera, each.features.ids, each.features.pixels, each in fixed) for each in fixed + free
+            View(each.T_target_camera, self._scaled(each.features.observations), place < len(fixed))
+            for place, each in enumerate(keyframes)
         ]
-        adjusted = adjust(self.camera, views, {name: self.landmarks[name] for name in ids}, rounds)
-        self.landmarks.update(adjusted.landmarks)
-        for keyframe, pose in zip(free, adjusted.poses[len(fixed) :], strict=True):
+        adjusted = adjust(self.camera, views, landmarks, rounds)
+        assumed = self.variance_factor
+        self.variance_factor = float(np.clip(assumed * adjusted.variance_factor(), LEAST_NOISE**2, MOST_NOISE**2))
+        excess = self.variance_factor / assumed
+        for keyframe, pose in zip(keyframes, adjusted.poses, strict=True):
             keyframe.T_target_camera = pose
-            keyframe.features = keyframe.features[self.misses(keyframe.features, pose) < OUTLIER]
+        placed = adjusted.landmarks.with_tangents(self.camera, [(k.T_target_camera, k.features) for k in keyframes])
+        self.landmarks = self.landmarks.updated(replace(placed, covariances=placed.covariances / assumed))
+        for place, keyframe in enumerate(keyframes):
+            keyframe.features = keyframe.features.without(adjusted.outliers(place, excess * OUTLIER))
+        overcount = dependence(sum(len(each.features) for each in keyframes) / len(keyframes))
+        self._propagate(fixed, free, adjusted.pose_information / (excess * overcount))
+        self._measure()
+
+    def _propagate(self, fixed: list[int], free: list[int], information: Array) -> None:
+        """The keyframes that moved inherit the errors of those that held them, and add their own."""
+        held, moved = ((6 * np.array(each, int)[:, None] + np.arange(6)).ravel() for each in (fixed, free))
+        own = np.linalg.inv(information[len(held) :, len(held) :])
+        gain = -own @ information[len(held) :, : len(held)]
+        inherited = gain @ self._covariance[held]
+        self._covariance[moved], self._covariance[:, moved] = inherited, inherited.T
+        joint = own + inherited[:, held] @ gain.T
+        self._covariance[np.ix_(moved, moved)] = (joint + joint.T) / 2
 
     def _drop_most_redundant(self) -> None:
         """The first keyframe holds the target frame, and the latest are in use."""
         directions = self._directions()
-        nearest = KDTree(directions).query(directions, 2)[0][:, 1]
-        del self.keyframes[1 + int(nearest[1:-_WINDOW].argmin())]
-        seen = set(np.concatenate([keyframe.features.ids for keyframe in self.keyframes]).tolist())
-        self.landmarks = {name: position for name, position in self.landmarks.items() if name in seen}
+        index = 1 + int(KDTree(directions).query(directions, 2)[0][1:-_WINDOW, 1].argmin())
+        del self.keyframes[index]
+        rows = 6 * index + np.arange(6)
+        self._covariance = np.delete(np.delete(self._covariance, rows, axis=0), rows, axis=1)
+        self.landmarks = self.landmarks.among(np.concatenate([each.features.ids for each in self.keyframes]))
 
     def _directions(self) -> Array:
         return _unit(np.array([keyframe.T_target_camera[:3, 3] for keyframe in self.keyframes]) - self.centre)
 
     def _measure(self) -> None:
-        points = np.array(list(self.landmarks.values()))
+        points = self.landmarks.positions
         self.centre = np.percentile(points, [2, 98], axis=0).mean(axis=0)
         self.radius = float(np.percentile(np.linalg.norm(points - self.centre, axis=1), 98))
 

@@ -3,6 +3,8 @@
 A warp is 2x3, and takes (x, y, 1) about a patch's middle to the image, so its last column is the feature's position.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -19,6 +21,18 @@ _ROUNDS = 10
 _SETTLED = 0.02
 # Holds back the steps of a shape that the texture hardly shows.
 _DAMPING = np.diag([0.02, 0.02, 1e-6] * 2)
+# Blur and changes of view spread a residual over its neighbours, so a patch holds about this many independent ones.
+_INDEPENDENT_PIXELS = 32
+# The squared residual of a patch of unit length that is seen again unchanged, and a position's least sigma in pixels.
+_LEAST_RESIDUAL, _LEAST_SIGMA = 0.004, 0.02
+
+
+class Alignment(NamedTuple):
+    warps: Array
+    # Of each patch with its template.
+    correlations: Array
+    # Of the positions, N x 2 x 2. Long along an edge, and wide where the patch has changed.
+    covariances: Array
 
 
 def upright(positions: Array) -> Array:
@@ -48,21 +62,30 @@ class Aligner:
         # A change of contrast is no reason to move.
         steepest -= (steepest @ templates[:, :, None]) * templates[:, None]
         hessians = steepest @ transposed(steepest) + _DAMPING
-        self._solvers = np.linalg.inv(hessians).astype(np.float32) @ steepest
+        inverses = np.linalg.inv(hessians)
+        self._solvers = inverses.astype(np.float32) @ steepest
+        self._position_cofactors = inverses[:, 2::3, 2::3]
 
-    def align(self, image: Array, warps: Array) -> tuple[Array, Array]:
-        """The warps that fit best near those given, and each patch's correlation with its template."""
-        warps, likeness, moving = warps.copy(), np.zeros(len(warps)), np.arange(len(warps))
+    def align(self, image: Array, warps: Array) -> Alignment:
+        """The warps that fit best near those given."""
+        warps, correlations, moving = warps.copy(), np.zeros(len(warps)), np.arange(len(warps))
         for _ in range(_ROUNDS):
             patches = cut(image, warps[moving])
-            likeness[moving] = np.einsum("np,np->n", patches, self._templates[moving])
+            correlations[moving] = np.einsum("np,np->n", patches, self._templates[moving])
             steps = (self._solvers[moving] @ patches[:, :, None]).reshape(-1, 2, 3)
             # To first order, the step's inverse is its negative.
             warps[moving] -= warps[moving, :, :2] @ steps
             moving = moving[np.abs(steps[:, :, 2]).max(axis=1) > _SETTLED]
             if not len(moving):
                 break
-        return warps, likeness
+        return Alignment(warps, correlations, self.covariances(warps, correlations))
+
+    def covariances(self, warps: Array, correlations: Array) -> Array:
+        """Least squares' own: the residual's variance times the inverse of the Hessian."""
+        variances = (2 * np.maximum(1 - correlations, 0) + _LEAST_RESIDUAL) / _INDEPENDENT_PIXELS
+        shapes = warps[:, :, :2]
+        spread = variances[:, None, None] * shapes @ self._position_cofactors @ transposed(shapes)
+        return spread + _LEAST_SIGMA**2 * np.eye(2)
 
 
 def _unshaded(patches: Array) -> Array:

@@ -1,5 +1,6 @@
 """An image made ready for tracking, and where on it new features may start."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,14 +11,14 @@ from tumblest_ros.arrays import Array, Mask
 
 # Pixels from a patch's middle to its edge.
 PATCH_RADIUS = 8
-# Pixels between features.
-SPACING = 6
+# Between features: in pixels, and as a part of what an even grid over the target would have.
+_LEAST_SPACING, _PACKING = 6, 0.4
 # As parts of the image's range of brightness: what counts as lit, and below what the logarithm turns linear.
 _LIT, _DIM = 0.06, 0.15
 # In grey levels: a smaller range is noise.
 _LEAST_RANGE = 8
-# The texture in a corner's weaker direction must exceed this part of the noise, and this many grey levels a pixel.
-_TEXTURE_OVER_NOISE, _LEAST_TEXTURE = 0.25, 0.5
+# The texture in a corner's weaker direction must exceed this part of the noise, and what rounding leaves.
+_TEXTURE_OVER_NOISE, _LEAST_TEXTURE = 0.25, 0.15
 # With fewer features than this, their middles need only be this many pixels inside what is lit.
 _SCARCE, _NARROW_MARGIN = 100, 2
 _SIFT_FEATURES = 400
@@ -25,9 +26,11 @@ _SIFT_FEATURES = 400
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """The logarithm of the brightness, in 8 bits. Shading then only adds a slow ramp to the texture."""
+    """Compared in the logarithm of the brightness, to which shading only adds a slow ramp."""
 
-    levels: Array
+    image: Array
+    # For each grey level its logarithm, from 0 to 255. Not rounded, which would wipe out faint texture in the light.
+    tones: Array
     # The sunlit surface, without stars.
     lit: Array
 
@@ -39,53 +42,70 @@ class Picture:
         span = max(white - black, _LEAST_RANGE / _LIT if white - black < _LEAST_RANGE else 0)
         curve = np.log1p(np.maximum(np.arange(256) - black, 0) / (_DIM * span))
         # Highlights may be twice as bright as anything broad.
-        table = np.minimum(255 * curve / np.log1p(2 / _DIM), 255).round().astype(np.uint8)
+        tones = np.minimum(255 * curve / np.log1p(2 / _DIM), 255).astype(np.float32)
         lit = (broad > black + max(_LIT * span, _LEAST_RANGE / 2)).astype(np.uint8)
-        return cls(cv2.LUT(image, table), cv2.morphologyEx(lit, cv2.MORPH_CLOSE, _square(13)))
+        return cls(image, tones, cv2.morphologyEx(lit, cv2.MORPH_CLOSE, _square(13)))
 
     @property
     def empty(self) -> bool:
         return cv2.countNonZero(self.lit) < (2 * PATCH_RADIUS) ** 2
 
     @property
+    def levels(self) -> Array:
+        """In 8 bits, as OpenCV's matchers need."""
+        return cv2.LUT(self.image, self.tones.round().astype(np.uint8))
+
+    @property
     def smoothed(self) -> Array:
         """As floats. The slight blur keeps interpolation from favouring whole pixels."""
-        return cv2.GaussianBlur(self.levels.astype(np.float32), (5, 5), 0.7)
+        return cv2.GaussianBlur(cv2.LUT(self.image, self.tones), (5, 5), 0.7)
 
-    def corners(self, taken: Array, count: int) -> Array:
-        """Up to `count` well textured places, away from the pixels `taken`.
+    def spacing(self, count: int) -> int:
+        """Pixels between so many features, so that they do not all crowd on the sharpest part of the target."""
+        return max(round(_PACKING * math.sqrt(cv2.countNonZero(self.lit) / count)), _LEAST_SPACING)
+
+    def corners(self, taken: Array, count: int, surplus: int) -> Array:
+        """Textured places that bring the pixels `taken` up to `count`, or `surplus` times as many.
 
         The limb and the edges of shadows slide over the surface, so patches reach them only where others are scarce.
         """
         if self.empty:
             return np.empty((0, 2))
-        (left, top), window = self._bounds()
-        levels, lit = self.levels[window].astype(np.float32), self.lit[window]
+        (left, top), window = self.bounds()
+        levels, lit = cv2.LUT(self.image[window], self.tones), self.lit[window]
         detail = cv2.GaussianBlur(levels, (5, 5), 1.0)
-        free, taken = _textured(levels).astype(np.uint8), taken - np.array([left, top])
+        textured, taken = _textured(levels).astype(np.uint8), taken - np.array([left, top])
         corners = np.empty((0, 2))
-        for margin, wanted in ((PATCH_RADIUS, count), (_NARROW_MARGIN, _SCARCE - len(taken))):
-            for x, y in np.vstack([taken, corners]).round().astype(int).tolist():
-                cv2.circle(free, (x, y), SPACING, (0,), -1)
-            if (missing := min(wanted, count) - len(corners)) > 0:
-                usable = free * cv2.erode(lit, _square(2 * margin + 1))
-                found = cv2.goodFeaturesToTrack(detail, missing, 1e-3, SPACING, mask=usable, blockSize=5)
+        for margin, spacing, wanted in (
+            (PATCH_RADIUS, self.spacing(count), count),
+            (_NARROW_MARGIN, _LEAST_SPACING, min(_SCARCE, count)),
+        ):
+            if (missing := surplus * (wanted - len(taken)) - len(corners)) > 0:
+                usable = textured * cv2.erode(lit, _square(2 * margin + 1))
+                for x, y in np.vstack([taken, corners]).round().astype(int).tolist():
+                    cv2.circle(usable, (x, y), spacing, (0,), -1)
+                found = cv2.goodFeaturesToTrack(detail, missing, 1e-4, spacing, mask=usable, blockSize=5)
                 corners = corners if found is None else np.vstack([corners, found[:, 0]])
         corners += np.array([left, top])
         return corners[self.holds_patches(corners)]
 
+    def unlit_shares(self, pixels: Array) -> Array:
+        """How much of the patch about each pixel lies beyond the limb or in shadow."""
+        columns, rows = np.clip(np.nan_to_num(pixels), 0, np.array(self.lit.shape[::-1]) - 1).astype(int).T
+        return 1 - cv2.blur(255 * self.lit, (2 * PATCH_RADIUS + 1,) * 2)[rows, columns] / 255
+
     def holds_patches(self, pixels: Array) -> Mask:
-        return np.minimum(pixels, np.array(self.levels.shape[::-1]) - 1 - pixels).min(axis=1) >= PATCH_RADIUS
+        return np.minimum(pixels, np.array(self.image.shape[::-1]) - 1 - pixels).min(axis=1) >= PATCH_RADIUS
 
     @cached_property
     def keypoints(self) -> tuple[Array, Array]:
         """SIFT's positions and descriptors, for when nothing says where to look."""
-        corner, window = self._bounds()
+        corner, window = self.bounds()
         sift = cv2.SIFT.create(_SIFT_FEATURES, contrastThreshold=0.01)
         points, descriptors = sift.detectAndCompute(self.levels[window], self.lit[window])
         return np.reshape([point.pt for point in points], (-1, 2)) + np.array(corner), descriptors
 
-    def _bounds(self) -> tuple[tuple[int, int], tuple[slice, slice]]:
+    def bounds(self) -> tuple[tuple[int, int], tuple[slice, slice]]:
         """The corner and the extent of what is lit, with room for a patch around it."""
         left, top, width, height = cv2.boundingRect(self.lit)
         x, y = max(left - PATCH_RADIUS, 0), max(top - PATCH_RADIUS, 0)

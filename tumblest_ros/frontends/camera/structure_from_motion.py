@@ -5,12 +5,15 @@ fitted. Perspective decides between them where it can, and otherwise the body is
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.frontends.camera.bundle_adjustment import Adjusted, View, adjust
-from tumblest_ros.frontends.camera.geometry import mirror, mirrored, misses, rays
+from tumblest_ros.frontends.camera.geometry import mirror, mirrored, rays
+from tumblest_ros.frontends.camera.landmarks import Landmarks
+from tumblest_ros.frontends.camera.observations import LEAST_NOISE, MOST_NOISE, Observations, dependence
 from tumblest_ros.frontends.camera.pnp import settle
 from tumblest_ros.geometry.rotations import angle_between, rigid
 from tumblest_ros.health import Health
@@ -26,28 +29,23 @@ _LEAST_TURN, _PATIENT_TURN, _TURN_SIGMA = math.radians(12), math.radians(25), ma
 _DECISIVE_RATIO, _DECISIVE_GAP = 1.4, 5.0
 # The share of the relief that a bulge must explain to decide instead.
 _LEAST_BULGE = 0.3
-# As parts of the noise that the adjustment assumes: the least that is believed, and the most that a rigid body shows.
-_LEAST_NOISE, _MOST_NOISE = 0.3, 1.3
-# A feature that misses by this many times the usual does not move with the body.
+# A feature whose residual is this many times the usual does not move with the body.
 _STRAY = 4.0
 
 
-def reconstruct(camera: Pinhole, pixels: Array, health: Health) -> Adjusted | None:
-    """From views x features x 3 pixels, NaN once a feature is lost. None while they leave the shape open.
+def reconstruct(camera: Pinhole, views: Sequence[Observations], health: Health) -> Adjusted | None:
+    """None while the views leave the shape open. The first has every feature; each is in the order of the ids.
 
-    The landmarks are named by their place in `pixels`, and their spread is about one unit of length.
+    The landmarks' spread is about one unit of length.
     """
-    rough = min((_first_fit(camera, pixels, sign * _relief(pixels)) for sign in (1, -1)), key=_cost)
-    steady = _steady(camera, pixels, rough)
-    points, poses = np.array(list(rough.landmarks.values()))[steady], np.array(rough.poses)
+    rough = min((_first_fit(camera, views, sign * _relief(views)) for sign in (1, -1)), key=_cost)
+    steady, poses = rough.landmarks.among(_steady(rough)), rough.poses
     sight = poses[0, :3, 3] / np.linalg.norm(poses[0, :3, 3])
-    twins = (points, poses), (points @ mirror(sight), mirrored(poses, sight, np.zeros(3)))
-    best, other = sorted((_fit(camera, pixels, steady, *twin) for twin in twins), key=_cost)
-    freedoms = np.isfinite(pixels[:, steady, :2]).sum() - 3 * len(steady) - 6 * len(pixels)
-    noise, turn = max(math.sqrt(2 * best.cost / max(freedoms, 1)), _LEAST_NOISE), _turn(best)
-    if turn < _LEAST_TURN or noise > _MOST_NOISE:
-        return None
-    if noise * widest_sigma(best.attitude_covariance(len(pixels) - 1)) > _TURN_SIGMA:
+    image = Landmarks.at(steady.ids, steady.positions @ mirror(sight))
+    twins = (steady, poses), (image, mirrored(poses, sight, np.zeros(3)))
+    best, other = sorted((_fit(camera, views, *twin) for twin in twins), key=_cost)
+    noise, turn = max(math.sqrt(best.variance_factor()), LEAST_NOISE), _turn(best)
+    if turn < _LEAST_TURN or noise > MOST_NOISE or noise * _turn_sigma(best) > _TURN_SIGMA:
         return None
     same = angle_between(best.poses[-1][:3, :3], other.poses[-1][:3, :3]) < turn / 4
     if same or other.cost > _DECISIVE_RATIO * best.cost + _DECISIVE_GAP:
@@ -60,40 +58,41 @@ def reconstruct(camera: Pinhole, pixels: Array, health: Health) -> Adjusted | No
     return bulging
 
 
-def _relief(pixels: Array) -> Array:
+def _relief(views: Sequence[Observations]) -> Array:
     """Each feature's depth but for sign, scale and tilt: the strongest motion that no plane would show."""
-    tracks = np.hstack([seen for seen in pixels[:, :, :2] if np.isfinite(seen).all()])
-    return np.linalg.svd(_off_plane(pixels[0, :, :2], tracks), full_matrices=False)[0][:, 0]
+    tracks = np.hstack([seen.pixels[:, :2] for seen in views if len(seen) == len(views[0])])
+    return np.linalg.svd(_off_plane(views[0].pixels[:, :2], tracks), full_matrices=False)[0][:, 0]
 
 
-def _first_fit(camera: Pinhole, pixels: Array, relief: Array) -> Adjusted:
-    directions = rays(camera, pixels[0])
+def _first_fit(camera: Pinhole, views: Sequence[Observations], relief: Array) -> Adjusted:
+    directions = rays(camera, views[0].pixels)
     points = directions * (1 + _RELIEF * directions[:, :2].std(axis=0).min() * relief / relief.std())[:, None]
     points /= np.linalg.norm(points.std(axis=0))
     poses = [rigid(np.eye(3), -points.mean(axis=0))]
-    points -= points.mean(axis=0)
-    for view in pixels[1:]:
-        seen = np.isfinite(view[:, 0])
-        poses.append(settle(camera, points[seen], view[seen], poses[-1])[0])
-    return _fit(camera, pixels, np.arange(len(points)), points, np.array(poses))
+    landmarks = Landmarks.at(views[0].ids, points - points.mean(axis=0))
+    for seen in views[1:]:
+        poses.append(settle(camera, landmarks.of(seen.ids).positions, seen, poses[-1])[0])
+    return _fit(camera, views, landmarks, np.array(poses))
 
 
-def _fit(camera: Pinhole, pixels: Array, ids: Indices, points: Array, poses: Array) -> Adjusted:
-    seen = [ids[np.isfinite(view[ids, 0])] for view in pixels]
-    views = [View(pose, seen[n], pixels[n, seen[n]], fixed=n == 0) for n, pose in enumerate(poses)]
-    return adjust(camera, views, dict(zip(ids.tolist(), points, strict=True)), _ROUNDS)
+def _fit(camera: Pinhole, views: Sequence[Observations], landmarks: Landmarks, poses: Array) -> Adjusted:
+    return adjust(camera, [View(poses[n], seen, fixed=n == 0) for n, seen in enumerate(views)], landmarks, _ROUNDS)
 
 
 def _cost(fit: Adjusted) -> float:
     return fit.cost
 
 
-def _steady(camera: Pinhole, pixels: Array, fit: Adjusted) -> Indices:
+def _steady(fit: Adjusted) -> Indices:
     """The features that move with the body, unlike those on a shadow's edge."""
-    points = np.array(list(fit.landmarks.values()))
-    errors = [misses(camera, pose, points, seen) for pose, seen in zip(fit.poses, pixels, strict=True)]
-    worst = np.linalg.norm(errors, axis=2).max(axis=0)
-    return np.flatnonzero(worst <= _STRAY * np.median(worst))
+    worst = fit.worst_squares()
+    return fit.landmarks.ids[worst <= _STRAY**2 * np.median(worst)]
+
+
+def _turn_sigma(fit: Adjusted) -> float:
+    """Of the last view's attitude, at the features' stated noise."""
+    covariance = dependence(len(fit.positions)) * np.linalg.inv(fit.pose_information[6:, 6:])
+    return widest_sigma(covariance[-6:-3, -6:-3])
 
 
 def _turn(fit: Adjusted) -> float:
@@ -104,7 +103,7 @@ def _turn(fit: Adjusted) -> float:
 
 def _bulge(fit: Adjusted) -> float:
     """The share of the relief that a dome explains; negative for a bowl."""
-    points = np.array(list(fit.landmarks.values()))
+    points = fit.positions
     across = np.linalg.svd(points[:, :2] - points[:, :2].mean(axis=0), full_matrices=False)[0]
     depth, dome = _off_plane(across, np.column_stack([points[:, 2], np.square(across).sum(axis=1)])).T
     likeness = np.corrcoef(depth, dome)[0, 1]
