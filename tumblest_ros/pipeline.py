@@ -50,7 +50,8 @@ class Pipeline:
                 self._inertia.reset()
             if rate := self._rates.update(state.target):
                 self._inertia.add(state.target, rate, state.gyro_drift)
-                self.estimates.append(Estimate(state, rate))
+                seen = next(each for each in reversed(self.registrations) if each.stamp_ns == state.stamp_ns)
+                self.estimates.append(Estimate(state, rate, seen.status.drift_sigma))
 
     def _bridge_gap(self, scan: Scan | Images) -> None:
         """Live, the motion is fitted all along. Here only a gap makes it worth the time."""

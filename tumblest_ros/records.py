@@ -125,6 +125,8 @@ class TrackStatus:
     doubt: str = ""
     # Where the choice of target is open.
     candidates: tuple[Candidate, ...] = ()
+    # The RMS attitude error, rad, that the map may have gathered on its way to this view. No covariance holds it.
+    drift_sigma: float = 0.0
     # The frame shows nothing at all, so there is no use in looking at it again.
     blank: bool = False
 

@@ -177,7 +177,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             inlier_fraction=pose.inlier_fraction,
             residual_rms=pose.residual_rms,
             metric=tracker.metric,
-            status=status,
+            status=replace(status, drift_sigma=pose.drift_sigma),
         )
         self._keep(frame, pose, registration)
         return registration

@@ -50,6 +50,8 @@ class Hypothesis:
     links: tuple[Link, ...] = ()
     # What the map's own error adds to `covariance`, where the tracker knows it. Neighbouring frames share it.
     map_covariance: Array | float = 0.0
+    # As in TrackStatus.
+    drift_sigma: float = 0.0
 
     @property
     def attitude_sigma(self) -> float:

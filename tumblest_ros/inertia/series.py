@@ -18,6 +18,8 @@ MEDIAN_LENGTH = 1.538
 _FLOOR = 1e-8
 # What a torque-free fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.
 _ATTITUDE_TOLERANCE, _RATE_TOLERANCE = math.radians(0.75), 0.03
+# How many times its stated sigma the noise of a registered attitude may be.
+_UNDERSTATED = 2.0
 # Of the drift that one sigma of bias gives.
 _BENDING = 0.25
 # How many samples' worth of evidence a log whose errors follow the view holds about that bias.
@@ -86,6 +88,9 @@ class Attitudes(Series):
             shapes = axes / np.sqrt(variances)[:, None] @ transposed(axes)
         path = np.cumsum(small_turns(attitudes[:-1], attitudes[1:]), axis=0)
         noise = roughness(times[1:], path) + _FLOOR
+        if systematic and covariances is not None:
+            # Registration knows its own noise. A path that is much rougher is the motion's, as when a hand turns it.
+            noise = min(noise, max(_UNDERSTATED * math.sqrt(typical), systematic))
         drift = np.zeros_like(shapes) if gyro_drift is None else transposed(attitudes) @ (gyro_drift - gyro_drift[-1])
         # Over a long log the world frame itself bends, in ways that one constant bias does not describe.
         bending = _BENDING * np.linalg.norm(drift[0]) + 2 * frame_walk * np.sqrt(np.ptp(times))

@@ -18,6 +18,7 @@ FEWEST_SAMPLES = 6
 _SEARCH_SAMPLES, _SEARCH_ROUNDS = 150, 8
 # A fit is judged in runs of this many samples, by their median error, so that an outlier does not end a stretch.
 _RUN = 7
+_MOST_OUTLIERS = 0.1
 # In units of the noise on one axis, of which an error's median length is 1.54.
 _NOISE_TOLERANCE = 3.6
 # The turn, rad, of a first window: too little to go wrong in, whatever the inertia.
@@ -148,5 +149,8 @@ def _holds(fit: Fit, slack: float = 1.0) -> bool:
         excess = np.linalg.norm(errors, axis=1) / np.maximum(series.tolerance, _NOISE_TOLERANCE)
         runs = np.lib.stride_tricks.sliding_window_view(excess, min(_RUN, len(excess)))
         if np.median(runs, axis=1).max() > slack:
+            return False
+        # Registration has few outliers. Many are the steps of an uneven motion.
+        if series is fit.log.attitudes and fit.log.attitudes.systematic and np.mean(excess > slack) > _MOST_OUTLIERS:
             return False
     return True

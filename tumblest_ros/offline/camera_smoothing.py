@@ -23,7 +23,7 @@ class CameraSmoother(Smoother):
         settings: Settings,
         health: Health,
     ) -> None:
-        super().__init__(history, {}, settings, health)
+        super().__init__(history, settings, health)
         self._tracker, self._observations = tracker, observations
 
     def run(self) -> Smoothed:

@@ -7,12 +7,14 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
 from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
+from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.recording import Recording
 from tumblest_ros.offline.camera_smoothing import CameraSmoother
+from tumblest_ros.offline.cloud_smoothing import CloudSmoother
 from tumblest_ros.offline.retracking import Retracker
-from tumblest_ros.offline.smoothing import Smoothed, Smoother
+from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
 from tumblest_ros.records import Images, Scan
@@ -81,7 +83,9 @@ class Inspection:
             return CameraSmoother(history, tracker, front_end.observations[track_id], self.settings, self.health).run()
         assert isinstance(front_end, CloudFrontEnd)
         clouds = front_end.clouds[track_id].by_stamp
-        smoothed = Smoother(history, clouds, self.settings, self.health).run()
+        tracker = front_end.trackers[track_id]
+        assert isinstance(tracker, CloudTracker)
+        smoothed = CloudSmoother(history, tracker, clouds, self.settings, self.health).run()
         if "mostly_untracked" in self.health.faults:
             # A camera loses a dark side and no harm is done, but clouds that misfit mean that the model is wrong.
             return replace(smoothed, inertia=InertiaEstimate("undetermined", unobservable="too many clouds misfit"))

@@ -1,13 +1,12 @@
 """The best account of a whole recording: poses, surface and motion, refined against each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
-from tumblest_ros.frontends.cloud.refinement import given_attitude, realign, rebuild
+from tumblest_ros.frontends.cloud.refinement import given_attitude
 from tumblest_ros.geometry.rotations import exp
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, analyse
@@ -21,6 +20,9 @@ from tumblest_ros.rates.rate_stage import smooth_rates
 from tumblest_ros.records import Attitude, NavigationState, Rate, Registration
 from tumblest_ros.settings import Settings
 
+# A motion has eleven unknowns, so it comes near a few samples by chance. Those keep their measured attitudes.
+_FEWEST_FITTED = 12
+
 
 @dataclass(frozen=True, eq=False)
 class Smoothed:
@@ -32,14 +34,14 @@ class Smoothed:
 
 
 @dataclass(frozen=True, eq=False)
-class _Sample:
+class Sample:
     """One tracked scan, as the refinement stands."""
 
     registration: Registration
     state: NavigationState
     R_world_sensor: Array
 
-    def seen_as(self, registration: Registration) -> "_Sample":
+    def seen_as(self, registration: Registration) -> "Sample":
         R_target_sensor = registration.T_target_sensor[:3, :3]
         noise = R_target_sensor @ registration.covariance[:3, :3] @ R_target_sensor.T
         target = Attitude(registration.stamp_ns, self.R_world_sensor @ R_target_sensor.T, noise)
@@ -47,35 +49,16 @@ class _Sample:
 
 
 class Smoother:
-    """`clouds` are those kept for refinement, by stamp."""
+    """What smoothing needs for every sensor: the graph over all scans, and the fit of the motion."""
 
-    def __init__(
-        self, history: History, clouds: Mapping[int, DownsampledCloud], settings: Settings, health: Health
-    ) -> None:
-        self._history, self._clouds, self._settings, self._health = history, clouds, settings, health
+    def __init__(self, history: History, settings: Settings, health: Health) -> None:
+        self._history, self._settings, self._health = history, settings, health
 
-    def run(self) -> Smoothed:
-        samples = self._navigate({})
-        kept = [sample for sample in samples if sample.state.stamp_ns in self._clouds] or samples
-        refine = self._settings.registration.method == "model"
-        analysis = self._analyse(kept, Health(quiet=True) if refine else self._health)
-        if refine:
-            kept = self._register_again(kept, analysis)
-            analysis = self._analyse(kept, self._health, analysis.estimate.motion)
-            renewed = {sample.state.stamp_ns: sample for sample in kept}
-            samples = [renewed.get(sample.state.stamp_ns, sample) for sample in samples]
-        fitted = FittedMotion(analysis, samples, kept[-1].state.gyro_drift)
-        posed = fitted.registrations() if refine else [sample.registration for sample in samples]
-        # With the attitudes known, the graph places the centre of mass without their noise.
-        placed = self._navigate({each.stamp_ns: each for each in posed}) if refine else samples
-        surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points)
-        return Smoothed(fitted.estimates([sample.state for sample in placed]), analysis.estimate, *surface.confirmed())
-
-    def _navigate(self, registrations: dict[int, Registration]) -> list[_Sample]:
+    def _navigate(self, registrations: dict[int, Registration]) -> list[Sample]:
         steps = [step for step in self._history.steps if step.registration.tracking]
         solved = smooth(self._history, registrations, self._settings)
         return [
-            _Sample(
+            Sample(
                 replace(step.registration, T_target_sensor=T_target_sensor),
                 state,
                 state.T_world_chaser[:3, :3] @ step.T_body_sensor[:3, :3],
@@ -83,27 +66,16 @@ class Smoother:
             for step, (state, T_target_sensor) in zip(steps, solved, strict=True)
         ]
 
-    def _analyse(self, samples: Sequence[_Sample], health: Health, hint: MotionModel | None = None) -> Analysis:
+    def _analyse(self, samples: Sequence[Sample], health: Health, hint: MotionModel | None = None) -> Analysis:
         states = [sample.state for sample in samples]
         series = attitude_series([each.target for each in states], [each.gyro_drift for each in states], self._settings)
         return analyse(Log(series), self._settings.inertia, health, hint)
-
-    def _register_again(self, samples: list[_Sample], analysis: Analysis) -> list[_Sample]:
-        """A surface fused at the fitted attitudes has none of the drift that tracking built into the first."""
-        posed = FittedMotion(analysis, samples, samples[-1].state.gyro_drift).registrations()
-        surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points)
-        return [
-            sample.seen_as(realign(sample.registration, start.T_target_sensor, cloud, surface))
-            if (cloud := self._clouds.get(start.stamp_ns))
-            else sample
-            for sample, start in zip(samples, posed, strict=True)
-        ]
 
 
 class FittedMotion:
     """An analysis, read at each sample. The world is the graph's as it stood when the drift was `final_drift`."""
 
-    def __init__(self, analysis: Analysis, samples: Sequence[_Sample], final_drift: Array) -> None:
+    def __init__(self, analysis: Analysis, samples: Sequence[Sample], final_drift: Array) -> None:
         self._samples = samples
         times = np.array([sample.state.time for sample in samples])
         self._motion: dict[int, tuple[Attitude, Rate]] = {}
@@ -111,6 +83,8 @@ class FittedMotion:
         self._corrections = np.tile(np.eye(3), (len(samples), 1, 1))
         for stretch in analysis.stretches:
             rows = np.flatnonzero((times >= stretch.span[0]) & (times <= stretch.span[1]))
+            if len(rows) < min(_FEWEST_FITTED, len(samples)):
+                continue
             predicted = stretch.motion.predict(times[rows])
             drifts = np.array([samples[row].state.gyro_drift for row in rows.tolist()]) - final_drift
             self._corrections[rows] = exp(-drifts @ stretch.fit.biases[0])
@@ -119,6 +93,11 @@ class FittedMotion:
             ):
                 stamp_ns = samples[row].state.stamp_ns
                 self._motion[row] = Attitude(stamp_ns, attitude, spread[:3, :3]), Rate(stamp_ns, rate, spread[3:, 3:])
+
+    @property
+    def coverage(self) -> float:
+        """The share of the samples that a torque-free motion explains."""
+        return len(self._motion) / len(self._samples)
 
     def registrations(self) -> list[Registration]:
         """Each at its fitted attitude, where a torque-free motion holds."""
@@ -139,5 +118,6 @@ class FittedMotion:
         for row, (sample, state) in enumerate(zip(self._samples, placed, strict=True)):
             attitude, rate = self._motion.get(row) or (measured[row], unfitted[row])
             turned = state.with_chaser_attitude(self._corrections[row] @ sample.state.T_world_chaser[:3, :3])
-            estimates.append(Estimate(replace(turned, target=attitude), rate))
+            drift_sigma = 0.0 if row in self._motion else sample.registration.status.drift_sigma
+            estimates.append(Estimate(replace(turned, target=attitude), rate, drift_sigma))
         return estimates

@@ -27,6 +27,8 @@ class Estimate:
 
     state: NavigationState
     rate: Rate
+    # As in TrackStatus.
+    drift_sigma: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,9 @@ class Trajectory:
             target_rate=np.reshape(
                 [each.angular_velocity if is_known(each) else [np.nan] * 3 for each in rates], (-1, 3)
             ),
-            attitude_sigma=_sigmas(state.target for state in states),
+            attitude_sigma=np.hypot(
+                _sigmas(state.target for state in states), [each.drift_sigma for each in estimates]
+            ),
             rate_sigma=_sigmas(rates),
             position_sigma=np.sqrt([np.trace(state.chaser_covariance[3:, 3:]) for state in states]),
         )

@@ -11,9 +11,9 @@ from tumblest_ros.frontends.cloud.global_registration import Descriptors, descri
 class CloudFrame:
     """The target's cloud, and what a search needs of the scan, made when first asked for."""
 
-    def __init__(self, stamp_ns: int, cloud: DownsampledCloud, free_space: Callable[[], FreeSpace]) -> None:
+    def __init__(self, stamp_ns: int, cloud: DownsampledCloud, free_space: Callable[[], FreeSpace] | FreeSpace) -> None:
         self.stamp_ns, self.cloud = stamp_ns, cloud
-        self._free_space: Callable[[], FreeSpace] | FreeSpace = free_space
+        self._free_space = free_space
 
     def free_space(self) -> FreeSpace:
         """The first call also lets go of the whole scan."""

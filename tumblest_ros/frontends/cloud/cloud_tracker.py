@@ -13,31 +13,27 @@ from tumblest_ros.frontends.cloud.keyframes import Keyframe, Keyframes, view_dir
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import BASIN, Relocaliser
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.tracker import Tracker
 from tumblest_ros.settings.registration import RegistrationSettings
 
-# Ripples and bent corners are too broad to show in one cloud's local planes, so they are measured from the residuals.
-# Until there are any, they may be this share of the target's radius.
-_FIRST_NOISE = 0.01
-# The weight of the latest residual in the running noise.
-_NOISE_WEIGHT = 0.3
 _KEYFRAMES_MATCHED = 3
 
 
 class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
     def __init__(self, first: Keyframe, solver: RobustSolver, settings: RegistrationSettings) -> None:
-        self._solver = solver
+        self.solver = solver
         self.keyframes = Keyframes(settings.max_keyframes)
         self.keyframes.offer(first)
-        self._noise, self._fits = _FIRST_NOISE * first.frame.cloud.radius, 0
+        self.noise = SensorNoise(first.frame.cloud)
 
     def locate(self, frame: CloudFrame, prior: PosePrior) -> CloudHypothesis | None:
         if prior.attitude_sigma > BASIN / 2 or math.isinf(prior.position_sigma):
             return None
         cloud = frame.cloud
         fit = align(cloud, self._reference(frame, prior), Guess.of(prior, cloud.radius), self._start(frame, prior))
-        noise = max(cloud.noise, self._noise)
+        noise = self.noise.scatter(cloud)
         return weigh_evidence(cloud, fit, noise) if fit and needs_no_second_opinion(cloud, fit, noise) else None
 
     def relocalise(self, frame: CloudFrame, prior: PosePrior) -> list[CloudHypothesis]:
@@ -45,14 +41,13 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         matched = [
             keyframe.T_target_sensor @ pose
             for keyframe in self.keyframes.nearest(direction, _KEYFRAMES_MATCHED)
-            if (pose := match_shapes(frame.descriptors, keyframe.frame.descriptors, self._solver)) is not None
+            if (pose := match_shapes(frame.descriptors, keyframe.frame.descriptors, self.solver)) is not None
         ]
-        noise = max(frame.cloud.noise, self._noise)
+        noise = self.noise.scatter(frame.cloud)
         return Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
 
     def update(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
-        self._fits += 1
-        self._noise += max(_NOISE_WEIGHT, 1 / (self._fits + 1)) * (chosen.residual_rms - self._noise)
+        self.noise.add(chosen.fit, self.radius)
         return self._learn(frame, chosen, extend_map)
 
     def _bound(self, points: Array) -> None:

@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.frontends.cloud import kernels
 from tumblest_ros.frontends.cloud.grid import build_grid, squared_norms, voxel_filter
 from tumblest_ros.geometry.rotations import skew
 
 # Fewer points than this cannot fix a pose.
 FEWEST_POINTS = 40
-# The voxel is chosen to leave about this many points, but is at most so many pixels wide: a fine sensor shows detail.
-_WANTED_POINTS, _WIDEST_VOXEL = 1200, 3.0
+# The voxel is chosen to leave about the first number of points. A fine sensor shows detail, so up to the second are
+# left rather than let the voxel grow past so many pixels.
+_WANTED_POINTS, _DETAILED_POINTS, _WIDEST_VOXEL = 1200, 2000, 3.0
 _MOST_POINTS = 12_000
 # In voxels. It holds about twenty points.
 _NORMAL_RADIUS = 2.5
@@ -63,10 +64,10 @@ class DownsampledCloud:
         return displacement_metric(self.points, self.weights)
 
     def thinned(self, count: int) -> "DownsampledCloud":
-        stride = max(len(self.table) // count, 1)
-        return DownsampledCloud(
-            np.ascontiguousarray(self.table[::stride]), self.weights[::stride], self.voxel, self.noise
-        )
+        return self.subset(slice(None, None, max(len(self.table) // count, 1)))
+
+    def subset(self, rows: slice | Indices | Mask) -> "DownsampledCloud":
+        return DownsampledCloud(np.ascontiguousarray(self.table[rows]), self.weights[rows], self.voxel, self.noise)
 
 
 def displacement_metric(points: Array, weights: Array) -> Array:
@@ -90,7 +91,8 @@ class Downsampler:
         if len(points) < FEWEST_POINTS:
             return None
         spacing = pitch * float(np.linalg.norm(points.mean(axis=0)))
-        wanted = spacing * min(math.sqrt(len(points) / _WANTED_POINTS), _WIDEST_VOXEL)
+        finest, coarsest = (math.sqrt(len(points) / count) for count in (_DETAILED_POINTS, _WANTED_POINTS))
+        wanted = spacing * min(max(finest, _WIDEST_VOXEL), coarsest)
         # Slow to follow, so that one odd view does not change the model's grain.
         self._voxel = max(spacing, self._voxel + 0.1 * (wanted - self._voxel) if self._voxel else wanted)
         voxel = max(self._fixed_voxel, spacing) if self._fixed_voxel else self._voxel

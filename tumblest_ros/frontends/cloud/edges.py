@@ -5,36 +5,40 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.information import plane_jacobians
-from tumblest_ros.frontends.cloud.reference import Correspondences
+from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 
 # In voxels: an edge point's scatter, and the overhangs that can be a true edge's.
 _SIGMA = 0.8
 _MIDDLE_OVERHANG, _OVERHANG_SPAN = 0.1, 1.1
+# In voxels: how far edges are sought when only they hold the pose. A stereo camera widens an object by a voxel or two.
+_WIDE_SPAN = 3.5
 # Pixels make stairs of an edge, so its direction is off by this much, rad.
 _DIRECTION_SIGMA = 0.3
 
 
 class Edges:
-    def __init__(self, cloud: DownsampledCloud) -> None:
+    def __init__(self, cloud: DownsampledCloud, reference: Reference) -> None:
         self._rows = np.flatnonzero(cloud.outward.any(axis=1))
-        self._voxel = cloud.voxel
-        points, normals, outward = np.hsplit(cloud.table[self._rows], 3)
+        self._edge, self._reference = cloud.subset(self._rows), reference
+        points, normals, outward = np.hsplit(self._edge.table, 3)
         self._across = plane_jacobians(points, outward)
         self._along = plane_jacobians(points, plane_jacobians(normals, outward)[:, :3])
+        self._weights = np.zeros(len(self._rows))
 
-    def equations(self, correspondences: Correspondences) -> tuple[Array, Array]:
-        """The Hessian and gradient of the distances to the reference's edges."""
-        weights = self._weights(correspondences)
+    def equations(self, pose: Array, correspondences: Correspondences, sliding: bool) -> tuple[Array, Array]:
+        """The Hessian and gradient of the distances to the reference's edges. `sliding`: the faces leave a way free."""
+        voxel, span, overhangs = self._edge.voxel, _OVERHANG_SPAN, correspondences.overhangs[self._rows]
+        if sliding:
+            span = _WIDE_SPAN
+            overhangs = self._reference.associate(self._edge, pose, (span + 0.5) * voxel).overhangs
+        # Where the reference goes on well past an edge, or stops well short, the edge is a shadow's or the image's.
+        excess = (overhangs / voxel - _MIDDLE_OVERHANG) / span
+        self._weights = weights = (np.maximum(1 - excess**2, 0) / (_SIGMA * voxel)) ** 2
         # Sampling puts all edges a little inside or outside. Centring the rows makes that common offset drop out.
         centred = self._across - weights @ self._across / max(weights.sum(), 1e-30)
         weighted = centred.T * weights
-        return weighted @ centred, weighted @ correspondences.overhangs[self._rows]
+        return weighted @ centred, weighted @ overhangs
 
-    def noise(self, correspondences: Correspondences) -> Array:
-        """The part of the Hessian that only seems to stop a slide along the edges."""
-        return _DIRECTION_SIGMA**2 * (self._along.T * self._weights(correspondences)) @ self._along
-
-    def _weights(self, correspondences: Correspondences) -> Array:
-        """Where the reference goes on well past an edge, or stops well short, the edge is a shadow's or the image's."""
-        excess = (correspondences.overhangs[self._rows] / self._voxel - _MIDDLE_OVERHANG) / _OVERHANG_SPAN
-        return (np.maximum(1 - excess**2, 0) / (_SIGMA * self._voxel)) ** 2
+    def noise(self) -> Array:
+        """The part of the latest Hessian that only seems to stop a slide along the edges."""
+        return _DIRECTION_SIGMA**2 * (self._along.T * self._weights) @ self._along

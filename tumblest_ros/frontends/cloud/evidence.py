@@ -19,6 +19,7 @@ _ROUTINE_OVERLAP, _ROUTINE_ROUGHNESS = 0.6, 1.8
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CloudHypothesis(Hypothesis):
     fit: Fit
+    violation: float
 
 
 def needs_no_second_opinion(cloud: DownsampledCloud, fit: Fit, noise: float) -> bool:
@@ -45,4 +46,5 @@ def weigh_evidence(cloud: DownsampledCloud, fit: Fit, noise: float, violation: f
         inlier_fraction=overlap,
         residual_rms=fit.residual_rms,
         fit=fit,
+        violation=violation,
     )

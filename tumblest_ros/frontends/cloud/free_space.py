@@ -6,13 +6,16 @@ from scipy import ndimage
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.grid import bounds, squared_norms
-from tumblest_ros.frontends.cloud.view import angles
+from tumblest_ros.frontends.cloud.view import angles, facing
 from tumblest_ros.geometry.rotations import transform
 
 # In voxels.
 _DEPTH_TOLERANCE, _CELL = 3.0, 1.2
-# Surface at a more grazing angle than this may give no return.
-_LEAST_FACING = 0.35
+# The chance of a return rises from nothing to full between these cosines of the incidence.
+_GRAZING, _FACING = 0.35, 0.7
+# What a pixel without a return counts for. Sensors drop whole regions that are dark, shiny or in their own shadow.
+_SILENCE = 0.4
+_LEAST_VISIBLE = 0.3
 _SAMPLE = 2000
 
 
@@ -39,15 +42,23 @@ class FreeSpace:
         nearest[np.isinf(nearest) & (backdrop | ndimage.binary_fill_holes(outline))] = 0
         self._nearest = nearest.astype(np.float32)
 
+    @classmethod
+    def unknown(cls, target: DownsampledCloud) -> "FreeSpace":
+        """For a cloud whose scan is gone. Its field has no width, so nothing contradicts it."""
+        return cls(target.points, target, facing(target.centroid), np.zeros(2))
+
     def violation(self, points: Array, normals: Array, T_sensor_points: Array) -> float:
         """The share of a surface that would lie where the scan found nothing: beside its silhouette, or in front."""
         stride = len(points) // _SAMPLE + 1
         points, normals = transform(T_sensor_points, points[::stride]), normals[::stride] @ T_sensor_points[:3, :3].T
         ranges, seen = np.sqrt(squared_norms(points)), angles(points @ self._axes)
-        facing = np.abs(np.einsum("ij,ij->i", points, normals)) / ranges
-        visible = (facing > _LEAST_FACING) & (np.abs(seen) < self._half_field).all(axis=1)
-        in_front = ranges < self._nearest[self._cells(seen)] - _DEPTH_TOLERANCE * self._voxel
-        return float(np.mean(in_front[visible])) if visible.any() else 0.0
+        incidence = np.abs(np.einsum("ij,ij->i", points, normals)) / ranges
+        would_return = np.clip((incidence - _GRAZING) / (_FACING - _GRAZING), 0, 1)
+        would_return *= (np.abs(seen) < self._half_field).all(axis=1)
+        behind = self._nearest[self._cells(seen)]
+        evidence = np.where(np.isinf(behind), _SILENCE, ranges < behind - _DEPTH_TOLERANCE * self._voxel)
+        # A few stray points that happen to face the sensor are not the whole surface.
+        return float(would_return @ evidence / max(would_return.sum(), _LEAST_VISIBLE * len(points)))
 
     def _cells(self, seen: Array) -> tuple[Indices, Indices]:
         cells = np.clip(((seen - self._corner) / self._cell).astype(np.intp), 0, self._shape - 1)

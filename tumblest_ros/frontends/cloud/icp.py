@@ -9,7 +9,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.edges import Edges
-from tumblest_ros.frontends.cloud.information import pose_information
+from tumblest_ros.frontends.cloud.information import least_visible_share, pose_information
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 from tumblest_ros.frontends.pose_prior import POSITION_SLACK, PosePrior
 from tumblest_ros.geometry.twists import moved, twist_between
@@ -21,6 +21,12 @@ _COARSE_POINTS, _COARSE_ROUNDS, _FINE_ROUNDS = 250, 4, 8
 _FEWEST_CORRESPONDENCES = 20
 # In voxels: the step at which the alignment has settled, and how far along the surface a point still lies on it.
 _SETTLED, _RIM = 0.05, 0.95
+# A ripple bends about ten times as many points alike as white noise does, so it averages out that much less.
+_RIPPLE_REDUNDANCY = 10.0
+# A cloud's rows are sorted by place. Those this far apart are near each other, yet share no voxel's noise.
+_RIPPLE_LAG = 3
+# Faces leave a motion free when less than this share of its square leaves the surface.
+_SLIDING_SHARE = 0.01
 # The axis that a view does not show is itself known only this well, rad, and a turn about it is at most the second.
 _AXIS_SIGMA, _WIDEST_TURN = 0.03, 0.35
 
@@ -46,6 +52,8 @@ class Fit:
     # What this view alone says of the pose.
     information: Array
     residual_rms: float
+    # The part of it that neighbouring points share.
+    ripple: float
     correspondences: Correspondences
 
     @cached_property
@@ -84,7 +92,7 @@ def unaligned(cloud: DownsampledCloud, reference: Reference, pose: Array, noise:
     """A pose taken as it is, which says nothing of where the target is."""
     correspondences = reference.associate(cloud, pose, FINE_RADIUS * cloud.voxel)
     unfound = replace(correspondences, found=np.zeros(len(cloud.points), bool))
-    return Fit(pose, np.diag(np.repeat([1.0, cloud.radius**-2], 3)), noise, unfound)
+    return Fit(pose, np.diag(np.repeat([1.0, cloud.radius**-2], 3)), noise, 0.0, unfound)
 
 
 def _descend(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: Guess, level: int) -> Array | None:
@@ -107,7 +115,7 @@ def _descend(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: 
 
 def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: Guess) -> Fit | None:
     metric = cloud.metric / cloud.weights.sum()
-    edges = Edges(cloud)
+    edges = Edges(cloud, reference)
     for _ in range(_FINE_ROUNDS):
         correspondences = reference.associate(cloud, pose, FINE_RADIUS * cloud.voxel)
         if np.count_nonzero(correspondences.found) < _FEWEST_CORRESPONDENCES:
@@ -115,16 +123,17 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         weights, scale = _weigh(cloud, correspondences)
         # A point beyond the reference's rim is new surface, and would drag the pose back towards the old.
         weights *= correspondences.offsets < (_RIM * cloud.voxel) ** 2
-        hessian, gradient = _normal_equations(correspondences.jacobians, correspondences.residuals, weights / scale**2)
-        edge_hessian, edge_gradient = edges.equations(correspondences)
+        ripple = _ripple(correspondences, scale)
+        sigma = math.sqrt(scale**2 + _RIPPLE_REDUNDANCY * ripple**2)
+        hessian, gradient = _normal_equations(correspondences.jacobians, correspondences.residuals, weights / sigma**2)
+        sliding = least_visible_share(hessian * sigma**2 / weights.sum(), metric) < _SLIDING_SHARE
+        edge_hessian, edge_gradient = edges.equations(pose, correspondences, sliding)
         step = _solve(hessian + edge_hessian, gradient + edge_gradient, pose, guess)
         pose = moved(pose, step)
         if step @ metric @ step < (_SETTLED * cloud.voxel) ** 2:
             break
-    information = pose_information(
-        cloud, correspondences.jacobians, weights, scale, edge_hessian - edges.noise(correspondences)
-    )
-    return held_to(Fit(pose, information, scale, correspondences), guess)
+    information = pose_information(cloud, correspondences.jacobians, weights, sigma, edge_hessian - edges.noise())
+    return held_to(Fit(pose, information, scale, ripple, correspondences), guess)
 
 
 def held_to(fit: Fit, guess: Guess) -> Fit:
@@ -138,6 +147,14 @@ def _weigh(cloud: DownsampledCloud, correspondences: Correspondences) -> tuple[A
     """Cauchy weights, and the robust scale of the residuals."""
     scale = max(robust_sigma(correspondences.residuals[correspondences.found]), 0.5 * cloud.noise)
     return cloud.weights * correspondences.found / (1 + (correspondences.residuals / (2.5 * scale)) ** 2), scale
+
+
+def _ripple(correspondences: Correspondences, scale: float) -> float:
+    """The root of the residuals' covariance between neighbours, less what chance may give it."""
+    residuals, found = np.clip(correspondences.residuals, -2.5 * scale, 2.5 * scale), correspondences.found
+    count = max(np.count_nonzero(found[_RIPPLE_LAG:] & found[:-_RIPPLE_LAG]), 1)
+    covariance = float(residuals[_RIPPLE_LAG:] @ residuals[:-_RIPPLE_LAG] / count)
+    return math.sqrt(max(covariance - 2 * scale**2 / math.sqrt(count), 0.0))
 
 
 def _normal_equations(jacobians: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:

@@ -23,6 +23,11 @@ def plane_jacobians(points: Array, normals: Array) -> Array:
     return np.hstack([moments, normals])
 
 
+def least_visible_share(hessian: Array, metric: Array) -> float:
+    """Of the motion that shows least: the share of its squared displacement that lies along the normals."""
+    return float(eigh(hessian, metric + 1e-9 * np.diag(np.diag(metric)), eigvals_only=True, check_finite=False)[0])
+
+
 def pose_information(
     cloud: DownsampledCloud, jacobians: Array, weights: Array, scale: float, edge_hessian: Array
 ) -> Array:

@@ -16,10 +16,17 @@ _FIRST_SPACING = math.radians(20)
 class Keyframe:
     frame: CloudFrame
     T_target_sensor: Array
+    # How far the view went round the target, keyframe by keyframe, from the first to this. Negative before the first.
+    path: float = 0.0
+    # Whether it is near enough along that path to agree with the present view.
+    active: bool = True
 
     @property
     def direction(self) -> Array:
         return view_direction(self.T_target_sensor, self.frame.cloud.centroid)
+
+    def angle_to(self, direction: Array) -> float:
+        return math.acos(min(max(float(self.direction @ direction), -1.0), 1.0))
 
     def reference(self) -> Reference:
         """Its cloud, in the target frame."""
@@ -42,9 +49,13 @@ class Keyframes:
 
     def offer(self, keyframe: Keyframe) -> bool:
         """Keep it if it shows the target from a new side."""
-        if self.within(keyframe.direction, self._spacing):
+        if any(each.active for each in self.within(keyframe.direction, self._spacing)):
             return False
         keyframe.frame.free_space()
+        if self.all:
+            parent = self.nearest(keyframe.direction, 1, active_only=True)[0]
+            step = parent.angle_to(keyframe.direction)
+            keyframe.path = parent.path + math.copysign(step, keyframe.frame.stamp_ns - parent.frame.stamp_ns)
         self.all.append(keyframe)
         self._directions = np.vstack([self._directions, keyframe.direction])
         if len(self.all) > self._capacity:
@@ -58,5 +69,6 @@ class Keyframes:
     def within(self, direction: Array, angle: float) -> list[Keyframe]:
         return [self.all[index] for index in np.flatnonzero(self._directions @ direction > math.cos(angle))]
 
-    def nearest(self, direction: Array, count: int) -> list[Keyframe]:
-        return [self.all[index] for index in np.argsort(-self._directions @ direction, kind="stable")[:count]]
+    def nearest(self, direction: Array, count: int, active_only: bool = False) -> list[Keyframe]:
+        by_angle = [self.all[index] for index in np.argsort(-self._directions @ direction, kind="stable")]
+        return ([each for each in by_angle if each.active or not active_only] or by_angle)[:count]

@@ -1,6 +1,7 @@
-"""Closes a loop when a side of the target comes round again and the surface has drifted too far to meet itself."""
+"""Closes a loop when a side of the target comes round again and the map has drifted too far to meet itself."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,67 +12,84 @@ from tumblest_ros.frontends.cloud.icp import Fit, Guess, align
 from tumblest_ros.frontends.cloud.keyframes import Keyframe, Keyframes, view_direction
 from tumblest_ros.frontends.cloud.relocaliser import Relocaliser
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
 from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.track import MARGIN
 from tumblest_ros.frontends.tracker import Support
 from tumblest_ros.geometry.rotations import angle_between, inverse
 from tumblest_ros.geometry.twists import moved, twist_between
 
 # A keyframe is revisited when seen from within the first angle, after an excursion beyond the second.
-_NEAR, _FAR = math.radians(15), math.radians(100)
-# The surface absorbs less drift than the first by itself. The second is how much is looked for.
-_ABSORBED, _DRIFT_SIGMA = math.radians(2.5), math.radians(5)
-_LEAST_OVERLAP = 0.75
-# Views between attempts, which bounds their cost.
+# Drift widens the first up to the third, since the loop must close before the two ends of the map overlap.
+_NEAR, _FAR, _WIDEST_NEAR = math.radians(15), math.radians(100), math.radians(50)
+# The map absorbs less drift than the first by itself. The second is looked for even from the best sensor.
+ABSORBED_DRIFT, _LEAST_DRIFT_SIGMA = math.radians(2.5), math.radians(5)
+# Beyond this, a look-alike side is likelier than drift.
+_MOST_DRIFT = math.radians(35)
+_LEAST_OVERLAP = 0.6
+# Views between closures, which bounds their cost.
 _PAUSE = 10
 
 
 class LoopCloser:
     def __init__(self, keyframes: Keyframes, solver: RobustSolver) -> None:
         self._keyframes, self._solver = keyframes, solver
-        # Stamps of the keyframes that the sensor has been far from since it last came by.
-        self._left: set[int] = set()
+        # The keyframes that the sensor has been far from since it last came by.
+        self._left: set[Keyframe] = set()
         self._pause = 0
+        # Whether a loop has been measured, with or without drift.
+        self.has_closed = False
 
-    def close(self, frame: CloudFrame, pose: Array, noise: float) -> Array | None:
+    def close(self, frame: CloudFrame, pose: Array, noise: SensorNoise) -> Array | None:
         """The corrected pose, with the keyframes moved to agree with it; None where no correction is due."""
-        keyframe = self._revisited(view_direction(pose, frame.cloud.centroid))
-        fit = self._measure(frame, keyframe, pose, noise) if keyframe else None
-        if keyframe is None or fit is None:
+        direction = view_direction(pose, frame.cloud.centroid)
+        lap_drift = 0.0 if self.has_closed else noise.drift(2 * math.pi)
+        returned = self._revisited(direction, min(_NEAR + 4 * lap_drift, _WIDEST_NEAR))
+        if not returned:
             return None
-        corrected = fit.T_reference_sensor
-        drift = twist_between(np.eye(4), corrected @ inverse(pose))
+        keyframe = returned[0]
+        fit = register_to_keyframe(frame, keyframe, pose, lap_drift, noise, self._solver)
+        if fit or direction @ keyframe.direction > math.cos(_NEAR):
+            self._pause, self.has_closed = _PAUSE, self.has_closed or fit is not None
+            self._left -= set(returned)
+        if fit is None or not _has_drifted(fit, pose):
+            return None
+        drift = twist_between(np.eye(4), fit.T_reference_sensor @ inverse(pose))
         later = self._keyframes.all[self._keyframes.all.index(keyframe) + 1 :]
         for place, each in enumerate(later, 1):
             each.T_target_sensor = moved(np.eye(4), drift * place / (len(later) + 1)) @ each.T_target_sensor
-        return corrected
+        return fit.T_reference_sensor
 
-    def _revisited(self, direction: Array) -> Keyframe | None:
-        self._left |= {each.frame.stamp_ns for each in self._keyframes.within(-direction, math.pi - _FAR)}
-        self._left &= {each.frame.stamp_ns for each in self._keyframes.all}
+    def _revisited(self, direction: Array, near: float) -> list[Keyframe]:
+        self._left |= set(self._keyframes.within(-direction, math.pi - _FAR))
+        self._left |= {each for each in self._keyframes.all if not each.active}
+        self._left &= set(self._keyframes.all)
         self._pause -= 1
-        returned = [each for each in self._keyframes.within(direction, _NEAR) if each.frame.stamp_ns in self._left]
-        if self._pause > 0 or not returned:
-            return None
-        self._pause = _PAUSE
-        self._left -= {each.frame.stamp_ns for each in returned}
-        return returned[0]
+        return [each for each in self._keyframes.within(direction, near) if each in self._left and self._pause <= 0]
 
-    def _measure(self, frame: CloudFrame, keyframe: Keyframe, tracked: Array, noise: float) -> Fit | None:
-        """The pose against the keyframe alone, where it is sound and clearly differs from the tracked one."""
-        cloud, reference = frame.cloud, keyframe.reference()
 
-        def has_drifted(fit: Fit) -> bool:
-            drift = angle_between(fit.T_reference_sensor[:3, :3], tracked[:3, :3])
-            # Beyond the upper bound, a look-alike side is likelier than drift.
-            return bool(max(_ABSORBED, 4 * fit.attitude_sigma) < drift < 4 * _DRIFT_SIGMA)
+def register_to_keyframe(
+    frame: CloudFrame, keyframe: Keyframe, tracked: Array, drift_sigma: float, noise: SensorNoise, solver: RobustSolver
+) -> Fit | None:
+    """The frame's pose against this keyframe alone, where that is sound and can be the `tracked` one but for drift."""
+    cloud, reference, scatter = frame.cloud, keyframe.reference(), noise.scatter(frame.cloud)
+    sigma = math.hypot(drift_sigma, _LEAST_DRIFT_SIGMA)
+    prior = PosePrior(tracked, sigma**2 * np.eye(3), cloud.centroid, sigma * cloud.radius)
+    quick = align(cloud, reference, Guess.of(prior, cloud.radius))
+    if quick and quick.overlap(cloud, scatter) >= _LEAST_OVERLAP and not _has_drifted(quick, tracked):
+        return quick
+    relative = match_shapes(frame.descriptors, keyframe.frame.descriptors, solver)
+    witness = Keyframes(1)
+    witness.offer(replace(keyframe))
+    matched = [] if relative is None else [keyframe.T_target_sensor @ relative]
+    found = Relocaliser(frame, reference, witness, scatter).search(prior, matched)
+    bound = min(4 * sigma, _MOST_DRIFT)
+    near = [each for each in found if angle_between(each.T_target_sensor[:3, :3], tracked[:3, :3]) < bound]
+    if not near or near[0].support < Support.FITS or near[0].inlier_fraction < _LEAST_OVERLAP:
+        return None
+    rivals = (each for each in near[1:] if each.support >= Support.FITS)
+    return None if any(each.misfit < near[0].misfit + MARGIN for each in rivals) else near[0].fit
 
-        prior = PosePrior(tracked, _DRIFT_SIGMA**2 * np.eye(3), cloud.centroid, _DRIFT_SIGMA * cloud.radius)
-        quick = align(cloud, reference, Guess.of(prior, cloud.radius))
-        if quick and quick.overlap(cloud, noise) >= _LEAST_OVERLAP and not has_drifted(quick):
-            return None
-        relative = match_shapes(frame.descriptors, keyframe.frame.descriptors, self._solver)
-        matched = [] if relative is None else [keyframe.T_target_sensor @ relative]
-        witness = Keyframes(1)
-        witness.offer(keyframe)
-        best = next(iter(Relocaliser(frame, reference, witness, noise).search(prior, matched)))
-        return best.fit if best.support is Support.CONVINCING and has_drifted(best.fit) else None
+
+def _has_drifted(fit: Fit, tracked: Array) -> bool:
+    return bool(angle_between(fit.T_reference_sensor[:3, :3], tracked[:3, :3]) > max(ABSORBED_DRIFT, 4 * fit.attitude_sigma))

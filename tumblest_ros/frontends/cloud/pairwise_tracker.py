@@ -69,7 +69,7 @@ class PairwiseTracker(CloudTracker):
 
     def _matched(self, frame: CloudFrame, earlier: Keyframe, prior: PosePrior) -> Array | None:
         """The features' answer, unless it is one of a symmetric target's flips."""
-        relative = match_shapes(frame.descriptors, earlier.frame.descriptors, self._solver)
+        relative = match_shapes(frame.descriptors, earlier.frame.descriptors, self.solver)
         if relative is None:
             return None
         pose = earlier.T_target_sensor @ relative
@@ -83,7 +83,7 @@ class PairwiseTracker(CloudTracker):
             return None
         prior = PosePrior(pose, _DRIFT**2 * np.eye(3), cloud.centroid, _DRIFT * cloud.radius)
         fit = align(cloud, keyframe.reference(), Guess.of(prior, cloud.radius), self._matched(frame, keyframe, prior))
-        if fit is None or not needs_no_second_opinion(cloud, fit, max(cloud.noise, self._noise)):
+        if fit is None or not needs_no_second_opinion(cloud, fit, self.noise.scatter(cloud)):
             return None
         return (keyframe, fit) if prior.mahalanobis(fit.T_reference_sensor, fit.covariance) <= GATE else None
 

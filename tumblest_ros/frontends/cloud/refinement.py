@@ -10,7 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.evidence import needs_no_second_opinion
 from tumblest_ros.frontends.cloud.icp import Guess, align
-from tumblest_ros.frontends.cloud.surfel_map import FUSE_TURN, SurfelMap
+from tumblest_ros.frontends.cloud.surfel_map import FUSE_ANGLE, SurfelMap
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.geometry.rotations import angle_between, log
 from tumblest_ros.geometry.twists import moved
@@ -36,7 +36,7 @@ class KeptClouds:
             del self.by_stamp[self._spare]
         self.by_stamp[scan.stamp_ns], self._spare = cloud, scan.stamp_ns
         attitude, last = T_target_sensor[:3, :3], self._last
-        if last is None or abs(scan.time - last[0]) > _KEEP_AFTER or angle_between(attitude, last[1]) > FUSE_TURN:
+        if last is None or abs(scan.time - last[0]) > _KEEP_AFTER or angle_between(attitude, last[1]) > FUSE_ANGLE:
             self._last, self._spare = (scan.time, attitude), None
 
 
@@ -53,7 +53,7 @@ def rebuild(registrations: Sequence[Registration], clouds: Mapping[int, Downsamp
     surface, last = SurfelMap(capacity), None
     for registration in registrations:
         attitude = registration.T_target_sensor[:3, :3]
-        if registration.stamp_ns in clouds and (last is None or angle_between(attitude, last) > FUSE_TURN):
+        if registration.stamp_ns in clouds and (last is None or angle_between(attitude, last) > FUSE_ANGLE):
             surface.fuse(clouds[registration.stamp_ns], registration.T_target_sensor)
             last = attitude
     return surface

@@ -59,7 +59,7 @@ class Relocaliser:
     def _weigh(self, cloud: DownsampledCloud, fit: Fit) -> CloudHypothesis:
         """The map must not lie in the scan's free space, nor the scan in that of the keyframes."""
         pose, reference = fit.T_reference_sensor, self._reference
-        witnesses = self._keyframes.nearest(view_direction(pose, cloud.centroid), _WITNESSES)
+        witnesses = self._keyframes.nearest(view_direction(pose, cloud.centroid), _WITNESSES, active_only=True)
         of_map = self._frame.free_space().violation(reference.points, reference.normals, inverse(pose))
         of_scan = max(
             each.frame.free_space().violation(cloud.points, cloud.normals, inverse(each.T_target_sensor) @ pose)

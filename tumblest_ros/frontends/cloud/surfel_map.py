@@ -12,7 +12,7 @@ from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 from tumblest_ros.geometry.rotations import transform
 
 # One more view of the same adds little, so a view is fused once the target has turned this far.
-FUSE_TURN = math.radians(2)
+FUSE_ANGLE = math.radians(2)
 # In voxels: a point this near a disc, along it and above it, is another look at that disc.
 _DISC_RADIUS, _DISC_HEIGHT = 0.85, 1.5
 # A point of less weight than this refines a disc but starts none.
