@@ -89,7 +89,7 @@ def main(bag: Path, scratch: Path) -> None:
         return np.array([each.T_target_sensor[:3, :3] for each in stage.process(final=True)])
 
     results = {"tumblest": timed(track)}
-    voxel = float(np.median([patch.voxel for kept in stage.patches.values() for patch in kept.by_stamp.values()]))
+    voxel = float(np.median([cloud.voxel for kept in stage.clouds.values() for cloud in kept.by_stamp.values()]))
     clouds = [scan.points for scan in scans]
     results["small_gicp"] = timed(lambda: by_small_gicp(clouds, voxel))
     results["FPFH + solver"] = timed(lambda: by_fpfh(clouds, voxel))

@@ -12,6 +12,8 @@
       max_keyframes: 60
       # How many points the fused surface may hold.
       max_model_points: 30000
+      # A point of the target in the first frame, in the sensor's frame, m, where several things could be it.
+      # target: [0.0, 0.0, 1.5]
       # crop:
       #   # Lower corner of a box in the sensor's frame, m. Points outside the box are dropped.
       #   min_xyz: [-1.0, -1.0, 0.3]

@@ -7,7 +7,7 @@ from tumblest_ros.inertia.inertia_stage import InertiaStage
 from tumblest_ros.navigation.navigation_stage import NavigationStage
 from tumblest_ros.offline.trajectory import Estimate
 from tumblest_ros.rates.rate_stage import RateStage
-from tumblest_ros.records import ChaserPose, Images, ImuSample, Registration, Scan
+from tumblest_ros.records import ChaserPose, Images, ImuSample, Registration, Scan, TrackState
 from tumblest_ros.settings import Settings
 
 # After this long without a tracked scan, s, the motion is fitted so that registration can find the target again.
@@ -51,7 +51,9 @@ class Pipeline:
             if rate := self._rates.update(state.target):
                 self._inertia.add(state.target, rate, state.gyro_drift)
                 seen = next(each for each in reversed(self.registrations) if each.stamp_ns == state.stamp_ns)
-                self.estimates.append(Estimate(state, rate, seen.status.drift_sigma))
+                self.estimates.append(
+                    Estimate(state, rate, seen.status.drift_sigma, seen.status.state is TrackState.CONFIRMED)
+                )
 
     def _bridge_gap(self, scan: Scan | Images) -> None:
         """Live, the motion is fitted all along. Here only a gap makes it worth the time."""

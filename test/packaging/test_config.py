@@ -25,7 +25,7 @@ def setting_names(section, prefix=""):
 
 def with_examples(file):
     """The text with its commented-out keys switched on."""
-    return re.sub(r"^( +)# (?=[a-z_]+:$|  )", r"\1", file.read_text(), flags=re.MULTILINE)
+    return re.sub(r"^( +)# (?=[a-z_]+:$|[a-z_]+: \[|  )", r"\1", file.read_text(), flags=re.MULTILINE)
 
 
 def test_the_files_are_valid_and_name_every_setting(tmp_path):

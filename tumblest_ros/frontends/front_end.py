@@ -48,6 +48,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         self._manager: TrackManager[FrameT, HypothesisT] | None = None
         # Offline: the map of each established track by its id, and the epoch of each registration.
         self.trackers: dict[int, Tracker[FrameT, HypothesisT]] = {}
+        self.disowned: set[int] = set()
         self.epochs: list[Epoch] = []
         self.reset()
 
@@ -107,6 +108,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             self._restart()
         self._epoch = epoch = Epoch.following(self._epoch, inputs)
         if self._manager and self._has_lost_claim(item, epoch):
+            self.disowned.add(self._track_id)
             self._drop_track()
         outcome = self._follow(self._manager, item, epoch) if self._manager else None
         if self._manager and self._manager.abandoned:
@@ -121,9 +123,12 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             status = replace(self._status(), blank=outcome.blank)
             return Registration.failed(item.stamp_ns, item.frame_id, self._track_id, outcome.reason, status)
         assert self._manager is not None
+        tracker, status = self._manager.track.tracker, self._status()
+        if status.doubt:
+            self._health.note("track_doubtful", f"at {item.time:.3f} s, {status.doubt}")
         if self._offline:
-            self.trackers[self._track_id] = self._manager.track.tracker
-        return self._report(item, self._track_id, self._manager.track.tracker, *outcome, self._status())
+            self.trackers[self._track_id] = tracker
+        return self._report(item, self._track_id, tracker, *outcome, status)
 
     def _follow(
         self, manager: TrackManager[FrameT, HypothesisT], item: ItemT, epoch: Epoch

@@ -13,7 +13,7 @@ from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support
 from tumblest_ros.records import NANOSECONDS, TrackState
 
 # Poses that confirm a track, the first included; frames without one that lose it.
-_CONFIRMING_HITS, _LOSING_MISSES = 3, 3
+CONFIRMING_HITS, _LOSING_MISSES = 3, 3
 # Rival starts are followed side by side: at most so many, for at most so many frames.
 _MOST_BRANCHES, _MOST_UNDECIDED = 3, 3
 # A lost target in plain view is sought for this many frames per pose that it gave. By then so little of it is known
@@ -50,7 +50,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
     def resumed(cls, track: Track[FrameT, HypothesisT], epochs: Sequence[Epoch]) -> "TrackManager[FrameT, HypothesisT]":
         """Of a track that is established already, and was last seen at `epochs`."""
         manager = cls(track, epochs[-1])
-        manager._hits = _CONFIRMING_HITS
+        manager._hits = CONFIRMING_HITS
         if len(epochs) > 1:
             manager._interval_ns = epochs[-1].stamp_ns - epochs[-2].stamp_ns
         return manager
@@ -71,7 +71,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
     @property
     def established(self) -> bool:
         """Whether later views have borne out the first."""
-        return self._hits >= _CONFIRMING_HITS
+        return self._hits >= CONFIRMING_HITS
 
     @property
     def doubt(self) -> str:

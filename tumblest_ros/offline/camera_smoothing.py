@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
 from tumblest_ros.frontends.camera.tracked_frame import TrackedFrame
 from tumblest_ros.health import Health
@@ -31,10 +29,9 @@ class CameraSmoother(Smoother):
         samples = [each.seen_as(refined[each.state.stamp_ns]) for each in self._navigate(refined)]
         analysis = self._analyse(samples, self._health)
         fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
-        if not samples[-1].state.metric:
-            unknown = np.empty((0, 3))
-            return Smoothed(fitted.estimates([each.state for each in samples]), analysis.estimate, unknown, unknown)
-        # With the attitudes known, the graph places the centre of mass without their noise.
-        placed = self._navigate({each.stamp_ns: each for each in fitted.registrations()})
+        posed, placed = fitted.registrations(), samples
+        if samples[-1].state.metric:
+            # With the attitudes known, the graph places the centre of mass without their noise.
+            placed = self._navigate({each.stamp_ns: each for each in posed})
         estimates = fitted.estimates([each.state for each in placed])
-        return Smoothed(estimates, analysis.estimate, *self._tracker.surface())
+        return Smoothed(estimates, analysis.estimate, posed, *self._tracker.surface())

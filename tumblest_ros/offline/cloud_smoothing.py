@@ -43,7 +43,9 @@ class CloudSmoother(Smoother):
             fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
             posed, placed = [sample.registration for sample in samples], samples
         surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points)
-        return Smoothed(fitted.estimates([sample.state for sample in placed]), analysis.estimate, *surface.confirmed())
+        return Smoothed(
+            fitted.estimates([sample.state for sample in placed]), analysis.estimate, posed, *surface.confirmed()
+        )
 
     def _refine(self, samples: list[Sample]) -> tuple[list[Sample], Analysis]:
         kept = self._with_clouds(samples)

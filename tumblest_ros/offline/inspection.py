@@ -1,27 +1,34 @@
 """A recording, inspected from end to end."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
 from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
+from tumblest_ros.frontends.front_end import UNCONFIRMED
+from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE
+from tumblest_ros.frontends.track_manager import CONFIRMING_HITS
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.recording import Recording
+from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.camera_smoothing import CameraSmoother
 from tumblest_ros.offline.cloud_smoothing import CloudSmoother
 from tumblest_ros.offline.retracking import Retracker
 from tumblest_ros.offline.smoothing import Smoothed
+from tumblest_ros.offline.snapshots import Snapshots
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
-from tumblest_ros.records import Images, Scan
+from tumblest_ros.records import NANOSECONDS, Candidate, Images, Registration, Scan
 from tumblest_ros.settings import Settings
 
 # Faults that are true of many good runs, and so never the reason for a bad one.
 _HARMLESS = ("no_imu", "scan_times_unknown")
+_MISFITS = tuple(each.reason for each in (AMBIGUOUS, CONTRADICTED, UNCONFIRMED, UNKNOWN_SIDE))
+_DOUBTFUL = "the track is in doubt"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +39,15 @@ class Inspection:
     pipeline: Pipeline
     health: Health
     recording: Recording
+    snapshots: Snapshots = field(default_factory=Snapshots)
 
     @classmethod
     def of(cls, recording: Recording, settings: Settings, health: Health) -> "Inspection":
         """Settles what the settings leave to the recording: its topics, and whether it has an IMU."""
         if settings.imu.use is True and not recording.has_imu:
             raise InputError("imu.use is true, but the recording has no Imu messages")
+        if settings.registration.target and recording.topics.left:
+            raise InputError("registration.target chooses among the things in a cloud, and the input is of cameras")
         settings = settings.model_copy(update={"topics": recording.topics})
         # Unlike a node, we need not wait to find out.
         imu = settings.imu.model_copy(update={"use": recording.has_imu and settings.imu.use is not False})
@@ -49,49 +59,98 @@ class Inspection:
         for record in self.recording.records():
             self.pipeline.add(record)
             if isinstance(record, Scan | Images):
+                self.snapshots.offer(record)
                 on_scan()
         self.pipeline.finish()
 
     def smooth(self) -> Smoothed:
-        """Of the longest unbroken track. Raises InputError, with the main cause, where there is none."""
-        histories = self.pipeline.navigation.histories
-        history = max(reversed(histories), key=lambda each: each.tracked, default=None)
-        if history is None or history.tracked < 2:
-            causes = [fault for name, fault in self.health.faults.items() if name not in _HARMLESS]
-            cause = max(causes, key=lambda fault: fault.count).detail if causes else "it has fewer than two clouds"
-            # It stops every scan, yet may be counted less often than the repeated stamps that come with it.
-            cause = self.health.faults["clock_mismatch"].detail if "clock_mismatch" in self.health.faults else cause
-            raise InputError(f"nothing could be tracked: {cause}")
+        """Of the main track, carried over all the frames that it can be. Raises InputError where there is none."""
+        live = self._main_track()
         faults = dict(self.health.faults)
-        history = Retracker(self.pipeline, history).complete(
+        history = Retracker(self.pipeline, live).complete(
             self.recording.records, self.pipeline.settings, self.recording.frames
         )
         # Reading the recording again has counted its faults again.
         self.health.faults = faults
-        if len(histories) > 1:
-            first, last = (step.registration.time for step in (history.steps[0], history.steps[-1]))
+        self._note_other_tracks(history)
+        doubt = self._doubt(history)
+        smoothed = self._smoother(history).run()
+        if not doubt:
+            return smoothed
+        self.health.note("track_doubtful", doubt)
+        estimates = [replace(each, confirmed=False) for each in smoothed.estimates]
+        unknown = InertiaEstimate("undetermined", unobservable=_DOUBTFUL)
+        return replace(smoothed, estimates=estimates, inertia=unknown, doubt=doubt)
+
+    def _main_track(self) -> History:
+        """The longest, leaving out any whose object was later found not to be the target."""
+        histories, disowned = self.pipeline.navigation.histories, self.pipeline.registration.disowned
+        usable = [each for each in histories if each.tracked >= 2 and _track_id(each) not in disowned]
+        if not usable:
+            raise InputError(f"nothing could be tracked: {self._cause_of_failure()}")
+        return max(reversed(usable), key=lambda each: each.tracked)
+
+    def _cause_of_failure(self) -> str:
+        faults = self.health.faults
+        # It stops every scan, yet may be counted less often than the repeated stamps that come with it.
+        if "clock_mismatch" in faults:
+            return faults["clock_mismatch"].detail
+        # The first such frame, since that is where a user's point is looked for.
+        open_choices = [each.failure for each in self.pipeline.registrations if each.status.candidates and each.failure]
+        if len(open_choices) > len(self.pipeline.registrations) / 2:
+            return open_choices[0]
+        causes = [fault for name, fault in faults.items() if name not in _HARMLESS]
+        return max(causes, key=lambda fault: fault.count).detail if causes else "it has fewer than two clouds"
+
+    def _note_other_tracks(self, history: History) -> None:
+        joined = {step.registration.stamp_ns for step in history.steps if step.registration.tracking}
+        estimates, histories = self.pipeline.estimates, self.pipeline.navigation.histories
+        if len(estimates) > len(joined) or any(each.state.stamp_ns not in joined for each in estimates):
+            first, last = min(joined) / NANOSECONDS, max(joined) / NANOSECONDS
             detail = f"tracking started {len(histories)} times; the results are of {first:.3f} to {last:.3f} s"
             self.health.note("several_tracks", detail)
-        misfits = self.health.faults["not_tracked"].count if "not_tracked" in self.health.faults else 0
-        if misfits > history.tracked:
-            detail = "more scans misfit than were used, so those may fit wrongly too"
-            self.health.note("mostly_untracked", detail)
-        front_end, track_id = self.pipeline.registration, history.steps[0].registration.track_id
-        if isinstance(front_end, CameraFrontEnd):
-            tracker = front_end.trackers[track_id]
-            assert isinstance(tracker, CameraTracker)
-            return CameraSmoother(history, tracker, front_end.observations[track_id], self.settings, self.health).run()
-        assert isinstance(front_end, CloudFrontEnd)
-        clouds = front_end.clouds[track_id].by_stamp
+
+    def _doubt(self, history: History) -> str:
+        """The doubt with which the track ended live, or one that only the whole recording shows."""
+        registrations = self.pipeline.registrations
+        joined = {step.registration.stamp_ns for step in history.steps if step.registration.tracking}
+        left_out = sum(each.stamp_ns not in joined and _is_misfit(each) for each in registrations)
+        # A camera loses a dark side and no harm is done, but clouds that misfit mean that the map is wrong.
+        if left_out > history.tracked and isinstance(self.pipeline.registration, CloudFrontEnd):
+            self.health.note("mostly_untracked", "more scans misfit than were used, so those may fit wrongly too")
+            return self.health.faults["mostly_untracked"].detail
+        if history.tracked < CONFIRMING_HITS:
+            return "the target was tracked in too few frames to bear the track out"
+        tracked = [each for each in registrations if each.track_id == _track_id(history) and each.tracking]
+        return tracked[-1].status.doubt
+
+    def _smoother(self, history: History) -> CloudSmoother | CameraSmoother:
+        front_end, track_id = self.pipeline.registration, _track_id(history)
         tracker = front_end.trackers[track_id]
-        assert isinstance(tracker, CloudTracker)
-        smoothed = CloudSmoother(history, tracker, clouds, self.settings, self.health).run()
-        if "mostly_untracked" in self.health.faults:
-            # A camera loses a dark side and no harm is done, but clouds that misfit mean that the model is wrong.
-            return replace(smoothed, inertia=InertiaEstimate("undetermined", unobservable="too many clouds misfit"))
-        return smoothed
+        if isinstance(front_end, CameraFrontEnd) and isinstance(tracker, CameraTracker):
+            return CameraSmoother(history, tracker, front_end.observations[track_id], self.settings, self.health)
+        assert isinstance(front_end, CloudFrontEnd) and isinstance(tracker, CloudTracker)
+        return CloudSmoother(history, tracker, front_end.clouds[track_id].by_stamp, self.settings, self.health)
+
+    def candidates(self) -> tuple[Candidate, ...]:
+        """Those of the first frame in which the choice was open, which is where a user's point is looked for."""
+        return next((each.status.candidates for each in self.pipeline.registrations if each.status.candidates), ())
+
+    def track_numbers(self) -> dict[int, int]:
+        """Tracks count from 1 in files, since a spreadsheet would round their ids."""
+        ids = dict.fromkeys(each.state.track_id for each in self.pipeline.estimates)
+        return {track_id: number for number, track_id in enumerate(ids, 1)}
 
     def live_trajectory(self, smoothed: Smoothed) -> Trajectory:
         """What the nodes would have published of the track that was smoothed."""
         track_id = smoothed.estimates[0].state.track_id
         return Trajectory.of([each for each in self.pipeline.estimates if each.state.track_id == track_id])
+
+
+def _track_id(history: History) -> int:
+    return history.steps[0].registration.track_id
+
+
+def _is_misfit(registration: Registration) -> bool:
+    """Whether the target was in view, if the frame is not of the main track."""
+    return registration.tracking or registration.failure in _MISFITS

@@ -42,14 +42,19 @@ class ResultsFolder(OutputFolder):
             inspection.track(on_scan)
             smoothed = inspection.smooth()
         finally:
-            self.write_csv("states.csv", COLUMNS, Trajectory.of(inspection.pipeline.estimates).rows(scans))
+            self.write_csv(
+                "states.csv",
+                COLUMNS,
+                Trajectory.of(inspection.pipeline.estimates).rows(scans, inspection.track_numbers()),
+            )
             self.write_settings(inspection.settings)
             self.write_json("summary.json", _describe(inspection, smoothed, shape))
         trajectory = Trajectory.of(smoothed.estimates)
-        self.write_csv("smoothed.csv", COLUMNS, trajectory.rows(scans))
+        self.write_csv("smoothed.csv", COLUMNS, trajectory.rows(scans, inspection.track_numbers()))
         if smoothed.estimates[-1].state.metric:
             self.write_bytes("model.ply", points_ply(smoothed.surface_points, smoothed.surface_normals))
-        if shape := reconstruct(smoothed.surface_points, smoothed.surface_normals):
+            shape = reconstruct(smoothed.surface_points, smoothed.surface_normals)
+        if shape:
             self.write_bytes("mesh.ply", mesh_ply(shape.vertices, shape.triangles))
             self.write_json("summary.json", _describe(inspection, smoothed, shape))
         if self._mcap:
@@ -75,5 +80,11 @@ def _describe(inspection: Inspection, smoothed: Smoothed | None, shape: Shape | 
         "relative_to_sensor": not last.state.inertial if last else None,
         "scans": inspection.recording.scan_count,
         "tracked_scans": len(pipeline.estimates),
+        "smoothed_scans": len(smoothed.estimates) if smoothed else 0,
+        "doubt": smoothed.doubt or None if smoothed else None,
+        "candidates": [
+            {"xyz": each.point, "radius": each.radius, "moving": each.moving}
+            for each in (inspection.candidates() if smoothed is None or smoothed.doubt else ())
+        ],
         "solver": pipeline.registration.solver_name,
     }

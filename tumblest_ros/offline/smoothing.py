@@ -28,9 +28,13 @@ _FEWEST_FITTED = 12
 class Smoothed:
     estimates: list[Estimate]
     inertia: InertiaEstimate
-    # In the target frame.
+    # One for each estimate.
+    registrations: list[Registration]
+    # In the target frame. A single camera's lengths have an unknown unit.
     surface_points: Array
     surface_normals: Array
+    # Why none of this should be relied on.
+    doubt: str = ""
 
 
 @dataclass(frozen=True, eq=False)

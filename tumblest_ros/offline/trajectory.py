@@ -1,6 +1,6 @@
 """The states of chaser and target at each scan, as states.csv and smoothed.csv hold them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,8 @@ COLUMNS = (
     "attitude_sigma_deg",
     "rate_sigma_dps",
     "position_sigma",
+    "track_id",
+    "confirmed",
 )
 
 
@@ -29,6 +31,7 @@ class Estimate:
     rate: Rate
     # As in TrackStatus.
     drift_sigma: float = 0.0
+    confirmed: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class Trajectory:
     attitude_sigma: Array
     rate_sigma: Array
     position_sigma: Array
+    track_ids: list[int]
+    confirmed: Array
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate]) -> "Trajectory":
@@ -61,13 +66,15 @@ class Trajectory:
             ),
             rate_sigma=_sigmas(rates),
             position_sigma=np.sqrt([np.trace(state.chaser_covariance[3:, 3:]) for state in states]),
+            track_ids=[state.track_id for state in states],
+            confirmed=np.array([each.confirmed for each in estimates], bool),
         )
         unscaled = [not state.metric for state in states]
         for lengths in (trajectory.T_world_chaser[:, :3, 3], trajectory.chaser_velocity, trajectory.position_sigma):
             lengths[unscaled] = np.nan
         return trajectory
 
-    def rows(self, scans: Sequence[Stamped]) -> Array:
+    def rows(self, scans: Sequence[Stamped], track_numbers: Mapping[int, int]) -> Array:
         """The table that `COLUMNS` heads, with a row for each of `scans`; empty but for its time where not tracked."""
         table = np.full((len(scans), len(COLUMNS)), np.nan)
         table[:, 0], table[:, 1] = [scan.time for scan in scans], 0
@@ -78,7 +85,10 @@ class Trajectory:
             chaser = self.T_world_chaser[:, :3, 3], to_xyzw(self.T_world_chaser[:, :3, :3]), self.chaser_velocity
             target = to_xyzw(self.R_world_target), self.target_rate
             sigmas = np.degrees(self.attitude_sigma), np.degrees(self.rate_sigma), self.position_sigma
-            table[places, 1:] = np.column_stack([np.ones(len(places)), *chaser, *target, *sigmas])
+            numbers = [track_numbers[track_id] for track_id in self.track_ids]
+            table[places, 1:] = np.column_stack(
+                [np.ones(len(places)), *chaser, *target, *sigmas, numbers, self.confirmed]
+            )
         return table
 
 

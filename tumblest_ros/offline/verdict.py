@@ -13,9 +13,16 @@ _MESH_RATIO_ERROR, _MESH_CENTRE_ERROR = 0.15, 0.03
 def inspection_verdict(results: Results) -> list[str]:
     inspection, smoothed = results.inspection, results.smoothed
     state = smoothed.estimates[-1].state
+    counts = f"Tracked {len(smoothed.estimates)} of {inspection.recording.scan_count} scans"
+    counts += (
+        f", {len(inspection.pipeline.estimates)} of them live."
+        if len(inspection.pipeline.estimates) < len(smoothed.estimates)
+        else "."
+    )
+    if smoothed.doubt:
+        listed = [f"Candidate: {_xyz(each.point)} in the sensor's frame." for each in inspection.candidates()]
+        return [f"Do not rely on these results: {smoothed.doubt}.", *listed, "No inertia and no prediction.", counts]
     lines = verdict(smoothed.inertia)
-    if doubt := inspection.health.faults.get("mostly_untracked"):
-        lines.insert(0, f"Do not rely on these results: {doubt.detail}.")
     if state.metric:
         sigma = np.sqrt(np.trace(state.com_covariance))
         lines.append(f"Centre of mass: {_xyz(state.com)} in the target frame, to {sigma:.2g} m RMS.")
@@ -27,7 +34,7 @@ def inspection_verdict(results: Results) -> list[str]:
         lines.append("There is no IMU, so attitudes and rates are relative to the sensor.")
     if "scan_times_unknown" in inspection.health.faults:
         lines.append("The scans have no times, so each second here stands for one scan.")
-    return [*lines, f"Tracked {len(inspection.pipeline.estimates)} of {inspection.recording.scan_count} scans."]
+    return [*lines, counts]
 
 
 def _shape_verdict(shape: Shape, results: Results) -> str:

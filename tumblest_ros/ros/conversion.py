@@ -42,6 +42,22 @@ def registration_message(seen: Registration) -> msg.Registration:
     )
 
 
+def status_message(seen: Registration) -> msg.TrackStatus:
+    status = seen.status
+    return msg.TrackStatus(
+        header=ros.header(seen.stamp_ns, seen.frame_id),
+        track_id=seen.track_id,
+        state=status.state.value,
+        failure=seen.failure,
+        doubt=status.doubt,
+        drift_sigma=float(status.drift_sigma),
+        candidates=[
+            msg.Candidate(point=ros.point(each.point), radius=float(each.radius), moving=bool(each.moving))
+            for each in status.candidates
+        ],
+    )
+
+
 def read_registration(message: msg.Registration) -> Registration:
     T_target_sensor, covariance = ros.read_pose(message.pose)
     seen = Registration(

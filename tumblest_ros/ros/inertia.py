@@ -47,6 +47,7 @@ class InertiaNode:
         self._track_id: int | None = None
         self._void_track_id: int | None = None
         self._latest = void_message(0, self._frames)
+        self._doubt = ""
         self._outside_attitudes = bool(settings.topics.target_attitude)
         self._estimates = host.create_publisher(msg.TargetInertia, table.TARGET_INERTIA, qos.latched())
         self._resets = host.create_publisher(Empty, table.RESET_EVENT, qos.reliable(1))
@@ -55,6 +56,7 @@ class InertiaNode:
             host.listen([Imu], topic, decoded(decode_gyro, host.health, self._gyro_tracks.add), qos.IMU_DEPTH)
         if settings.topics.target_attitude or not settings.topics.target_imu:
             host.listen([msg.TargetRate], table.TARGET_RATE, self._on_rate, qos.STATE_DEPTH)
+        host.listen_latched(msg.TrackStatus, table.TRACK, self._on_status)
         host.create_service(Predict, table.PREDICT, self._predict)
         host.create_service(Trigger, table.RESET, self._reset)
         Thread(target=self._keep_fitting, daemon=True).start()
@@ -62,6 +64,12 @@ class InertiaNode:
     def _on_rate(self, message: msg.TargetRate) -> None:
         rate = conversion.read_rate(message)
         self._queue(_Sample(conversion.read_attitude(rate.stamp_ns, message.target), rate, message.target))
+
+    def _on_status(self, status: msg.TrackStatus) -> None:
+        with self._lock:
+            self._doubt = status.doubt
+            if status.doubt:
+                self._withdraw()
 
     def _on_gyro(self, rate: Rate, track_id: int) -> None:
         # Beside attitudes, the gyro joins their track.
@@ -81,8 +89,11 @@ class InertiaNode:
     def _change_track(self, track_id: int | None) -> None:
         with self._lock:
             self._track_id = track_id
-            if self._latest.track_id:
-                self._publish(void_message(geometry.read_time(self._latest.header.stamp), self._frames))
+            self._withdraw()
+
+    def _withdraw(self) -> None:
+        if self._latest.track_id:
+            self._publish(void_message(geometry.read_time(self._latest.header.stamp), self._frames))
 
     def _keep_fitting(self) -> None:
         os.nice(_NICENESS)
@@ -106,7 +117,7 @@ class InertiaNode:
     def _fit(self, newest: _Sample) -> None:
         estimate = self._stage.fit()
         with self._lock:
-            if estimate and newest.target.track_id == self._track_id:
+            if estimate and newest.target.track_id == self._track_id and not self._doubt:
                 self._publish(inertia_message(estimate, newest.rate.stamp_ns, newest.target, self._frames))
 
     def _publish(self, message: msg.TargetInertia) -> None:
@@ -116,6 +127,8 @@ class InertiaNode:
     def _predict(self, request: Predict.Request, response: Predict.Response) -> Predict.Response:
         if not 0 < len(request.times) * (1 + len(request.points)) <= _MOST_PREDICTIONS:
             return Predict.Response(message=f"times x (1 + points) must be from 1 to {_MOST_PREDICTIONS}")
+        if self._doubt:
+            return Predict.Response(message=f"the track is in doubt: {self._doubt}")
         try:
             return prediction(self._latest, request, self._frames)
         except (ValueError, ArithmeticError) as error:

@@ -9,7 +9,7 @@ from tumblest_ros.frontends.selection import front_end
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.records import Images, ImuSample, Scan
 from tumblest_ros.ros import geometry, qos, sensors, table
-from tumblest_ros.ros.conversion import registration_message
+from tumblest_ros.ros.conversion import registration_message, status_message
 from tumblest_ros.ros.host import Host
 from tumblest_ros.ros.inertia_conversion import read_motion
 from tumblest_ros.settings import Settings
@@ -24,6 +24,7 @@ class RegistrationNode:
         self._target_frame = host.frames.target
         self._newest_ns = self._model_ns = 0
         self._registrations = host.create_publisher(msg.Registration, table.REGISTRATION, qos.reliable(qos.STATE_DEPTH))
+        self._statuses = host.create_publisher(msg.TrackStatus, table.TRACK, qos.latched(qos.STATE_DEPTH))
         self._models = host.create_publisher(PointCloud2, table.TARGET_MODEL, qos.latched())
         sensors.listen_to_mounts(host, mounts)
         sensors.listen_to_imu(host, settings, self._on_imu)
@@ -52,6 +53,7 @@ class RegistrationNode:
     def _publish(self, final: bool = False) -> None:
         for registration in self._stage.process(final):
             self._newest_ns = registration.stamp_ns
+            self._statuses.publish(status_message(registration))
             self._registrations.publish(registration_message(registration))
         for observation in self._stage.latest_observations if isinstance(self._stage, CameraFrontEnd) else ():
             if (seen := observation.registration).metric:

@@ -27,4 +27,6 @@ class RegistrationSettings(Section):
     """How many earlier clouds are kept for loop closures."""
     max_model_points: Annotated[Count, Field(ge=1000)] = 30_000
     """How many points the fused surface may hold."""
+    target: Vector | None = None
+    """A point of the target in the first frame, in the sensor's frame, m, where several things could be it."""
     crop: Crop | None = None

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tumblest_ros.cli.options import Method, Out, Params
+from tumblest_ros.cli.options import Method, Out, Params, parse_point
 
 
 def inspect(
@@ -13,6 +13,10 @@ def inspect(
     out: Out,
     params: Params = None,
     method: Method = None,
+    target: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y,Z", help="A point of the target in the first frame, in the sensor's frame, m."),
+    ] = None,
     points: Annotated[str | None, typer.Option(metavar="TOPIC", help="The clouds, where there are several.")] = None,
     left: Annotated[
         str | None, typer.Option(metavar="TOPIC", help="The left camera's images, or a single one's.")
@@ -31,8 +35,9 @@ def inspect(
 
     if points and left:
         raise InputError("--points and --left each choose the sensor; give one of them")
+    point = None if target is None else parse_point("--target", target)
     topics = {"topics.points": points, "topics.left": left, "topics.right": right, "topics.imu": imu}
-    settings = load_settings(params, {"registration.method": method} | topics)
+    settings = load_settings(params, {"registration.method": method, "registration.target": point} | topics)
     health = Health()
     with open_recording(bag, settings.topics, health, use_imu=settings.imu.use is not False) as recording:
         if tracks and not recording.topics.right:
@@ -41,14 +46,18 @@ def inspect(
         from tumblest_ros.cli.printing import print_outcome
         from tumblest_ros.cli.progress import progress
         from tumblest_ros.offline.inspection import Inspection
-        from tumblest_ros.offline.report.inspection import inspection_report
+        from tumblest_ros.offline.report.inspection import failure_report, inspection_report
         from tumblest_ros.offline.results import ResultsFolder
         from tumblest_ros.offline.verdict import inspection_verdict
         from tumblest_ros.sim.truth import stored_truth
 
         folder, inspection = ResultsFolder(out, mcap, tum, tracks), Inspection.of(recording, settings, health)
-        with progress("tracking", recording.scan_count) as advance:
-            results = folder.inspect(inspection, advance)
+        try:
+            with progress("tracking", recording.scan_count) as advance:
+                results = folder.inspect(inspection, advance)
+        except InputError as cause:
+            folder.write_bytes("report.html", failure_report(str(bag), inspection, cause))
+            raise
     truth = stored_truth(bag, inspection.live_trajectory(results.smoothed).times)
     folder.write_bytes("report.html", inspection_report(str(bag), results, truth))
     print_outcome(inspection_verdict(results), health, out)

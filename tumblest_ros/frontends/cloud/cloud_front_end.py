@@ -2,9 +2,16 @@
 
 from functools import partial
 
+import numpy as np
+from scipy.spatial import KDTree
+
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
-from tumblest_ros.frontends.cloud.downsampled_cloud import Downsampler
+from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
+from tumblest_ros.frontends.cloud.detection.background import Expectation
+from tumblest_ros.frontends.cloud.detection.detector import NO_TARGET
+from tumblest_ros.frontends.cloud.detection.segmenter import Segmenter
+from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS, Downsampler
 from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
 from tumblest_ros.frontends.cloud.first_pose import first_pose
 from tumblest_ros.frontends.cloud.keyframes import Keyframe
@@ -12,7 +19,6 @@ from tumblest_ros.frontends.cloud.model_tracker import ModelTracker
 from tumblest_ros.frontends.cloud.pairwise_tracker import PairwiseTracker
 from tumblest_ros.frontends.cloud.refinement import KeptClouds
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
-from tumblest_ros.frontends.cloud.segmentation import Ball, Segmenter
 from tumblest_ros.frontends.cloud.warm_up import compile_kernels
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import Acquisition, FrontEnd
@@ -20,11 +26,12 @@ from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import UNOBSERVABLE
 from tumblest_ros.frontends.tracker import Failure, Tracker
 from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.rotations import inverse, transform
 from tumblest_ros.health import Health
-from tumblest_ros.records import Registration, Scan
+from tumblest_ros.records import Candidate, Registration, Scan
 from tumblest_ros.settings import Settings
 
-_NO_TARGET = Failure("no_target", "no target is in view")
+_EMPTY = Failure(NO_TARGET.fault, NO_TARGET.reason, blank=True)
 
 
 class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
@@ -38,10 +45,14 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         super().__init__(settings, frames, health, offline)
 
     def _acquire(self, item: Scan, epoch: Epoch) -> Acquisition[CloudFrame, CloudHypothesis] | Failure:
-        points = self._segmenter.isolate(item.points, None)
+        if len(item.points) < FEWEST_POINTS:
+            return _EMPTY
+        points = self._segmenter.acquire(item.points, epoch)
+        if isinstance(points, Failure):
+            return points
+        self._downsampler = Downsampler(self._settings.registration.voxel_size)
         frame = self._frame(item, points)
         if isinstance(frame, Failure):
-            self._forget_target()
             return frame
         if (pose := first_pose(points, frame.cloud)) is None:
             return UNOBSERVABLE
@@ -52,26 +63,47 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
     def _observe(
         self, item: Scan, epoch: Epoch, prior: PosePrior, tracker: Tracker[CloudFrame, CloudHypothesis]
     ) -> CloudFrame | Failure:
-        ball = Ball(prior.pivot, 1.3 * tracker.radius + 3 * min(prior.position_sigma, 0.2 * tracker.radius))
-        return self._frame(item, self._segmenter.isolate(item.points, ball))
+        if len(item.points) < FEWEST_POINTS:
+            return _EMPTY
+        assert isinstance(tracker, CloudTracker)
+        expected = Expectation.of(prior, tracker.radius, tracker.outline)
+        return self._frame(item, self._segmenter.isolate(item.points, epoch, expected))
+
+    def _resume(
+        self, epoch: Epoch, item: Scan, known: Registration, tracker: Tracker[CloudFrame, CloudHypothesis]
+    ) -> None:
+        assert isinstance(tracker, CloudTracker)
+        surface, voxel = transform(inverse(known.T_target_sensor), tracker.outline), tracker.voxel
+        points = item.points[np.isfinite(KDTree(surface).query(item.points, distance_upper_bound=2 * voxel)[0])]
+        if len(points) >= FEWEST_POINTS:
+            self._segmenter.resume(item.points, epoch, points)
+            if not isinstance(frame := self._frame(item, points), Failure):
+                tracker.resume(frame, known.T_target_sensor)
 
     def _frame(self, scan: Scan, points: Array) -> CloudFrame | Failure:
         cloud = self._downsampler.make(points, self._segmenter.pitch)
         if cloud is None:
-            return _NO_TARGET
+            return NO_TARGET
         return CloudFrame(scan.stamp_ns, cloud, partial(self._segmenter.free_space, scan.points, cloud))
 
     def _keep(self, frame: CloudFrame, pose: CloudHypothesis, registration: Registration) -> None:
+        self._segmenter.seen_at(frame.cloud.points)
         if self._offline:
             kept = self.clouds.setdefault(registration.track_id, KeptClouds())
             kept.offer(registration, frame.cloud, registration.T_target_sensor)
 
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
-        return False
+        return len(item.points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(item.points, epoch)
+
+    def _doubt(self) -> str:
+        return self._segmenter.doubt
+
+    def _candidates(self) -> tuple[Candidate, ...]:
+        return self._segmenter.candidates
 
     def _forget_target(self) -> None:
-        self._segmenter = Segmenter(self._settings.registration.crop)
         self._downsampler = Downsampler(self._settings.registration.voxel_size)
 
     def _forget_scene(self) -> None:
+        self._segmenter = Segmenter(self._settings.registration)
         self._forget_target()

@@ -22,10 +22,14 @@ _KEYFRAMES_MATCHED = 3
 
 
 class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
+    # Every point of the map, confirmed or not.
+    outline: Array
+
     def __init__(self, first: Keyframe, solver: RobustSolver, settings: RegistrationSettings) -> None:
         self.solver = solver
         self.keyframes = Keyframes(settings.max_keyframes)
         self.keyframes.offer(first)
+        self.voxel = first.frame.cloud.voxel
         self.noise = SensorNoise(first.frame.cloud)
 
     def locate(self, frame: CloudFrame, prior: PosePrior) -> CloudHypothesis | None:
@@ -51,6 +55,7 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         return self._learn(frame, chosen, extend_map)
 
     def _bound(self, points: Array) -> None:
+        self.outline = points
         self.centre, self.radius = bounding_sphere(points)
 
     def _start(self, frame: CloudFrame, prior: PosePrior) -> Array | None:

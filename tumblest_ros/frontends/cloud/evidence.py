@@ -12,8 +12,8 @@ from tumblest_ros.frontends.tracker import Hypothesis, Support
 _PER_VIOLATION, _PER_UNEXPLAINED, _PER_ROUGHNESS = 100.0, 12.0, 15.0
 # The overlap, the share in free space, and the residual in units of the noise, that each grade of support asks.
 _FITS, _CONVINCING = (0.35, 0.12, 2.2), (0.75, 0.03, 2.2)
-# The overlap and residual with which a fit next to the prediction is taken without a search.
-_ROUTINE_OVERLAP, _ROUTINE_ROUGHNESS = 0.6, 1.8
+# The same for a fit that follows on from the frame before. One next to the prediction is taken without a search.
+_ROUTINE = (0.6, 0.25, 1.8)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,17 +23,20 @@ class CloudHypothesis(Hypothesis):
 
 
 def needs_no_second_opinion(cloud: DownsampledCloud, fit: Fit, noise: float) -> bool:
-    return fit.overlap(cloud, noise) >= _ROUTINE_OVERLAP and fit.residual_rms <= _ROUTINE_ROUGHNESS * noise
+    least_overlap, _, most_roughness = _ROUTINE
+    return fit.overlap(cloud, noise) >= least_overlap and fit.residual_rms <= most_roughness * noise
 
 
-def weigh_evidence(cloud: DownsampledCloud, fit: Fit, noise: float, violation: float = 0.0) -> CloudHypothesis:
-    """`violation` is the share of surface that the pose puts in free space."""
+def weigh_evidence(
+    cloud: DownsampledCloud, fit: Fit, noise: float, violation: float = 0.0, continuous: bool = False
+) -> CloudHypothesis:
+    """`violation` is the share of surface that the pose puts in free space. `continuous`: no frame has been missed."""
     overlap, roughness = fit.overlap(cloud, noise), fit.residual_rms / noise
 
     def meets(least_overlap: float, most_violation: float, most_roughness: float) -> bool:
         return overlap >= least_overlap and violation <= most_violation and roughness <= most_roughness
 
-    if meets(*_FITS):
+    if meets(*_FITS) or (continuous and meets(*_ROUTINE)):
         support = Support.CONVINCING if meets(*_CONVINCING) else Support.FITS
     else:
         support = Support.UNKNOWN if violation <= _FITS[1] and overlap < _FITS[0] else Support.CONTRADICTED

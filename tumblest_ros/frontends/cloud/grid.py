@@ -19,6 +19,13 @@ def squared_norms(vectors: Array) -> Array:
     return np.einsum("ij,ij->i", vectors, vectors)
 
 
+def sample_of(rows: Array, count: int) -> Array:
+    """At most `count` rows, by the golden ratio's sequence, so that they do not fall along an image's columns."""
+    if len(rows) <= count:
+        return rows
+    return rows[(np.arange(count) * 0.6180339887498949 % 1 * len(rows)).astype(np.intp)]
+
+
 def bounding_sphere(points: Array) -> tuple[Array, float]:
     centre = np.mean(bounds(points), axis=0)
     return centre, float(np.sqrt(squared_norms(points - centre).max()))

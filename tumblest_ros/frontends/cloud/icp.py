@@ -152,7 +152,7 @@ def _weigh(cloud: DownsampledCloud, correspondences: Correspondences) -> tuple[A
 def _ripple(correspondences: Correspondences, scale: float) -> float:
     """The root of the residuals' covariance between neighbours, less what chance may give it."""
     residuals, found = np.clip(correspondences.residuals, -2.5 * scale, 2.5 * scale), correspondences.found
-    count = max(np.count_nonzero(found[_RIPPLE_LAG:] & found[:-_RIPPLE_LAG]), 1)
+    count = max(int((found[_RIPPLE_LAG:] & found[:-_RIPPLE_LAG]).sum()), 1)
     covariance = float(residuals[_RIPPLE_LAG:] @ residuals[:-_RIPPLE_LAG] / count)
     return math.sqrt(max(covariance - 2 * scale**2 / math.sqrt(count), 0.0))
 

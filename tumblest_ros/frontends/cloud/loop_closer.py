@@ -92,4 +92,6 @@ def register_to_keyframe(
 
 
 def _has_drifted(fit: Fit, tracked: Array) -> bool:
-    return bool(angle_between(fit.T_reference_sensor[:3, :3], tracked[:3, :3]) > max(ABSORBED_DRIFT, 4 * fit.attitude_sigma))
+    return bool(
+        angle_between(fit.T_reference_sensor[:3, :3], tracked[:3, :3]) > max(ABSORBED_DRIFT, 4 * fit.attitude_sigma)
+    )

@@ -31,12 +31,14 @@ _WITNESSES = 2
 class Relocaliser:
     def __init__(self, frame: CloudFrame, reference: Reference, keyframes: Keyframes, noise: float) -> None:
         self._frame, self._reference, self._keyframes, self._noise = frame, reference, keyframes, noise
+        self._continuous = False
 
     def search(self, prior: PosePrior, matched: Iterable[Array]) -> list[CloudHypothesis]:
         """Start ICP from attitudes spread over the prior, and from the poses that features have `matched`."""
         cloud = self._frame.cloud
         starts = [*map(self._place, _spread(prior)), *matched]
-        if math.isfinite(prior.position_sigma):
+        self._continuous = math.isfinite(prior.position_sigma)
+        if self._continuous:
             starts.insert(0, prior.T_reference_sensor)
         trials = self._align_each(cloud.thinned(_TRIAL_POINTS), starts, BASIN)
         # A look-alike may fit better than the truth, so the best near the prediction go on as well.
@@ -65,7 +67,7 @@ class Relocaliser:
             each.frame.free_space().violation(cloud.points, cloud.normals, inverse(each.T_target_sensor) @ pose)
             for each in witnesses
         )
-        return weigh_evidence(cloud, fit, self._noise, max(of_map, of_scan))
+        return weigh_evidence(cloud, fit, self._noise, max(of_map, of_scan), self._continuous)
 
     def _held(self, hypothesis: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
         """About an axis that the view does not show, the prediction is a better answer than the start."""

@@ -1,9 +1,13 @@
 """The report of `tumblest inspect` and `demo`."""
 
+from dataclasses import replace
+
 import numpy as np
 import plotly.graph_objects as go
 
+from tumblest_ros.errors import InputError
 from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.offline.report.frames import frames_section
 from tumblest_ros.offline.report.motion import SINCE_START, polhode_section, prediction_section, rates_section
 from tumblest_ros.offline.report.page import Section, page
 from tumblest_ros.offline.report.plots import COLOURS, GREY, Curve, dots_3d, line_3d, panels, space
@@ -25,6 +29,7 @@ def inspection_report(source: str, results: Results, truth: TruthSource | None) 
     settled = live.target_rate.copy()
     settled[: min(_SETTLING, len(settled) // 4)] = np.nan
     sections = [
+        *_frames_section(inspection, smoothed),
         *_model_section(smoothed, results.shape),
         polhode_section(smoothed.inertia, settled, whole.target_rate),
         rates_section(live.times, settled, whole.times, whole.target_rate),
@@ -33,6 +38,21 @@ def inspection_report(source: str, results: Results, truth: TruthSource | None) 
         *([_errors_section(live, whole, truth)] if truth else []),
     ]
     return page(f"Inspection of {source}", inspection_verdict(results), sections, inspection.health)
+
+
+def failure_report(source: str, inspection: Inspection, cause: InputError) -> bytes:
+    """Of a run that has no results."""
+    answer = [f"No result: {cause}."]
+    return page(f"Inspection of {source}", answer, _frames_section(inspection, None), inspection.health)
+
+
+def _frames_section(inspection: Inspection, smoothed: Smoothed | None) -> list[Section]:
+    """Only the track that the results are of is marked."""
+    live, frames = inspection.pipeline.registrations, inspection.snapshots.chosen()
+    registrations = {each.stamp_ns: replace(each, failure=each.failure or "of another track") for each in live}
+    registrations |= {each.stamp_ns: each for each in smoothed.registrations} if smoothed else {}
+    model = smoothed.surface_points if smoothed else np.empty((0, 3))
+    return frames_section(frames, registrations, model, frames[0].time) if frames else []
 
 
 def _model_section(smoothed: Smoothed, shape: Shape | None) -> list[Section]:

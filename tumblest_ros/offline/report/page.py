@@ -1,5 +1,6 @@
 """The page that every report fills in."""
 
+import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,6 +28,9 @@ h2 { font-size: 1.15rem; margin: 2rem 0 0; }
 #faults { background: #fdf6ea; border-left: 4px solid #e69f00; padding: 0.6rem 1rem; margin-top: 1rem; }
 #answer p, #faults p { margin: 0.25rem 0; overflow-wrap: anywhere; }
 .caption, footer { color: #55616e; font-size: 0.9rem; margin: 0.2rem 0; }
+.pictures { display: grid; grid-template-columns: repeat(auto-fill, minmax(14rem, 1fr)); gap: 0.5rem; }
+figure { margin: 0; }
+img { width: 100%; display: block; }
 table { border-collapse: collapse; margin: 0.5rem 0; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2rem 0.8rem; border-bottom: 1px solid #d8dee5; text-align: right; }
 th:first-child, td:first-child { text-align: left; }
@@ -56,6 +60,13 @@ th:first-child, td:first-child { text-align: left; }
 {% endfor %}
 </table>
 {% endif %}
+{% if section.pictures %}
+<div class="pictures">
+{% for picture in section.pictures %}<figure><img src="{{ picture.source }}" alt="{{ picture.caption }}">
+<figcaption class="caption">{{ picture.caption }}</figcaption></figure>
+{% endfor %}
+</div>
+{% endif %}
 {{ section.drawing(loop.index) }}
 {% endfor %}
 <footer>tumblest {{ version }}</footer>
@@ -65,12 +76,23 @@ th:first-child, td:first-child { text-align: left; }
 
 
 @dataclass(frozen=True, eq=False)
+class Picture:
+    caption: str
+    jpeg: bytes
+
+    @property
+    def source(self) -> str:
+        return f"data:image/jpeg;base64,{base64.b64encode(self.jpeg).decode()}"
+
+
+@dataclass(frozen=True, eq=False)
 class Section:
     heading: str
     caption: str
     figure: go.Figure | None = None
     # The first row is the header.
     table: Sequence[Sequence[str]] = ()
+    pictures: Sequence[Picture] = ()
 
     def drawing(self, number: int) -> Markup:
         if self.figure is None:

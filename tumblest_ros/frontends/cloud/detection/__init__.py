@@ -1,0 +1,1 @@
+"""Finds the target among planes and clutter, and keeps it apart from them."""

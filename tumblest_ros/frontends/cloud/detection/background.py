@@ -1,0 +1,140 @@
+"""Keeps a tracked target apart from the still things around it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.detection.clusters import Cluster, split
+from tumblest_ros.frontends.cloud.detection.ego_motion import ego_motion
+from tumblest_ros.frontends.cloud.detection.planes import Plane, find_planes, off_planes
+from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
+from tumblest_ros.frontends.cloud.detection.scene import Scene
+from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
+from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.geometry.rotations import inverse, rigid, transform
+
+# How much larger than the known part of the target the rest may be.
+_GROWTH = 1.3
+# A target stands free when, out to this many of its radii, there are no more than this share of stray returns.
+_CLEARANCE, _STRAY_SHARE = 1.25, 0.01
+# In those radii: how far from the target's middle the scan is taken apart.
+_NEIGHBOURHOOD = 2.0
+# In target radii: a point this near the predicted map may be the target's, however exact the prediction.
+_NEAR_MAP = 0.1
+# The share of a cluster that must lie on the map, or in the expected sphere.
+_LEAST_SHARE = 0.3
+# With less of the background in agreement, the sensor's motion has been lost.
+_LEAST_AGREEMENT = 0.6
+_MOST_PLANES, _FEWEST_PLANE_CELLS = 3, 40
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """Where the target should be, in the sensor's frame."""
+
+    centre: Array
+    radius: float
+    # Points of its map, and how far from them its surface may lie.
+    surface: Array
+    slack: float
+
+    @classmethod
+    def of(cls, prior: PosePrior, radius: float, surface: Array) -> "Expectation":
+        shift = min(prior.position_sigma, 0.2 * radius)
+        slack = _NEAR_MAP * radius + shift + min(prior.attitude_sigma, 0.3) * radius
+        placed = transform(inverse(prior.T_reference_sensor), sample_of(surface, 1500))
+        return cls(prior.pivot, _GROWTH * radius + 3 * shift, placed, slack)
+
+    def distances(self, points: Array) -> Array:
+        """Squared, in radii."""
+        return squared_norms(points - self.centre) / self.radius**2
+
+    def alone_in(self, points: Array) -> Array | None:
+        """The points in the sphere, if next to none lie around it, so that no wall can be reaching in."""
+        distances = self.distances(points)
+        inside = np.flatnonzero(distances < 1)
+        around = np.count_nonzero(distances < _CLEARANCE**2) - len(inside)
+        return points.take(inside, 0) if len(inside) >= FEWEST_POINTS and around < _STRAY_SHARE * len(inside) else None
+
+
+class Background:
+    """Points that are not the target's, carried along with the sensor's motion.
+
+    A point stays as it was first seen until it is seen through, so nothing that moves can take the label with it.
+    """
+
+    def __init__(self, scene: Scene, target: Array) -> None:
+        self._points = np.empty((0, 3))
+        self._epoch = scene.epoch
+        self._learn(scene, target)
+
+    def reaches(self, expected: Expectation) -> bool:
+        return int((expected.distances(self._points) < 1).sum()) >= FEWEST_POINTS / 4
+
+    def isolate(self, scene: Scene, expected: Expectation) -> Array:
+        """The target's points, or none."""
+        self._advance(scene)
+        near = scene.points[expected.distances(scene.points) < _NEIGHBOURHOOD**2]
+        if len(self._points):
+            known = RangeImage(self._points, scene.view, scene.image.cell)
+            unknown = off_planes(near, self._planes(known, expected)) & ~known.holds(near)
+        else:
+            unknown = off_planes(near, scene.planes)
+        beside = sample_of(near[~unknown], 3000)
+        parts = [each for each in split(near[unknown], scene.view) if self._is_target(each, expected, beside, scene)]
+        if sum(map(len, parts)) < FEWEST_POINTS:
+            parts = self._elsewhere(scene, expected)
+        target = Cluster.joining(parts).points if parts else near[:0]
+        if parts:
+            self._learn(scene, target)
+        return target
+
+    def _advance(self, scene: Scene) -> None:
+        rotation, self._epoch = scene.epoch.R_gyro_sensor.T @ self._epoch.R_gyro_sensor, scene.epoch
+        if not len(self._points):
+            return
+        ego = ego_motion(self._points, scene.image, rigid(rotation, np.zeros(3)))
+        points = transform(ego.T_now_earlier, self._points)
+        # The chaser's own arm stays where it is in the picture.
+        fixed = ~scene.image.holds(points) & scene.image.holds(self._points)
+        points[fixed] = self._points[fixed]
+        kept = ~scene.image.sees_through(points)
+        self._points = points[kept] if kept.mean() > _LEAST_AGREEMENT else points[:0]
+
+    def _learn(self, scene: Scene, target: Array) -> None:
+        image = scene.image
+        new = image.points[~RangeImage(target, scene.view, image.cell).holds(image.points)]
+        if len(self._points):
+            new = new[~RangeImage(self._points, scene.view, image.cell).holds(new)]
+        if len(new):
+            self._points = RangeImage(np.vstack([new, self._points]), scene.view, image.cell).points
+
+    @staticmethod
+    def _planes(known: RangeImage, expected: Expectation) -> list[Plane]:
+        """Those next to the target. They go on where it has hidden them so far."""
+        near = expected.distances(known.points) < _NEIGHBOURHOOD**2
+        found = find_planes(known.points[near], known.normals[near], _FEWEST_PLANE_CELLS, _MOST_PLANES)
+        return [plane for plane, _ in found]
+
+    @staticmethod
+    def _is_target(cluster: Cluster, expected: Expectation, beside: Array, scene: Scene) -> bool:
+        """It lies on the map; or it is a new part, which must not be a newly uncovered piece of something still."""
+        if np.mean(expected.distances(cluster.sample) < 1) < _LEAST_SHARE:
+            return False
+        if np.mean(cluster.distances_to(expected.surface) < expected.slack) > _LEAST_SHARE:
+            return True
+        touching = 4 * scene.image.cell * math.sqrt(cluster.centre @ cluster.centre)
+        return not len(beside) or bool(cluster.distances_to(beside).min() > touching)
+
+    def _elsewhere(self, scene: Scene, expected: Expectation) -> list[Cluster]:
+        """The nearest thing of about the target's size that is not known to be still, with its parts."""
+        known = RangeImage(self._points, scene.view, scene.image.cell) if len(self._points) else None
+        new = [each for each in scene.clusters if known is None or known.holds(each.sample).mean() < _LEAST_SHARE]
+        alike = [each for each in new if each in scene.things and 0.1 < each.radius / expected.radius < 1.5]
+        if not alike:
+            return []
+        main = min(alike, key=lambda each: np.linalg.norm(each.centre - expected.centre))
+        return [each for each in new if each is main or each.adjoins(main)]

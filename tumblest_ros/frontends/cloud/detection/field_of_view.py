@@ -1,0 +1,72 @@
+"""What the scans so far show of the sensor: its boresight, its resolution and the edges of its picture."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from tumblest_ros.arrays import Array, Mask
+from tumblest_ros.frontends.cloud.grid import bounds, squared_norms
+from tumblest_ros.frontends.cloud.view import angles, boresight
+
+# In empty space the widest return may be the target's own tip. No picture ends nearer to its middle than this.
+_NARROWEST = math.tan(math.radians(16))
+# Pixels from the edge that count as on it.
+_EDGE_PIXELS = 2.5
+# A picture's short side is at least this share of its long one.
+_ASPECT = 0.6
+
+
+class FieldOfView:
+    def __init__(self, axes: Array, pitch: float) -> None:
+        self.axes = axes
+        # The angle between neighbouring pixels.
+        self.pitch = pitch
+        # How far out anything has been seen, in the image plane: left, up, right, down.
+        self._reach = np.zeros(4)
+
+    @classmethod
+    def of(cls, points: Array) -> "FieldOfView | None":
+        """None where the points share their directions. On a square grid the sixth-nearest neighbour is diagonal."""
+        axes = boresight(points)
+        directions = angles(points @ axes)
+        distances, _ = KDTree(directions).query(directions[:: len(directions) // 500 + 1], k=7)
+        pitch = float(np.median(distances[:, 6])) / math.sqrt(2)
+        return cls(axes, pitch) if pitch > 1e-7 else None
+
+    @property
+    def half_angles(self) -> Array:
+        """The widest angles from the boresight that are known to lie in the picture, in the units of `angles`."""
+        return 2 * np.tan(np.arctan(np.maximum(self._reach[:2], self._reach[2:])) / 2)
+
+    def widen(self, points: Array) -> None:
+        if len(points):
+            low, high = bounds(self._image_plane(points))
+            self._reach = np.maximum(self._reach, np.concatenate([-low, high]))
+
+    def places(self, points: Array) -> Array:
+        """Two angles and the logarithm of range. There a surface's points are as dense near as far."""
+        return np.column_stack([angles(points @ self.axes), np.log(squared_norms(points)) / 2])
+
+    def on_edge(self, points: Array) -> Array:
+        return points[self._on_edges(self._image_plane(points)).any(axis=1)]
+
+    def cut(self, points: Array) -> float:
+        """The largest share of one side of the picture that the points lie on."""
+        seen = self._image_plane(points)
+        sides = np.maximum(self._reach[:2] + self._reach[2:], 2 * _ASPECT * self._reach.max())
+        step = 2 * _EDGE_PIXELS * self.pitch
+        shares = [
+            len(np.unique(seen[on_edge, 1 - edge % 2] // step)) * step / sides[1 - edge % 2]
+            for edge, on_edge in enumerate(self._on_edges(seen).T)
+        ]
+        return float(max(shares))
+
+    def _on_edges(self, seen: Array) -> Mask:
+        margin = _EDGE_PIXELS * self.pitch * (1 + self._reach**2)
+        return (np.hstack([-seen, seen]) > self._reach - margin) & (self._reach > _NARROWEST)
+
+    def _image_plane(self, points: Array) -> Array:
+        turned = points @ self.axes
+        # A lidar sees sideways and behind, where there is no image plane.
+        return turned[:, :2] / np.maximum(turned[:, 2], 0.1 * np.abs(turned[:, :2]).sum(axis=1))[:, None]

@@ -1,0 +1,80 @@
+"""A scan thinned to one return for each cell of a grid of directions, to compare it with other scans."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from tumblest_ros.arrays import Array, Indices, Mask
+from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
+from tumblest_ros.frontends.cloud.grid import bounds, sample_of, squared_norms
+
+# A cell is at least so many pixels wide, and wider where there would be more than so many with a return.
+_CELL_PIXELS, _MOST_CELLS = 2.0, 8000
+# In cell widths: two ranges closer than this are of one surface.
+_DEPTH_TOLERANCE = 2.0
+# Cells from a point to the neighbours that give its normal, and how much the surface may bend between them.
+_NORMAL_REACH, _MOST_BEND = 2, 0.3
+_MARGIN = _NORMAL_REACH + 1
+_MOST_GRID = 1_000_000
+
+
+class RangeImage:
+    def __init__(self, points: Array, view: FieldOfView, cell: float) -> None:
+        """Of points that share a cell, the first is kept. There must be one at least."""
+        self.view, places = view, view.places(points)
+        low, high = bounds(places[:, :2])
+        self.cell = cell = max(cell, math.sqrt(np.prod(high - low) / _MOST_GRID))
+        self._corner, self._shape = low - _MARGIN * cell, ((high - low) / cell).astype(np.intp) + 2 * _MARGIN + 2
+        self._keys, rows = np.unique(self._cells(places), return_index=True)
+        self.points = points[rows]
+        self._rows = np.full(self._shape.prod(), -1)
+        self._rows[self._keys] = np.arange(len(rows))
+        self._log_ranges = np.full(self._shape.prod(), np.nan, np.float32)
+        self._log_ranges[self._keys] = places[rows, 2]
+        self._around = (np.argwhere(np.ones((3, 3))) - 1) @ [self._shape[1], 1]
+
+    @classmethod
+    def of_scan(cls, points: Array, view: FieldOfView) -> "RangeImage":
+        cell = view.pitch * max(_CELL_PIXELS, math.sqrt(len(points) / _MOST_CELLS))
+        return cls(sample_of(points, 4 * _MOST_CELLS), view, cell)
+
+    def holds(self, points: Array) -> Mask:
+        """Whether each point lies on a surface of the image."""
+        return np.logical_or.reduce(np.abs(self._depths_behind(points)) < _DEPTH_TOLERANCE)
+
+    def sees_through(self, points: Array) -> Mask:
+        """Whether the image has nothing at or before each point."""
+        return ~np.logical_or.reduce(self._depths_behind(points) < _DEPTH_TOLERANCE)
+
+    def occluded_share(self, thing: "RangeImage") -> float:
+        """The share of a thing's outline along which something nearer borders on it."""
+        outline = thing.points[(thing._rows[thing._keys + thing._around[:, None]] < 0).any(axis=0)]
+        depths = np.nan_to_num(self._depths_behind(outline), nan=np.inf)
+        hidden, free = (depths < -2 * _DEPTH_TOLERANCE).any(axis=0), (depths > 2 * _DEPTH_TOLERANCE).any(axis=0)
+        return int(hidden.sum()) / max(int((hidden | free).sum()), 1)
+
+    def rows_at(self, points: Array) -> Indices:
+        """The row of `self.points` in each point's direction; -1 where there is none."""
+        return self._rows[self._cells(self.view.places(points))]
+
+    @cached_property
+    def normals(self) -> Array:
+        """Zero where the surface is not smooth."""
+        steps = _NORMAL_REACH * np.array([[1, -1], [self._shape[1], -self._shape[1]]])
+        rows = self._rows[self._keys + steps[:, :, None]]
+        arms = self.points[rows] - self.points
+        normals = np.cross(arms[0, 0] - arms[0, 1], arms[1, 0] - arms[1, 1])
+        normals /= np.sqrt(squared_norms(normals))[:, None] + 1e-300
+        bends = np.abs(np.einsum("abni,ni->abn", arms, normals)) / (np.linalg.norm(arms, axis=3) + 1e-300)
+        return normals * ((rows >= 0) & (bends < _MOST_BEND)).all(axis=(0, 1))[:, None]
+
+    def _depths_behind(self, points: Array) -> Array:
+        """9 x N, in cell widths: how far behind each point the returns around its direction lie; NaN for none."""
+        places = self.view.places(points)
+        around = self._log_ranges[self._cells(places) + self._around[:, None]]
+        return (around - places[:, 2].astype(np.float32)) / np.float32(self.cell)
+
+    def _cells(self, places: Array) -> Indices:
+        cells = np.clip(((places[:, :2] - self._corner) / self.cell).astype(np.intp), 1, self._shape - 2)
+        return cells[:, 0] * self._shape[1] + cells[:, 1]

@@ -1,0 +1,142 @@
+"""Gives the target's points of each scan: by detection at first, and then by where the track expects them."""
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.detection.background import Background, Expectation
+from tumblest_ros.frontends.cloud.detection.clusters import Cluster
+from tumblest_ros.frontends.cloud.detection.detector import NO_TARGET, RUNS_OFF, Detection, Detector
+from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
+from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
+from tumblest_ros.frontends.cloud.detection.scene import Scene
+from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS, DownsampledCloud
+from tumblest_ros.frontends.cloud.free_space import FreeSpace
+from tumblest_ros.frontends.cloud.grid import squared_norms
+from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.tracker import Failure
+from tumblest_ros.records import NANOSECONDS, Candidate
+from tumblest_ros.settings.registration import RegistrationSettings
+
+# Between detections that follow one which changed nothing, which bounds their cost.
+_WATCH_PERIOD_NS = NANOSECONDS // 4
+# A track goes on while no more than this share of its points turns out to be something else.
+_MOST_FOREIGN = 0.03
+
+
+class Segmenter:
+    def __init__(self, settings: RegistrationSettings) -> None:
+        self._crop = settings.crop
+        self._detector = Detector(None if settings.target is None else np.array(settings.target), bool(settings.crop))
+        self._view: FieldOfView | None = None
+        self._scene: Scene | None = None
+        self._background: Background | None = None
+        self._latest: tuple[Epoch, Detection | Failure] | None = None
+        # What the track followed last, and whether later scans may still change the choice of it.
+        self._followed: Cluster | None = None
+        self._unsettled = self._is_whole = False
+        self.doubt = ""
+
+    @property
+    def pitch(self) -> float:
+        return self._view.pitch if self._view else 0.0
+
+    @property
+    def candidates(self) -> tuple[Candidate, ...]:
+        return self._detector.candidates
+
+    def acquire(self, points: Array, epoch: Epoch) -> Array | Failure:
+        """The target's points, where there is no track."""
+        if not self._is_due(epoch) and self._latest and isinstance(self._latest[1], Failure) and self.candidates:
+            return self._latest[1]
+        found = self._detect(points, epoch)
+        if isinstance(found, Failure):
+            return found
+        self._followed = found.thing
+        self._adopt(found)
+        return found.thing.points
+
+    def chooses_otherwise(self, points: Array, epoch: Epoch) -> bool:
+        """Whether the evidence has now picked another thing, or shown that a part of this one is its support."""
+        if not self._unsettled or not self._is_due(epoch):
+            return False
+        found = self._detect(points, epoch)
+        if isinstance(found, Failure):
+            if found.fault == "target_ambiguous":
+                self.doubt = found.reason
+            return False
+        followed, thing = self._followed, found.thing
+        assert followed is not None and self._scene is not None
+        if np.linalg.norm(thing.centre - followed.centre) > max(thing.radius, followed.radius):
+            return True
+        if len(found.supports):
+            supports = RangeImage(found.supports, self._scene.view, self._scene.image.cell)
+            if supports.holds(followed.sample).mean() > _MOST_FOREIGN:
+                return True
+        self._adopt(found)
+        return False
+
+    def isolate(self, points: Array, epoch: Epoch, expected: Expectation) -> Array:
+        """The target's points, or none."""
+        target = self._isolate(points, epoch, expected)
+        self._is_whole = self.doubt == RUNS_OFF and self._view is not None and not self._view.cut(target)
+        return target
+
+    def _isolate(self, points: Array, epoch: Epoch, expected: Expectation) -> Array:
+        cropped, background = self._cropped(points), self._background
+        if not (background and background.reaches(expected)) and (alone := expected.alone_in(cropped)) is not None:
+            self._background = None
+            return alone
+        scene = self._scene_of(points, epoch)
+        if scene is None:
+            return points[:0]
+        self._background = background or Background(scene, scene.points)
+        return self._background.isolate(scene, expected)
+
+    def resume(self, points: Array, epoch: Epoch, target: Array) -> None:
+        """Go on from a scan in which the target's points are known."""
+        if scene := self._scene_of(points, epoch):
+            self._background = Background(scene, target)
+
+    def seen_at(self, target: Array) -> None:
+        """Take note of a tracked cloud."""
+        self._followed = Cluster.of(target)
+        if self.doubt == RUNS_OFF and self._is_whole:
+            self.doubt = ""
+        if self._detector.hint is not None:
+            self._detector.hint = target[squared_norms(target - target.mean(axis=0)).argmin()]
+
+    def free_space(self, points: Array, target: DownsampledCloud) -> FreeSpace:
+        assert self._view is not None
+        self._view.widen(points)
+        return FreeSpace(points, target, self._view.axes, self._view.half_angles)
+
+    def _adopt(self, found: Detection) -> None:
+        assert self._scene is not None
+        self._background = Background(self._scene, found.thing.points)
+        self._unsettled, self.doubt, self._is_whole = not found.settled, found.doubt, False
+
+    def _is_due(self, epoch: Epoch) -> bool:
+        return self._latest is None or epoch.stamp_ns - self._latest[0].stamp_ns >= _WATCH_PERIOD_NS
+
+    def _detect(self, points: Array, epoch: Epoch) -> Detection | Failure:
+        if self._latest and self._latest[0] is epoch:
+            return self._latest[1]
+        scene = self._scene_of(points, epoch)
+        self._latest = epoch, self._detector.detect(scene) if scene else NO_TARGET
+        return self._latest[1]
+
+    def _scene_of(self, points: Array, epoch: Epoch) -> Scene | None:
+        if self._scene and self._scene.epoch is epoch:
+            return self._scene
+        cropped = self._cropped(points)
+        self._view = self._view or FieldOfView.of(points)
+        if self._view is None or len(cropped) < FEWEST_POINTS:
+            return None
+        self._view.widen(points)
+        self._scene = Scene(cropped, self._view, epoch, all_things=self._crop is not None)
+        return self._scene
+
+    def _cropped(self, points: Array) -> Array:
+        if self._crop is None:
+            return points
+        return points[((points >= self._crop.min_xyz) & (points <= self._crop.max_xyz)).all(axis=1)]
