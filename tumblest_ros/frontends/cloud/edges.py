@@ -1,8 +1,12 @@
 """The sharp edges of a view, which hold a flat face from sliding where point-to-plane distances cannot."""
 
+import math
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.information import plane_jacobians
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
@@ -12,6 +16,10 @@ _SIGMA = 0.8
 _MIDDLE_OVERHANG, _OVERHANG_SPAN = 0.1, 1.1
 # In voxels: how far edges are sought when only they hold the pose. A stereo camera widens an object by a voxel or two.
 _WIDE_SPAN = 3.5
+# In voxels: the ripple that marks a sensor as one that smooths depth.
+_SMOOTHING = 0.1
+# A face is flat if its normal this many voxels inside the edge agrees by this cosine.
+_INSIDE, _FLAT = 5.0, math.cos(math.radians(15))
 # Pixels make stairs of an edge, so its direction is off by this much, rad.
 _DIRECTION_SIGMA = 0.3
 
@@ -19,13 +27,15 @@ _DIRECTION_SIGMA = 0.3
 class Edges:
     def __init__(self, cloud: DownsampledCloud, reference: Reference) -> None:
         self._rows = np.flatnonzero(cloud.outward.any(axis=1))
-        self._edge, self._reference = cloud.subset(self._rows), reference
+        self._cloud, self._edge, self._reference = cloud, cloud.subset(self._rows), reference
         points, normals, outward = np.hsplit(self._edge.table, 3)
         self._across = plane_jacobians(points, outward)
         self._along = plane_jacobians(points, plane_jacobians(normals, outward)[:, :3])
         self._weights = np.zeros(len(self._rows))
 
-    def equations(self, pose: Array, correspondences: Correspondences, sliding: bool) -> tuple[Array, Array]:
+    def equations(
+        self, pose: Array, correspondences: Correspondences, sliding: bool, ripple: float
+    ) -> tuple[Array, Array]:
         """The Hessian and gradient of the distances to the reference's edges. `sliding`: the faces leave a way free."""
         voxel, span, overhangs = self._edge.voxel, _OVERHANG_SPAN, correspondences.overhangs[self._rows]
         if sliding:
@@ -34,10 +44,21 @@ class Edges:
         # Where the reference goes on well past an edge, or stops well short, the edge is a shadow's or the image's.
         excess = (overhangs / voxel - _MIDDLE_OVERHANG) / span
         self._weights = weights = (np.maximum(1 - excess**2, 0) / (_SIGMA * voxel)) ** 2
+        if ripple > _SMOOTHING * voxel:
+            weights *= self._on_flat_faces
         # Sampling puts all edges a little inside or outside. Centring the rows makes that common offset drop out.
         centred = self._across - weights @ self._across / max(weights.sum(), 1e-30)
         weighted = centred.T * weights
         return weighted @ centred, weighted @ overhangs
+
+    @cached_property
+    def _on_flat_faces(self) -> Mask:
+        """A sensor that smooths depth turns a round limb towards itself, and the limb slides over the body."""
+        inside = self._edge.table.copy()
+        inside[:, :3] -= _INSIDE * self._edge.voxel * self._edge.outward
+        own = Reference.of(self._cloud)
+        found = own.associate(replace(self._edge, table=inside), np.eye(4), _INSIDE / 2 * self._edge.voxel)
+        return found.found & (np.einsum("ij,ij->i", own.normals[found.partners], self._edge.normals) > _FLAT)
 
     def noise(self) -> Array:
         """The part of the latest Hessian that only seems to stop a slide along the edges."""

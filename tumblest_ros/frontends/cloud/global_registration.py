@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import open3d
+from scipy.spatial.distance import cdist
 
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
-from tumblest_ros.frontends.cloud.grid import squared_norms
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 
 # In voxels.
@@ -29,7 +29,7 @@ def describe_shape(cloud: DownsampledCloud) -> Descriptors:
     oriented.normals = open3d.utility.Vector3dVector(sparse.normals.copy())
     search = open3d.geometry.KDTreeSearchParamHybrid(_FEATURE_RADIUS * cloud.voxel, _MOST_NEIGHBOURS)
     histograms = open3d.pipelines.registration.compute_fpfh_feature(oriented, search).data  # type: ignore[call-arg]
-    return Descriptors(sparse.points, np.array(histograms.T, np.float32), cloud.voxel)
+    return Descriptors(sparse.points, np.array(histograms.T), cloud.voxel)
 
 
 def match_shapes(present: Descriptors, earlier: Descriptors, solver: RobustSolver) -> Array | None:
@@ -40,7 +40,8 @@ def match_shapes(present: Descriptors, earlier: Descriptors, solver: RobustSolve
 
 def mutual_matches(first: Array, second: Array) -> tuple[Indices, Indices]:
     """The pairs of rows that are each other's nearest, closest first. In 33 dimensions a tree is slower than this."""
-    distances = squared_norms(first)[:, None] - 2 * first @ second.T + squared_norms(second)
+    # Flat faces give features that all but tie, which a matrix product's rounding would rank differently on each CPU.
+    distances = cdist(first, second, "sqeuclidean")
     nearest = distances.argmin(axis=1)
     closest = distances[np.arange(len(first)), nearest]
     mutual = np.flatnonzero(closest <= distances.min(axis=0)[nearest])

@@ -127,12 +127,14 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         sigma = math.sqrt(scale**2 + _RIPPLE_REDUNDANCY * ripple**2)
         hessian, gradient = _normal_equations(correspondences.jacobians, correspondences.residuals, weights / sigma**2)
         sliding = least_visible_share(hessian * sigma**2 / weights.sum(), metric) < _SLIDING_SHARE
-        edge_hessian, edge_gradient = edges.equations(pose, correspondences, sliding)
+        edge_hessian, edge_gradient = edges.equations(pose, correspondences, sliding, ripple)
         step = _solve(hessian + edge_hessian, gradient + edge_gradient, pose, guess)
         pose = moved(pose, step)
         if step @ metric @ step < (_SETTLED * cloud.voxel) ** 2:
             break
-    information = pose_information(cloud, correspondences.jacobians, weights, sigma, edge_hessian - edges.noise())
+    information = pose_information(
+        cloud, correspondences.jacobians, weights, sigma, ripple, edge_hessian - edges.noise()
+    )
     return held_to(Fit(pose, information, scale, ripple, correspondences), guess)
 
 

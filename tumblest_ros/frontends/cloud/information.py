@@ -13,6 +13,8 @@ _LEAST_VISIBLE_SHARE = 0.0003
 _FAINT_SHARE = 0.003
 # Neighbouring points share their errors: it takes this many to count as one, and no view counts as more than so many.
 _SHARED_ERROR, _MOST_INDEPENDENT = 3.5, 300
+# In voxels: a ripple rises by its height over this length.
+_RIPPLE_LENGTH = 4.0
 # In target radii. It keeps the matrix invertible, and is so wide that many unseen views do not add up to a seen one.
 _UNSEEN_SIGMA = 10.0
 
@@ -29,7 +31,7 @@ def least_visible_share(hessian: Array, metric: Array) -> float:
 
 
 def pose_information(
-    cloud: DownsampledCloud, jacobians: Array, weights: Array, scale: float, edge_hessian: Array
+    cloud: DownsampledCloud, jacobians: Array, weights: Array, scale: float, ripple: float, edge_hessian: Array
 ) -> Array:
     """The pose's information matrix, with next to none along motions that the shape hides.
 
@@ -37,9 +39,15 @@ def pose_information(
     noise, so the product of one with the other keeps the shape alone.
     """
     crossed = (jacobians.T * weights) @ plane_jacobians(cloud.points, cloud.normals)
+    crossed = (crossed + crossed.T) / 2
     metric = displacement_metric(cloud.points, weights)
     metric += 1e-9 * np.diag(np.diag(metric))
-    shares, motions = eigh((crossed + crossed.T) / 2 + edge_hessian * scale**2, metric, check_finite=False)
+    if ripple:
+        # Ripples stay with the camera from scan to scan, so their slopes are in both normals, and are no shape.
+        shares, motions = eigh(crossed, metric, check_finite=False)
+        basis = metric @ motions
+        crossed = (basis * np.maximum(shares - (ripple / (_RIPPLE_LENGTH * cloud.voxel)) ** 2, 0)) @ basis.T
+    shares, motions = eigh(crossed + edge_hessian * scale**2, metric, check_finite=False)
     redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
     shares = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0)
     seen = shares**2 / (shares + _FAINT_SHARE) / (redundancy * scale**2)

@@ -24,6 +24,7 @@ BASIN = math.radians(10)
 # Two fits closer than this are the same answer.
 _SAME = math.radians(6)
 _TRIAL_POINTS, _FINALISTS = 300, 3
+_TIE_BREAK = np.diag([0.0, 1e-5, 2e-5])
 # The cloud is held against the free space of so many keyframes.
 _WITNESSES = 2
 
@@ -95,7 +96,8 @@ class Relocaliser:
 def _spread(prior: PosePrior) -> Iterator[Array]:
     """Attitudes that cover the prior: along its axes while it is narrow, all round once it is wide."""
     attitude = prior.T_reference_sensor[:3, :3]
-    variances, axes = np.linalg.eigh(prior.attitude_covariance)
+    # Equal variances would leave the axes to rounding, and so to the processor.
+    variances, axes = np.linalg.eigh(prior.attitude_covariance + prior.attitude_covariance.trace() * _TIE_BREAK)
     yield attitude
     if prior.resting_attitude is not None and np.linalg.norm(turn_between(attitude, prior.resting_attitude)) > BASIN:
         yield prior.resting_attitude

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, split
 from tumblest_ros.frontends.cloud.detection.ego_motion import ego_motion
 from tumblest_ros.frontends.cloud.detection.planes import Plane, find_planes, off_planes
@@ -28,6 +30,8 @@ _NEAR_MAP = 0.1
 _LEAST_SHARE = 0.3
 # With less of the background in agreement, the sensor's motion has been lost.
 _LEAST_AGREEMENT = 0.6
+# A fragment with less than the first share of the points is a stray if it lies the second, in radii, from the rest.
+_FRAGMENT, _STRAY_GAP = 0.02, 0.15
 _MOST_PLANES, _FEWEST_PLANE_CELLS = 3, 40
 
 
@@ -51,6 +55,13 @@ class Expectation:
     def distances(self, points: Array) -> Array:
         """Squared, in radii."""
         return squared_norms(points - self.centre) / self.radius**2
+
+    def is_near(self, points: Array, distance: float) -> Mask:
+        return np.isfinite(self._tree.query(points, distance_upper_bound=distance)[0])
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.surface)
 
     def alone_in(self, points: Array) -> Array | None:
         """The points in the sphere, if next to none lie around it, so that no wall can be reaching in."""
@@ -80,16 +91,17 @@ class Background:
         near = scene.points[expected.distances(scene.points) < _NEIGHBOURHOOD**2]
         if len(self._points):
             known = RangeImage(self._points, scene.view, scene.image.cell)
-            unknown = off_planes(near, self._planes(known, expected)) & ~known.holds(near)
+            unknown = off_planes(near, [*scene.planes, *self._planes(known, expected)]) & ~known.holds(near)
         else:
             unknown = off_planes(near, scene.planes)
         beside = sample_of(near[~unknown], 3000)
         parts = [each for each in split(near[unknown], scene.view) if self._is_target(each, expected, beside, scene)]
+        parts = _without_strays(parts)
         if sum(map(len, parts)) < FEWEST_POINTS:
             parts = self._elsewhere(scene, expected)
         target = Cluster.joining(parts).points if parts else near[:0]
         if parts:
-            self._learn(scene, target)
+            self._learn(scene, target, expected)
         return target
 
     def _advance(self, scene: Scene) -> None:
@@ -104,9 +116,12 @@ class Background:
         kept = ~scene.image.sees_through(points)
         self._points = points[kept] if kept.mean() > _LEAST_AGREEMENT else points[:0]
 
-    def _learn(self, scene: Scene, target: Array) -> None:
+    def _learn(self, scene: Scene, target: Array, expected: Expectation | None = None) -> None:
         image = scene.image
         new = image.points[~RangeImage(target, scene.view, image.cell).holds(image.points)]
+        if expected:
+            # A piece of the target that was missed once must not be kept out for good.
+            new = new[~expected.is_near(new, expected.slack)]
         if len(self._points):
             new = new[~RangeImage(self._points, scene.view, image.cell).holds(new)]
         if len(new):
@@ -114,17 +129,18 @@ class Background:
 
     @staticmethod
     def _planes(known: RangeImage, expected: Expectation) -> list[Plane]:
-        """Those next to the target. They go on where it has hidden them so far."""
+        """Those that the target touches. They go on where it has hidden them so far."""
         near = expected.distances(known.points) < _NEIGHBOURHOOD**2
         found = find_planes(known.points[near], known.normals[near], _FEWEST_PLANE_CELLS, _MOST_PLANES)
-        return [plane for plane, _ in found]
+        touching = expected.slack + 4 * known.cell * float(np.linalg.norm(expected.centre))
+        return [plane for plane, members in found if expected.is_near(members, touching).any()]
 
     @staticmethod
     def _is_target(cluster: Cluster, expected: Expectation, beside: Array, scene: Scene) -> bool:
         """It lies on the map; or it is a new part, which must not be a newly uncovered piece of something still."""
         if np.mean(expected.distances(cluster.sample) < 1) < _LEAST_SHARE:
             return False
-        if np.mean(cluster.distances_to(expected.surface) < expected.slack) > _LEAST_SHARE:
+        if expected.is_near(cluster.sample, expected.slack).mean() > _LEAST_SHARE:
             return True
         touching = 4 * scene.image.cell * math.sqrt(cluster.centre @ cluster.centre)
         return not len(beside) or bool(cluster.distances_to(beside).min() > touching)
@@ -138,3 +154,12 @@ class Background:
             return []
         main = min(alike, key=lambda each: np.linalg.norm(each.centre - expected.centre))
         return [each for each in new if each is main or each.adjoins(main)]
+
+
+def _without_strays(parts: list[Cluster]) -> list[Cluster]:
+    solid = [each for each in parts if len(each) >= _FRAGMENT * len(parts[0])]
+    if len(solid) == len(parts):
+        return parts
+    body = Cluster.joining(solid)
+    surface = sample_of(body.points, 3000)
+    return [each for each in parts if each in solid or each.distances_to(surface).min() < _STRAY_GAP * body.radius]

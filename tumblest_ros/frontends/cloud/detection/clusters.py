@@ -49,6 +49,10 @@ class Cluster:
         """From each point of the sample."""
         return KDTree(points).query(self.sample)[0]
 
+    def is_near(self, other: "Cluster") -> bool:
+        """Whether the two can be one thing in two scans."""
+        return bool(np.linalg.norm(self.centre - other.centre) < min(self.radius, other.radius))
+
     def adjoins(self, main: "Cluster") -> bool:
         """Whether the gap could be the target's own shadow, as between a body and the wing behind it."""
         behind = self.centre @ main.centre > main.centre @ main.centre

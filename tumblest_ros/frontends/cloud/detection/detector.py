@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, grouped
 from tumblest_ros.frontends.cloud.detection.motion_cue import MotionCue
 from tumblest_ros.frontends.cloud.detection.scene import Scene, is_flat
-from tumblest_ros.frontends.cloud.detection.supports import find_supports
+from tumblest_ros.frontends.cloud.detection.supports import find_rods, find_still_parts
+from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
 from tumblest_ros.frontends.cloud.grid import squared_norms
 from tumblest_ros.frontends.tracker import Failure
 from tumblest_ros.geometry.rotations import angle_between
@@ -22,12 +23,12 @@ _FLAT = "what is followed is a plane that has not been seen to turn; if it is th
 _RIVALS = f"what is followed has not been seen to turn, and other things are in view; {_HOW_TO_CHOOSE}"
 # A thing with less than this share of another's points is no rival of it.
 _NEGLIGIBLE = 0.05
-# Something that leaves the picture by a neck narrower than this share of its width may be a target on a rod.
-_NECK = 0.4
-# The scan with which later ones are compared is renewed when the sensor has turned this far, or too little agrees.
-_RENEWAL_ANGLE, _LEAST_AGREEMENT = math.radians(15), 0.7
+# The older scan is renewed when the sensor has turned this far, when too little of it agrees, or at this age, s.
+_RENEWAL_ANGLE, _LEAST_AGREEMENT, _RENEWAL_AGE = math.radians(15), 0.7, 120.0
 # In ranges: how far from a small thing the user's point may lie.
 _POINTING_SLACK = 0.05
+# So many detections of one thing turning settle the choice.
+_SETTLING = 2
 _MOST_LISTED = 6
 
 
@@ -37,17 +38,19 @@ class Detection:
     # It has been seen to turn, and parted from what holds it, so there is no more to learn by watching.
     settled: bool
     doubt: str
-    # The points that were parted from it.
-    supports: Array
+    # It was seen to turn in this scan.
+    turns: bool
 
 
 class Detector:
     def __init__(self, hint: Array | None, cropped: bool) -> None:
         """`hint` is the user's point on the target. With `cropped`, the user has left nothing else in the scans."""
         self.hint, self._cropped = hint, cropped
-        self._earlier: Scene | None = None
+        self._chosen: Cluster | None = None
+        self._previous: Scene | None = None
+        self._older: Scene | None = None
         self._shift = np.zeros(3)
-        self._has_seen_a_mover = False
+        self._has_seen_a_mover, self._agreements = False, 0
         # Those of the latest scan, where the choice was open.
         self.candidates: tuple[Candidate, ...] = ()
 
@@ -59,44 +62,48 @@ class Detector:
         self.candidates = ()
         if not scene.things:
             return NO_TARGET
-        cue = self._compare(scene)
-        movers = cue.movers() if cue and len(scene.things) > 1 else []
+        cue, movers = self._compare(scene)
         choice = self._pointed_at(scene, self.hint) if self.hint is not None else self._choose(scene, movers, cue)
         if isinstance(choice, Failure):
             return choice
         parts, doubt = choice
         # Fragments, and parts that keep still because they are round, go with the target for now.
         whole = Cluster.joining(parts)
-        loose = [
-            each for each in scene.clusters if each not in parts and (each not in scene.things or not scene.planes)
-        ]
+        loose = [each for each in scene.clusters if each not in parts and each not in scene.things]
         whole = Cluster.joining([whole, *(each for each in loose if each.adjoins(whole))])
-        held = find_supports(whole, cue) if cue else None
-        freed = None if held is None else Cluster.of(whole.points[~held])
-        self._has_seen_a_mover |= freed is not None and (bool(movers) or len(scene.things) == 1)
-        thing = freed or whole
-        if freed and any(part in movers for part in parts):
-            doubt = ""
-        if not doubt and scene.view.cut(thing.points):
+        thing, has_changed = _without_supports(whole, scene, cue)
+        turns = has_changed and (any(part in movers for part in parts) or len(grouped(scene.things)) == 1)
+        is_same = self._chosen is not None and thing.is_near(self._chosen)
+        self._agreements = self._agreements * is_same + (turns or (has_changed and self.trusts_user))
+        self._chosen = thing
+        self._has_seen_a_mover |= self._agreements >= _SETTLING
+        if not doubt and scene.view.runs_off(thing.points):
             doubt = RUNS_OFF
-        elif not (doubt or freed or movers) and is_flat(thing):
+        elif not (doubt or has_changed or movers) and is_flat(thing):
             doubt = _FLAT
-        settled = freed is not None and (bool(movers) or self.trusts_user or len(grouped(scene.things)) == 1)
-        return Detection(
-            thing, settled, "" if self.trusts_user else doubt, whole.points[:0] if held is None else whole.points[held]
-        )
+        doubt = "" if self.trusts_user else doubt
+        settled = self._agreements >= _SETTLING and not doubt
+        if settled:
+            # The next detection follows a loss, by when these scans will be stale.
+            self._previous, self._older, self._shift, self._agreements = None, None, np.zeros(3), 0
+        return Detection(thing, settled, doubt, turns or any(part in movers for part in parts))
 
-    def _compare(self, scene: Scene) -> MotionCue | None:
-        """The earlier scan is kept as long as it serves, so that a slow rotation adds up."""
-        if self._earlier is None:
-            self._earlier = scene
-            return None
-        cue = MotionCue(self._earlier, scene, self._shift)
-        pose = cue.ego.T_now_earlier
-        self._shift = pose[:3, 3]
-        if angle_between(pose[:3, :3], np.eye(3)) > _RENEWAL_ANGLE or cue.ego.agreement < _LEAST_AGREEMENT:
-            self._earlier, self._shift = scene, np.zeros(3)
-        return cue
+    def _compare(self, scene: Scene) -> tuple[MotionCue | None, list[Cluster]]:
+        """With the scan before, and with an older one, against which a slow rotation adds up."""
+        previous, older, self._previous = self._previous, self._older or scene, scene
+        if previous is None:
+            self._older = scene
+            return None, []
+        cue, several = MotionCue(older, scene, self._shift), len(scene.things) > 1
+        recent = cue if previous is older else MotionCue(previous, scene, np.zeros(3))
+        movers = recent.movers(with_leaps=True) if several else []
+        if several and not movers and recent is not cue:
+            movers = cue.movers(with_leaps=False)
+        pose, age = cue.ego.T_now_earlier, scene.epoch.time - older.epoch.time
+        self._shift, turned = pose[:3, 3], angle_between(pose[:3, :3], np.eye(3))
+        if turned > _RENEWAL_ANGLE or cue.ego.agreement < _LEAST_AGREEMENT or age > _RENEWAL_AGE:
+            self._older, self._shift = scene, np.zeros(3)
+        return cue, movers
 
     def _choose(
         self, scene: Scene, movers: list[Cluster], cue: MotionCue | None
@@ -104,7 +111,7 @@ class Detector:
         groups = _weighty(grouped(movers or scene.things))
         alone = len(groups) == 1 and (len(groups[0]) == 1 or not scene.planes)
         if movers:
-            whole = [group for group in groups if not self._runs_off(group, scene)]
+            whole = [group for group in groups if not _runs_off(group, scene)]
             groups = whole or groups
             return (groups[0], "") if len(groups) == 1 else self._leave_open(groups, movers, scene)
         if self._has_seen_a_mover and (scene.planes or not alone) and not self._cropped:
@@ -112,12 +119,8 @@ class Detector:
         if alone:
             return groups[0], ""
         groups = _weighty([[thing] for thing in scene.things]) if scene.planes else groups
-        possible = [group for group in groups if not self._runs_off(group, scene)]
-        compact = [
-            group
-            for group in possible
-            if not is_flat(thing := Cluster.joining(group)) and not scene.view.cut(thing.points)
-        ]
+        possible = [group for group in groups if not _runs_off(group, scene)]
+        compact = [group for group in possible if not is_flat(Cluster.joining(group))]
         if cue is None or len(compact) != 1:
             return self._leave_open(possible or groups, movers, scene)
         if len(possible) > 1:
@@ -153,14 +156,22 @@ class Detector:
             len(groups) > _MOST_LISTED
         )
 
-    @staticmethod
-    def _runs_off(group: list[Cluster], scene: Scene) -> bool:
-        thing = Cluster.joining(group)
-        at_edge = scene.view.on_edge(thing.points)
-        if not len(at_edge):
-            return False
-        widths = np.sqrt(np.linalg.eigvalsh(np.cov(scene.view.places(thing.sample)[:, :2].T)))
-        return bool(np.ptp(scene.view.places(at_edge)[:, :2], axis=0).max() > _NECK * math.sqrt(12) * widths[0])
+
+def _runs_off(group: list[Cluster], scene: Scene) -> bool:
+    """By its body, and not only by a rod that holds it."""
+    thing = Cluster.joining(group)
+    return scene.view.runs_off(_less(thing, find_rods(thing, scene)).points)
+
+
+def _without_supports(thing: Cluster, scene: Scene, cue: MotionCue | None) -> tuple[Cluster, bool]:
+    """Also whether enough of the thing has changed to tell it from its still parts."""
+    thing = _less(thing, find_rods(thing, scene))
+    still = find_still_parts(thing, cue) if cue else None
+    return (thing, False) if still is None else (_less(thing, still), True)
+
+
+def _less(thing: Cluster, parts: Mask) -> Cluster:
+    return Cluster.of(thing.points[~parts]) if parts.any() and (~parts).sum() >= FEWEST_POINTS else thing
 
 
 def _weighty(groups: list[list[Cluster]]) -> list[list[Cluster]]:

@@ -6,15 +6,19 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Mask
-from tumblest_ros.frontends.cloud.grid import bounds, squared_norms
+from tumblest_ros.frontends.cloud.grid import bounds, sample_of, squared_norms
 from tumblest_ros.frontends.cloud.view import angles, boresight
 
 # In empty space the widest return may be the target's own tip. No picture ends nearer to its middle than this.
 _NARROWEST = math.tan(math.radians(16))
+# So many points of a scan show where its edges are.
+EDGE_SAMPLE = 40_000
+# A thing only grazes the edge if it does so along less than this share of its own size.
+_GRAZE = 0.2
 # Pixels from the edge that count as on it.
 _EDGE_PIXELS = 2.5
-# A picture's short side is at least this share of its long one.
-_ASPECT = 0.6
+# A picture's short side is at least the first share of its long one, and each half the second of the other half.
+_ASPECT, _CENTRED = 0.6, 0.85
 
 
 class FieldOfView:
@@ -41,32 +45,40 @@ class FieldOfView:
 
     def widen(self, points: Array) -> None:
         if len(points):
-            low, high = bounds(self._image_plane(points))
+            low, high = bounds(self._image_plane(sample_of(points, EDGE_SAMPLE)))
             self._reach = np.maximum(self._reach, np.concatenate([-low, high]))
 
     def places(self, points: Array) -> Array:
         """Two angles and the logarithm of range. There a surface's points are as dense near as far."""
         return np.column_stack([angles(points @ self.axes), np.log(squared_norms(points)) / 2])
 
-    def on_edge(self, points: Array) -> Array:
-        return points[self._on_edges(self._image_plane(points)).any(axis=1)]
+    def on_edge(self, points: Array, any_edge: bool = False) -> Array:
+        return points[self._on_edges(self._image_plane(points), any_edge).any(axis=1)]
 
-    def cut(self, points: Array) -> float:
+    def cut(self, points: Array, any_edge: bool = False) -> float:
         """The largest share of one side of the picture that the points lie on."""
         seen = self._image_plane(points)
         sides = np.maximum(self._reach[:2] + self._reach[2:], 2 * _ASPECT * self._reach.max())
         step = 2 * _EDGE_PIXELS * self.pitch
         shares = [
             len(np.unique(seen[on_edge, 1 - edge % 2] // step)) * step / sides[1 - edge % 2]
-            for edge, on_edge in enumerate(self._on_edges(seen).T)
+            for edge, on_edge in enumerate(self._on_edges(seen, any_edge).T)
         ]
         return float(max(shares))
 
-    def _on_edges(self, seen: Array) -> Mask:
+    def runs_off(self, points: Array) -> bool:
+        """Whether the picture's edge cuts a thing, rather than grazes it."""
+        width = len(self.on_edge(points)) / _EDGE_PIXELS
+        return width > _GRAZE * math.sqrt(len(points))
+
+    def _on_edges(self, seen: Array, any_edge: bool) -> Mask:
+        """A picture is about centred, so unless `any_edge`, a side that reaches less far than the others is not one."""
+        narrowest = np.maximum(_CENTRED * np.roll(self._reach, 2), _CENTRED * _ASPECT * self._reach.max())
+        is_edge = self._reach > np.maximum(_NARROWEST, 0 if any_edge else narrowest)
         margin = _EDGE_PIXELS * self.pitch * (1 + self._reach**2)
-        return (np.hstack([-seen, seen]) > self._reach - margin) & (self._reach > _NARROWEST)
+        return (np.hstack([-seen, seen]) > self._reach - margin) & is_edge
 
     def _image_plane(self, points: Array) -> Array:
         turned = points @ self.axes
         # A lidar sees sideways and behind, where there is no image plane.
-        return turned[:, :2] / np.maximum(turned[:, 2], 0.1 * np.abs(turned[:, :2]).sum(axis=1))[:, None]
+        return turned[:, :2] / np.maximum(turned[:, 2], 0.1 * (np.abs(turned[:, 0]) + np.abs(turned[:, 1])))[:, None]

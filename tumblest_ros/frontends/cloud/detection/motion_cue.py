@@ -1,6 +1,7 @@
 """Tells which things turn against the background, from two scans."""
 
 import math
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,21 +11,26 @@ from tumblest_ros.frontends.cloud.detection.clusters import Cluster
 from tumblest_ros.frontends.cloud.detection.ego_motion import EgoMotion, ego_motion
 from tumblest_ros.frontends.cloud.detection.scene import Scene
 from tumblest_ros.frontends.cloud.downsampled_cloud import describe
-from tumblest_ros.frontends.cloud.grid import squared_norms, voxel_filter
+from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms, voxel_filter
 from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.geometry.rotations import inverse, log, rigid, transform
 
-_POINTS = 700
+# A thing is thinned to about the first number of points, from at most the second.
+_POINTS, _RAW_POINTS = 500, 4000
 _START_SIGMA = math.radians(5)
 _LEAST_OVERLAP, _MOST_ROUGHNESS = 0.6, 2.5
 # About each axis: a still thing seems to turn this much, as its ripples and its hidden parts change.
 _SEEMING = math.radians(0.35)
+# A sensor that smooths depth shows a rotation short by up to about this share.
+_LAG = 0.15
 # rad/s: what a MEMS gyro's bias may be.
 _GYRO_BIAS = math.radians(0.3)
 # A thing that no small rotation explains has moved if this share of it was, or has left, empty space.
 _LEAST_CHANGE = 0.08
+# A thing of fewer points may fail to fit for its size alone.
+_FEWEST_LEAPING = 200
 
 
 class _Rotation(NamedTuple):
@@ -37,6 +43,7 @@ class _Rotation(NamedTuple):
         wide = np.eye(3) / math.pi**2
         spread = np.linalg.inv(self.information + wide) + np.linalg.inv(other.information + wide)
         between = self.vector - other.vector
+        spread += _LAG**2 * np.outer(other.vector, other.vector)
         return bool(between @ np.linalg.solve(spread + _SEEMING**2 * np.eye(3), between) > GATE)
 
 
@@ -52,40 +59,55 @@ class MotionCue:
         self._R_now_earlier = scene.epoch.R_gyro_sensor.T @ earlier.epoch.R_gyro_sensor
         self.ego: EgoMotion = ego_motion(earlier.surroundings, scene.image, rigid(self._R_now_earlier, shift))
 
-    def movers(self) -> list[Cluster]:
+    def movers(self, with_leaps: bool) -> list[Cluster]:
+        """`with_leaps`: also what has changed beyond recognition. Over a long time, still things do that too."""
         rotations = {thing: self._rotation(thing) for thing in self.scene.things}
-        background = self._background([each for each in rotations.values() if each])
-        return [
-            thing
-            for thing, rotation in rotations.items()
-            if (
-                rotation.differs_from(_NONE) and rotation.differs_from(background) if rotation else self._changed(thing)
-            )
-        ]
+        background = self._background({thing: each for thing, each in rotations.items() if each})
 
-    def _background(self, things: list[_Rotation]) -> _Rotation:
-        """From the planes and the gyro. Without a gyro, things that keep still in the picture vouch for the sensor."""
+        def moves(thing: Cluster, rotation: _Rotation | None) -> bool:
+            if rotation is None:
+                return with_leaps and len(thing) >= _FEWEST_LEAPING and self._changed(thing)
+            return rotation.differs_from(_NONE) and rotation.differs_from(background)
+
+        return [thing for thing, rotation in rotations.items() if moves(thing, rotation)]
+
+    def _background(self, things: Mapping[Cluster, _Rotation]) -> _Rotation:
+        """From the planes and the gyro. Without a gyro, the things vouch for the sensor as far as they agree."""
         planes = _Rotation(log(self.ego.T_now_earlier[:3, :3]), self.ego.attitude_information)
         now, before = self.scene.epoch, self.earlier.epoch
         if now.has_gyro:
             variance = now.gyro_variance - before.gyro_variance + (_GYRO_BIAS * (now.time - before.time)) ** 2
             witnesses = [planes, _Rotation(log(self._R_now_earlier), np.eye(3) / variance)]
         else:
-            at_rest = not planes.differs_from(_NONE)
-            witnesses = [planes, *(each for each in things if at_rest and not each.differs_from(_NONE))]
+            witnesses = [planes, *(each for each in self._consensus(things) if not planes.differs_from(each))]
         information = np.sum([each.information for each in witnesses], axis=0)
         pull = np.sum([each.information @ each.vector for each in witnesses], axis=0)
         return _Rotation(np.linalg.solve(information + np.eye(3), pull + planes.vector), information)
+
+    def _consensus(self, things: Mapping[Cluster, _Rotation]) -> list[_Rotation]:
+        """The most things that turn alike, or those that keep still in the picture, if they are as many."""
+        rotations = list(things.values())
+        alike = max(
+            ([each for each in rotations if not each.differs_from(one)] for one in rotations), key=len, default=[]
+        )
+        # The chaser's arm runs off the picture, and keeps still in it whatever the chaser does.
+        still = [
+            each
+            for thing, each in things.items()
+            if not (each.differs_from(_NONE) or self.scene.view.cut(thing.points))
+        ]
+        turning = [each for each in alike if each.differs_from(_NONE)]
+        return alike if len(turning) >= 2 and len(alike) > len(still) else still
 
     def _rotation(self, thing: Cluster) -> _Rotation | None:
         """By ICP, which shows a rotation far smaller than any one point would. None where it finds no fit."""
         spacing = self.scene.view.pitch * float(np.linalg.norm(thing.centre))
         voxel = spacing * max(math.sqrt(len(thing) / _POINTS), 1.0)
-        cloud = describe(voxel_filter(thing.points, voxel), voxel)
+        cloud = describe(voxel_filter(sample_of(thing.points, _RAW_POINTS), voxel), voxel)
         if cloud is None:
             return _Rotation(np.zeros(3), np.zeros((3, 3)))
         for start, before in self._counterparts(thing):
-            reference = describe(voxel_filter(before, voxel), voxel)
+            reference = describe(voxel_filter(sample_of(before, 4 * _RAW_POINTS), voxel), voxel)
             prior = PosePrior(start, _START_SIGMA**2 * np.eye(3), cloud.centroid, _START_SIGMA * cloud.radius)
             fit = align(cloud, Reference.of(reference), Guess.of(prior, cloud.radius)) if reference else None
             noise = max(cloud.noise, 0.2 * voxel)
@@ -93,26 +115,31 @@ class MotionCue:
                 return _Rotation(-log(fit.T_reference_sensor[:3, :3]), np.linalg.inv(fit.covariance[:3, :3]))
         return None
 
-    def _counterparts(self, thing: Cluster) -> list[tuple[Array, Array]]:
+    def _counterparts(self, thing: Cluster) -> Iterator[tuple[Array, Array]]:
         """Guesses of T_earlier_now, with the earlier points there: still, fixed to the sensor, or shifted as well."""
-        if not self.earlier.clusters:
-            return []
-        still = inverse(self.ego.T_now_earlier)
+        still, points = inverse(self.ego.T_now_earlier), self.earlier.points
         expected = transform(still, thing.centre)
-        alike = [each for each in self.earlier.clusters if len(thing) / 2 < len(each) < 2 * len(thing)]
-        nearest = min(alike or self.earlier.clusters, key=lambda each: np.linalg.norm(each.centre - expected))
-        points = np.concatenate([each.points for each in self.earlier.clusters])
-        starts = [still, np.eye(4), rigid(np.eye(3), nearest.centre - expected) @ still]
-        near = [
-            points[squared_norms(points - transform(each, thing.centre)) < (1.3 * thing.radius) ** 2] for each in starts
-        ]
-        return [pair for pair in zip(starts, near, strict=True) if len(pair[1])]
+        starts = [still] if np.linalg.norm(expected - thing.centre) < 0.05 * thing.radius else [still, np.eye(4)]
+        if shifts := [each.centre - expected for each in _alike(self.earlier.things, thing)]:
+            starts.append(rigid(np.eye(3), shifts[int(squared_norms(np.array(shifts)).argmin())]) @ still)
+        for start in starts:
+            near = squared_norms(points - transform(start, thing.centre)) < (1.2 * thing.radius) ** 2
+            if near.any():
+                yield start, points[near]
 
     def _changed(self, thing: Cluster) -> bool:
-        return all(self._change(thing, pose) > _LEAST_CHANGE for pose in (self.ego.T_now_earlier, np.eye(4)))
+        """Under each motion that the sensor may have made. Planes can leave that open, so the rest is asked too."""
+        earlier, T_now_earlier = self.earlier.image.points, self.ego.T_now_earlier
+        others = earlier[squared_norms(transform(T_now_earlier, earlier) - thing.centre) > (1.5 * thing.radius) ** 2]
+        poses = T_now_earlier, np.eye(4), ego_motion(others, self.scene.image, T_now_earlier).T_now_earlier
+        return all(self._change(thing, pose) > _LEAST_CHANGE for pose in poses)
 
     def _change(self, thing: Cluster, T_now_earlier: Array) -> float:
-        arrived = self.earlier.image.sees_through(transform(inverse(T_now_earlier), thing.sample)).mean()
-        before = [transform(T_now_earlier, each.sample) for each in self.earlier.things]
+        arrived = self.earlier.image.shows_empty(transform(inverse(T_now_earlier), thing.sample)).mean()
+        before = [transform(T_now_earlier, each.sample) for each in _alike(self.earlier.things, thing)]
         there = [points for points in before if np.linalg.norm(points.mean(axis=0) - thing.centre) < thing.radius]
-        return float(max([arrived, *(self.scene.image.sees_through(points).mean() for points in there)]))
+        return float(max([arrived, *(self.scene.image.shows_empty(points).mean() for points in there)]))
+
+
+def _alike(things: list[Cluster], thing: Cluster) -> list[Cluster]:
+    return [each for each in things if len(thing) / 3 < len(each) < 3 * len(thing)]

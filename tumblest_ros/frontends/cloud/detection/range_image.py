@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
@@ -16,6 +17,8 @@ _DEPTH_TOLERANCE = 2.0
 # Cells from a point to the neighbours that give its normal, and how much the surface may bend between them.
 _NORMAL_REACH, _MOST_BEND = 2, 0.3
 _MARGIN = _NORMAL_REACH + 1
+# In cells: a gap up to twice as wide is a hole.
+_HOLE = 4
 _MOST_GRID = 1_000_000
 
 
@@ -47,12 +50,18 @@ class RangeImage:
         """Whether the image has nothing at or before each point."""
         return ~np.logical_or.reduce(self._depths_behind(points) < _DEPTH_TOLERANCE)
 
-    def occluded_share(self, thing: "RangeImage") -> float:
-        """The share of a thing's outline along which something nearer borders on it."""
+    def shows_empty(self, points: Array) -> Mask:
+        """As `sees_through`, but a hole or a shadow next to other returns proves nothing."""
+        depths = self._depths_behind(points)
+        witnessed = np.isfinite(depths).any(axis=0) | self._open_space[self._cells(self.view.places(points))]
+        return witnessed & ~(depths < _DEPTH_TOLERANCE).any(axis=0)
+
+    def free_share(self, thing: "RangeImage") -> float:
+        """The share of a thing's outline along which it stands before something further, or before nothing."""
         outline = thing.points[(thing._rows[thing._keys + thing._around[:, None]] < 0).any(axis=0)]
-        depths = np.nan_to_num(self._depths_behind(outline), nan=np.inf)
-        hidden, free = (depths < -2 * _DEPTH_TOLERANCE).any(axis=0), (depths > 2 * _DEPTH_TOLERANCE).any(axis=0)
-        return int(hidden.sum()) / max(int((hidden | free).sum()), 1)
+        depths = self._depths_behind(outline)
+        hidden = (depths < -2 * _DEPTH_TOLERANCE).any(axis=0)
+        return float(np.mean((~(depths < 2 * _DEPTH_TOLERANCE)).any(axis=0) & ~hidden))
 
     def rows_at(self, points: Array) -> Indices:
         """The row of `self.points` in each point's direction; -1 where there is none."""
@@ -68,6 +77,13 @@ class RangeImage:
         normals /= np.sqrt(squared_norms(normals))[:, None] + 1e-300
         bends = np.abs(np.einsum("abni,ni->abn", arms, normals)) / (np.linalg.norm(arms, axis=3) + 1e-300)
         return normals * ((rows >= 0) & (bends < _MOST_BEND)).all(axis=(0, 1))[:, None]
+
+    @cached_property
+    def _open_space(self) -> Mask:
+        """The cells without a return that no returns hem in."""
+        returns = np.pad(self._rows.reshape(self._shape) >= 0, _HOLE)
+        closed = ndimage.binary_fill_holes(ndimage.binary_closing(returns, np.ones((3, 3), bool), _HOLE))
+        return ~closed[_HOLE:-_HOLE, _HOLE:-_HOLE].ravel()
 
     def _depths_behind(self, points: Array) -> Array:
         """9 x N, in cell widths: how far behind each point the returns around its direction lie; NaN for none."""

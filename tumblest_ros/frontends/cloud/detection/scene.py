@@ -7,7 +7,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, split
-from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
+from tumblest_ros.frontends.cloud.detection.field_of_view import EDGE_SAMPLE, FieldOfView
 from tumblest_ros.frontends.cloud.detection.planes import Plane, find_planes, off_planes
 from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
@@ -21,8 +21,8 @@ _MOST_PLANES = 8
 _LEAST_PLANE, _LEAST_THING = 0.01, 0.002
 # In thicknesses: a cluster that stands no higher than this on a plane is a ripple of it.
 _LEAST_HEIGHT = 2.0
-# What is bordered by nearer surface for more than this share of its outline is a gap's view of the background.
-_MOST_OCCLUDED = 0.75
+# What stands free along less than this share of its outline is a wall, or a gap's view of the background.
+_LEAST_FREE = 0.25
 # A thing is flat when it is thinner than this share of its lesser width.
 _FLAT = 0.08
 
@@ -59,7 +59,7 @@ class Scene:
         """The clusters that could be a target."""
         fewest = max(FEWEST_POINTS, _LEAST_THING * len(self.points))
         large = [cluster for cluster in self.clusters if len(cluster) >= fewest]
-        return [cluster for cluster in large if cluster is large[0] or not self._is_backdrop(cluster)]
+        return [cluster for cluster in large if not self._is_backdrop(cluster)]
 
     def _surrounds(self, plane: Plane, members: Array) -> bool:
         directions = sample_of(members, 200)
@@ -69,18 +69,18 @@ class Scene:
         ):
             return True
         # Normals stop short of the picture's edge, so the points there are found by their place alone.
-        return self.view.cut(self._edge_points[plane.heights(self._edge_points) < 1]) > _LONG_CUT
+        return self.view.cut(self._edge_points[plane.heights(self._edge_points) < 1], any_edge=True) > _LONG_CUT
 
     @cached_property
     def _edge_points(self) -> Array:
-        return self.view.on_edge(self.points)
+        return self.view.on_edge(sample_of(self.points, EDGE_SAMPLE), any_edge=True)
 
     def _is_ripple(self, cluster: Cluster) -> bool:
         return any(np.percentile(plane.heights(cluster.sample), 80) < _LEAST_HEIGHT for plane in self.planes)
 
     def _is_backdrop(self, cluster: Cluster) -> bool:
         own = RangeImage(sample_of(cluster.points, 8 * len(self.image.points)), self.view, self.image.cell)
-        return self.image.occluded_share(own) > _MOST_OCCLUDED
+        return self.image.free_share(own) < _LEAST_FREE
 
 
 def is_flat(cluster: Cluster) -> bool:

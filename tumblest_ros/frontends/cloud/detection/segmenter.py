@@ -7,11 +7,10 @@ from tumblest_ros.frontends.cloud.detection.background import Background, Expect
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster
 from tumblest_ros.frontends.cloud.detection.detector import NO_TARGET, RUNS_OFF, Detection, Detector
 from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
-from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.detection.scene import Scene
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS, DownsampledCloud
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
-from tumblest_ros.frontends.cloud.grid import squared_norms
+from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.tracker import Failure
 from tumblest_ros.records import NANOSECONDS, Candidate
@@ -19,8 +18,9 @@ from tumblest_ros.settings.registration import RegistrationSettings
 
 # Between detections that follow one which changed nothing, which bounds their cost.
 _WATCH_PERIOD_NS = NANOSECONDS // 4
-# A track goes on while no more than this share of its points turns out to be something else.
-_MOST_FOREIGN = 0.03
+_DISSENTS = 2
+# A track goes on while no more than the first share of its points lies the second, in radii, from the target.
+_MOST_FOREIGN, _FOREIGN = 0.05, 0.25
 
 
 class Segmenter:
@@ -33,7 +33,8 @@ class Segmenter:
         self._latest: tuple[Epoch, Detection | Failure] | None = None
         # What the track followed last, and whether later scans may still change the choice of it.
         self._followed: Cluster | None = None
-        self._unsettled = self._is_whole = False
+        self._unsettled = self._is_whole = self._has_turned = False
+        self._dissents = 0
         self.doubt = ""
 
     @property
@@ -52,33 +53,32 @@ class Segmenter:
         if isinstance(found, Failure):
             return found
         self._followed = found.thing
-        self._adopt(found)
+        self._adopt(found, has_turned=False)
         return found.thing.points
 
     def chooses_otherwise(self, points: Array, epoch: Epoch) -> bool:
         """Whether the evidence has now picked another thing, or shown that a part of this one is its support."""
         if not self._unsettled or not self._is_due(epoch):
             return False
-        found = self._detect(points, epoch)
-        if isinstance(found, Failure):
-            if found.fault == "target_ambiguous":
-                self.doubt = found.reason
-            return False
-        followed, thing = self._followed, found.thing
-        assert followed is not None and self._scene is not None
-        if np.linalg.norm(thing.centre - followed.centre) > max(thing.radius, followed.radius):
-            return True
-        if len(found.supports):
-            supports = RangeImage(found.supports, self._scene.view, self._scene.image.cell)
-            if supports.holds(followed.sample).mean() > _MOST_FOREIGN:
+        found, followed = self._detect(points, epoch), self._followed
+        assert followed is not None
+        if isinstance(found, Detection) and found.thing.is_near(followed):
+            if self._holds_more_than(found.thing, followed):
                 return True
-        self._adopt(found)
-        return False
+            self._adopt(found, has_turned=self._has_turned)
+            return False
+        # Against a thing that was seen to turn, one scan's word is not enough.
+        self._dissents += 1
+        if self._has_turned and self._dissents < _DISSENTS:
+            return False
+        if isinstance(found, Failure) and found.fault == "target_ambiguous":
+            self.doubt = found.reason
+        return isinstance(found, Detection)
 
     def isolate(self, points: Array, epoch: Epoch, expected: Expectation) -> Array:
         """The target's points, or none."""
         target = self._isolate(points, epoch, expected)
-        self._is_whole = self.doubt == RUNS_OFF and self._view is not None and not self._view.cut(target)
+        self._is_whole = self.doubt == RUNS_OFF and self._view is not None and not self._view.runs_off(target)
         return target
 
     def _isolate(self, points: Array, epoch: Epoch, expected: Expectation) -> Array:
@@ -110,7 +110,14 @@ class Segmenter:
         self._view.widen(points)
         return FreeSpace(points, target, self._view.axes, self._view.half_angles)
 
-    def _adopt(self, found: Detection) -> None:
+    def _holds_more_than(self, thing: Cluster, followed: Cluster) -> bool:
+        """Whether the track has taken in something that keeps still, and is no part of the thing."""
+        assert self._scene is not None
+        apart = followed.distances_to(sample_of(thing.points, 2000)) > _FOREIGN * thing.radius
+        return bool(np.mean(apart & self._scene.image.holds(followed.sample)) > _MOST_FOREIGN)
+
+    def _adopt(self, found: Detection, has_turned: bool) -> None:
+        self._has_turned, self._dissents = has_turned or found.turns, 0
         assert self._scene is not None
         self._background = Background(self._scene, found.thing.points)
         self._unsettled, self.doubt, self._is_whole = not found.settled, found.doubt, False

@@ -1,72 +1,100 @@
 """Parts a target from what touches it: a rod, a turntable, a table that lies wholly in view, or a neighbour."""
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, components
-from tumblest_ros.frontends.cloud.detection.ego_motion import ego_motion
 from tumblest_ros.frontends.cloud.detection.motion_cue import MotionCue
-from tumblest_ros.frontends.cloud.detection.planes import find_planes
+from tumblest_ros.frontends.cloud.detection.planes import Plane, find_planes
 from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.detection.scene import Scene
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
-from tumblest_ros.frontends.cloud.grid import bounding_sphere, sample_of, squared_norms
+from tumblest_ros.frontends.cloud.grid import bounding_sphere, bounds, sample_of, squared_norms
 from tumblest_ros.geometry.rotations import inverse, transform
 
+# A rod is narrower than this share of the widest part of what it holds, and so many times as long as it is wide.
+_THIN, _SLENDER = 0.55, 3.0
+# In thicknesses: how near to a plane a rod ends that stands on it.
+_STANDING = 2.5
 # The change shows the target's extent once it takes in this share of the surface among which it lies.
 _MATURE = 0.2
-# In radii of the change: what is further than this from all of it is outside the target.
-_FAR = 0.3
+# In radii of the change, and at least in cells: what is further than this from all of it is outside the target.
+_FAR, _FAR_CELLS = 0.3, 5.0
+# A patch of change that is smaller than this share of the largest is noise.
+_STRAY = 0.1
 # The share of a still part that one plane must hold for it to be a panel or a box.
 _PLANAR = 0.5
 
 
-def find_supports(thing: Cluster, cue: MotionCue) -> Mask | None:
-    """Marks the thing's still parts that lie mostly away from what has changed. None until enough has changed."""
-    scene, earlier = cue.scene, cue.earlier
-    own = RangeImage(thing.points, scene.view, scene.image.cell)
-    others = earlier.image.points[~own.holds(transform(cue.ego.T_now_earlier, earlier.image.points))]
-    guess = cue.ego.T_now_earlier
-    T_now_earlier = ego_motion(others, scene.image, guess).T_now_earlier if earlier.planes else guess
-    still = earlier.image.holds(transform(inverse(T_now_earlier), thing.points)) | earlier.image.holds(thing.points)
-    change = _change(thing, thing.points[~still], cue, T_now_earlier)
+def find_rods(thing: Cluster, scene: Scene) -> Mask:
+    """Marks the thing's thin, straight parts that lead out of the picture or to a plane."""
+    rods = np.zeros(len(thing), bool)
+    if not _is_held(thing.points, scene):
+        return rods
+    places = scene.view.places(thing.points)[:, :2] / scene.image.cell
+    cells = tuple((places - bounds(places)[0] + 3).astype(np.intp).T)
+    outline = np.zeros([each.max() + 4 for each in cells], bool)
+    outline[cells] = True
+    # An opening by a disc that fits the body and not the rod.
+    depth = ndimage.distance_transform_edt(ndimage.binary_fill_holes(ndimage.binary_closing(outline)))
+    reach = _THIN * depth.max()
+    thin = np.flatnonzero(ndimage.distance_transform_edt(depth <= reach)[cells] > reach + 1)
+    for rows in components(thing.points[thin], scene.view):
+        points = thing.points[thin[rows]]
+        spreads = np.linalg.eigvalsh(np.cov(points.T))
+        rods[thin[rows]] = spreads[2] > _SLENDER**2 * spreads[1] and _is_held(points, scene)
+    return rods
+
+
+def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
+    """Marks the thing's still parts that reach well away from what has changed. None until enough has changed."""
+    scene, image = cue.scene, cue.earlier.image
+    poses = (cue.ego.T_now_earlier, np.eye(4))
+    still = np.logical_or.reduce([image.holds(transform(inverse(pose), thing.points)) for pose in poses])
+    change = _change(thing, thing.points[~still], cue)
     if len(change) < FEWEST_POINTS:
         return None
     centre, radius = bounding_sphere(change)
     if np.mean(~still[squared_norms(thing.points - centre) < radius**2]) < _MATURE:
         return None
-    tree, keep, still_rows = KDTree(sample_of(change, 2000)), np.ones(len(thing), bool), np.flatnonzero(still)
-    for rows in components(thing.points[still], scene.view):
-        part = Cluster.of(thing.points[still_rows[rows]])
-        if np.median(tree.query(part.sample)[0]) > _FAR * radius and _is_anchored(part, scene):
-            keep[still_rows[rows]] = False
-    return ~keep
+    distances = np.zeros(len(thing))
+    distances[still] = KDTree(sample_of(change, 2000)).query(thing.points[still], distance_upper_bound=3 * radius)[0]
+    outside = max(_FAR * radius, _FAR_CELLS * image.cell * float(np.linalg.norm(centre)))
+    far, parts = np.flatnonzero(distances > outside), np.zeros(len(thing), bool)
+    for rows in components(thing.points[far], scene.view):
+        points = thing.points[far[rows]]
+        if distances[far[rows]].max() < 2 * outside:
+            continue
+        plane = _main_plane(points, scene)
+        # A round part that nothing holds may well be the target's own, which spins about its axis.
+        parts[far[rows]] = bool(plane) or _is_held(points, scene)
+        if plane:
+            parts |= plane.heights(thing.points) < 1
+    return parts
 
 
-def _change(thing: Cluster, unmatched: Array, cue: MotionCue, T_now_earlier: Array) -> Array:
-    """The unmatched points, less stray ones and the still surface that the target has only uncovered."""
+def _is_held(points: Array, scene: Scene) -> bool:
+    return bool(scene.view.cut(points)) or any(plane.heights(points).min() < _STANDING for plane in scene.planes)
+
+
+def _change(thing: Cluster, unmatched: Array, cue: MotionCue) -> Array:
+    """The unmatched points, less stray ones and the flat support that the target has only uncovered."""
     parts = [unmatched[rows] for rows in components(unmatched, cue.scene.view)]
-    arrived = [cue.earlier.image.sees_through(transform(inverse(T_now_earlier), part)).mean() for part in parts]
-    image = cue.scene.image
-    planes = [plane for plane, _ in find_planes(*_on(image, thing), _PLANAR * len(_on(image, thing)[0]), 1)]
-    moved = [
-        part
-        for part, share in zip(parts, arrived, strict=True)
-        if share > _MATURE or not any(np.median(plane.heights(part)) < 1 for plane in planes)
-    ]
+    plane, T_earlier_now = _main_plane(thing.points, cue.scene), inverse(cue.ego.T_now_earlier)
+
+    def has_moved(part: Array) -> bool:
+        uncovered = plane is not None and np.median(plane.heights(part)) < 1
+        return not uncovered or bool(cue.earlier.image.shows_empty(transform(T_earlier_now, part)).mean() > _MATURE)
+
+    moved = [part for part in parts if has_moved(part)]
+    moved = [part for part in moved if len(part) > _STRAY * len(moved[0])]
     return np.concatenate(moved) if moved else unmatched[:0]
 
 
-def _on(image: RangeImage, cluster: Cluster) -> tuple[Array, Array]:
-    """The image's points and normals that belong to the cluster."""
-    rows = RangeImage(cluster.points, image.view, image.cell).holds(image.points)
-    return image.points[rows], image.normals[rows]
-
-
-def _is_anchored(part: Cluster, scene: Scene) -> bool:
-    """In empty space, a part that keeps still may well be the target's own, and round about its spin axis."""
-    if scene.planes or scene.view.cut(part.points):
-        return True
-    points, normals = _on(scene.image, part)
-    return any(True for _ in find_planes(points, normals, _PLANAR * max(normals.any(axis=1).sum(), FEWEST_POINTS), 1))
+def _main_plane(points: Array, scene: Scene) -> Plane | None:
+    image = scene.image
+    rows = RangeImage(points, scene.view, image.cell).holds(image.points)
+    fewest = _PLANAR * max(int(image.normals[rows].any(axis=1).sum()), FEWEST_POINTS)
+    return next((plane for plane, _ in find_planes(image.points[rows], image.normals[rows], fewest, 1)), None)
