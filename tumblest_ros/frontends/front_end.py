@@ -124,7 +124,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             return Registration.failed(item.stamp_ns, item.frame_id, self._track_id, outcome.reason, status)
         assert self._manager is not None
         tracker, status = self._manager.track.tracker, self._status()
-        if status.doubt:
+        if status.doubt and self._manager.established:
             self._health.note("track_doubtful", f"at {item.time:.3f} s, {status.doubt}")
         if self._offline:
             self.trackers[self._track_id] = tracker

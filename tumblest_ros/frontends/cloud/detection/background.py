@@ -89,11 +89,10 @@ class Background:
         """The target's points, or none."""
         self._advance(scene)
         near = scene.points[expected.distances(scene.points) < _NEIGHBOURHOOD**2]
+        unknown = scene.off_planes(near)
         if len(self._points):
             known = RangeImage(self._points, scene.view, scene.image.cell)
-            unknown = off_planes(near, [*scene.planes, *self._planes(known, expected)]) & ~known.holds(near)
-        else:
-            unknown = off_planes(near, scene.planes)
+            unknown = unknown & off_planes(near, self._planes(known, expected)) & ~known.holds(near)
         beside = sample_of(near[~unknown], 3000)
         parts = [each for each in split(near[unknown], scene.view) if self._is_target(each, expected, beside, scene)]
         parts = _without_strays(parts)
@@ -133,7 +132,9 @@ class Background:
         near = expected.distances(known.points) < _NEIGHBOURHOOD**2
         found = find_planes(known.points[near], known.normals[near], _FEWEST_PLANE_CELLS, _MOST_PLANES)
         touching = expected.slack + 4 * known.cell * float(np.linalg.norm(expected.centre))
-        return [plane for plane, members in found if expected.is_near(members, touching).any()]
+        # A plane that passes through the target belongs to a neighbour, and does not hold it.
+        beneath = ((plane, members) for plane, members in found if not plane.bisects(expected.surface))
+        return [plane for plane, members in beneath if expected.is_near(members, touching).any()]
 
     @staticmethod
     def _is_target(cluster: Cluster, expected: Expectation, beside: Array, scene: Scene) -> bool:

@@ -21,14 +21,15 @@ _HOW_TO_CHOOSE = "choose one with --target X,Y,Z or registration.target"
 RUNS_OFF = "what is followed runs off the picture, so it may be background; if it is the target, say so with --target"
 _FLAT = "what is followed is a plane that has not been seen to turn; if it is the target, say so with --target"
 _RIVALS = f"what is followed has not been seen to turn, and other things are in view; {_HOW_TO_CHOOSE}"
+_BRIEFLY = f"what is followed has hardly been seen to turn, and other things are in view; {_HOW_TO_CHOOSE}"
 # A thing with less than this share of another's points is no rival of it.
 _NEGLIGIBLE = 0.05
 # The older scan is renewed when the sensor has turned this far, when too little of it agrees, or at this age, s.
 _RENEWAL_ANGLE, _LEAST_AGREEMENT, _RENEWAL_AGE = math.radians(15), 0.7, 120.0
 # In ranges: how far from a small thing the user's point may lie.
 _POINTING_SLACK = 0.05
-# So many detections of one thing turning settle the choice.
-_SETTLING = 2
+# Among rivals, a thing must be seen to turn in so many scans: in one or two, parallax may have played a trick.
+_CONVINCING = 3
 _MOST_LISTED = 6
 
 
@@ -50,7 +51,9 @@ class Detector:
         self._previous: Scene | None = None
         self._older: Scene | None = None
         self._shift = np.zeros(3)
-        self._has_seen_a_mover, self._agreements = False, 0
+        self._has_seen_a_mover = False
+        # In how many scans the chosen thing has been seen to turn, less those that left the choice open.
+        self._turnings = 0
         # Those of the latest scan, where the choice was open.
         self.candidates: tuple[Candidate, ...] = ()
 
@@ -65,28 +68,28 @@ class Detector:
         cue, movers = self._compare(scene)
         choice = self._pointed_at(scene, self.hint) if self.hint is not None else self._choose(scene, movers, cue)
         if isinstance(choice, Failure):
+            self._turnings = max(self._turnings - 1, 0)
             return choice
         parts, doubt = choice
-        # Fragments, and parts that keep still because they are round, go with the target for now.
-        whole = Cluster.joining(parts)
-        loose = [each for each in scene.clusters if each not in parts and each not in scene.things]
-        whole = Cluster.joining([whole, *(each for each in loose if each.adjoins(whole))])
-        thing, has_changed = _without_supports(whole, scene, cue)
-        turns = has_changed and (any(part in movers for part in parts) or len(grouped(scene.things)) == 1)
-        is_same = self._chosen is not None and thing.is_near(self._chosen)
-        self._agreements = self._agreements * is_same + (turns or (has_changed and self.trusts_user))
+        thing, has_changed = _without_supports(_with_fragments(parts, scene), scene, cue)
+        rivals = not self.trusts_user and len(parts) < len(scene.things)
+        turns = any(part in movers for part in parts) or (has_changed and not rivals)
+        self._turnings = self._turnings * bool(self._chosen and thing.is_near(self._chosen)) + turns
         self._chosen = thing
-        self._has_seen_a_mover |= self._agreements >= _SETTLING
-        if not doubt and scene.view.runs_off(thing.points):
+        if self.trusts_user:
+            doubt = ""
+        elif scene.view.runs_off(thing.points):
             doubt = RUNS_OFF
-        elif not (doubt or has_changed or movers) and is_flat(thing):
+        elif movers and rivals and self._turnings < _CONVINCING:
+            doubt = _BRIEFLY
+        elif not (doubt or turns) and is_flat(thing):
             doubt = _FLAT
-        doubt = "" if self.trusts_user else doubt
-        settled = self._agreements >= _SETTLING and not doubt
+        settled = has_changed and not doubt and self._turnings > (_CONVINCING if rivals else 1)
         if settled:
             # The next detection follows a loss, by when these scans will be stale.
-            self._previous, self._older, self._shift, self._agreements = None, None, np.zeros(3), 0
-        return Detection(thing, settled, doubt, turns or any(part in movers for part in parts))
+            self._previous, self._older, self._shift, self._turnings = None, None, np.zeros(3), 0
+            self._has_seen_a_mover = True
+        return Detection(thing, settled, doubt, turns)
 
     def _compare(self, scene: Scene) -> tuple[MotionCue | None, list[Cluster]]:
         """With the scan before, and with an older one, against which a slow rotation adds up."""
@@ -161,6 +164,17 @@ def _runs_off(group: list[Cluster], scene: Scene) -> bool:
     """By its body, and not only by a rod that holds it."""
     thing = Cluster.joining(group)
     return scene.view.runs_off(_less(thing, find_rods(thing, scene)).points)
+
+
+def _with_fragments(parts: list[Cluster], scene: Scene) -> Cluster:
+    whole = Cluster.joining(parts)
+    return Cluster.joining(
+        [whole, *(each for each in scene.clusters if each not in scene.things and _fits_on(each, whole))]
+    )
+
+
+def _fits_on(fragment: Cluster, whole: Cluster) -> bool:
+    return len(fragment) < len(whole) / 4 and fragment.adjoins(whole)
 
 
 def _without_supports(thing: Cluster, scene: Scene, cue: MotionCue | None) -> tuple[Cluster, bool]:

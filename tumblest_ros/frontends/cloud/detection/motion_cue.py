@@ -29,6 +29,8 @@ _LAG = 0.15
 _GYRO_BIAS = math.radians(0.3)
 # A thing that no small rotation explains has moved if this share of it was, or has left, empty space.
 _LEAST_CHANGE = 0.08
+# The share of a plane that must be where it was for it to be still.
+STILL_PLANE = 0.85
 # A thing of fewer points may fail to fit for its size alone.
 _FEWEST_LEAPING = 200
 
@@ -66,10 +68,19 @@ class MotionCue:
 
         def moves(thing: Cluster, rotation: _Rotation | None) -> bool:
             if rotation is None:
-                return with_leaps and len(thing) >= _FEWEST_LEAPING and self._changed(thing)
-            return rotation.differs_from(_NONE) and rotation.differs_from(background)
+                return with_leaps and len(thing) >= _FEWEST_LEAPING and self._changed(thing, _LEAST_CHANGE)
+            if rotation.differs_from(_NONE) and rotation.differs_from(background):
+                return True
+            # A table that lies wholly in view outvotes what turns on it.
+            return self._changed(thing, _FEWEST_LEAPING / len(thing)) and self._holds_something(thing)
 
         return [thing for thing, rotation in rotations.items() if moves(thing, rotation)]
+
+    def turns_as_one(self, thing: Cluster) -> bool:
+        """Whether one rotation, which is not the planes', explains most of the thing."""
+        rotation = self._rotation(thing)
+        planes = _Rotation(log(self.ego.T_now_earlier[:3, :3]), _NONE.information)
+        return rotation is not None and rotation.differs_from(_NONE) and rotation.differs_from(planes)
 
     def _background(self, things: Mapping[Cluster, _Rotation]) -> _Rotation:
         """From the planes and the gyro. Without a gyro, the things vouch for the sensor as far as they agree."""
@@ -115,6 +126,14 @@ class MotionCue:
                 return _Rotation(-log(fit.T_reference_sensor[:3, :3]), np.linalg.inv(fit.covariance[:3, :3]))
         return None
 
+    def _holds_something(self, thing: Cluster) -> bool:
+        """Whether it is a still plane, and what has changed stands off that."""
+        plane = self.scene.main_plane(thing.points)
+        if plane is None:
+            return False
+        points = thing.sample[plane.heights(thing.sample) < 1]
+        return bool(self.earlier.image.holds(transform(inverse(self.ego.T_now_earlier), points)).mean() > STILL_PLANE)
+
     def _counterparts(self, thing: Cluster) -> Iterator[tuple[Array, Array]]:
         """Guesses of T_earlier_now, with the earlier points there: still, fixed to the sensor, or shifted as well."""
         still, points = inverse(self.ego.T_now_earlier), self.earlier.points
@@ -127,12 +146,13 @@ class MotionCue:
             if near.any():
                 yield start, points[near]
 
-    def _changed(self, thing: Cluster) -> bool:
+    def _changed(self, thing: Cluster, least: float) -> bool:
         """Under each motion that the sensor may have made. Planes can leave that open, so the rest is asked too."""
-        earlier, T_now_earlier = self.earlier.image.points, self.ego.T_now_earlier
+        earlier, T_now_earlier, least = self.earlier.image.points, self.ego.T_now_earlier, max(least, _LEAST_CHANGE / 4)
+        if any(self._change(thing, pose) <= least for pose in (T_now_earlier, np.eye(4))):
+            return False
         others = earlier[squared_norms(transform(T_now_earlier, earlier) - thing.centre) > (1.5 * thing.radius) ** 2]
-        poses = T_now_earlier, np.eye(4), ego_motion(others, self.scene.image, T_now_earlier).T_now_earlier
-        return all(self._change(thing, pose) > _LEAST_CHANGE for pose in poses)
+        return self._change(thing, ego_motion(others, self.scene.image, T_now_earlier).T_now_earlier) > least
 
     def _change(self, thing: Cluster, T_now_earlier: Array) -> float:
         arrived = self.earlier.image.shows_empty(transform(inverse(T_now_earlier), thing.sample)).mean()

@@ -16,7 +16,9 @@ from tumblest_ros.stats.gates import robust_sigma
 _FIRST_THICKNESS, _THINNEST, _THICKEST = 0.008, 0.005, 0.025
 _SIGMAS = 3.5
 # The cosine between a plane's normal and that of a point which votes for it.
-_AGREEMENT = 0.85
+AGREEMENT = 0.85
+# The share of a thing that may stick through a plane on which it stands.
+_BEYOND = 0.03
 _TRIALS, _VOTERS, _REFITS = 48, 600, 3
 
 
@@ -30,6 +32,10 @@ class Plane:
     def heights(self, points: Array) -> Array:
         """In thicknesses."""
         return np.abs(points @ self.normal - self.offset) / (self.thickness * np.sqrt(squared_norms(points)))
+
+    def bisects(self, points: Array) -> bool:
+        sides = (points @ self.normal - self.offset) / (self.thickness * np.sqrt(squared_norms(points)))
+        return bool(min(np.mean(sides > 1), np.mean(sides < -1)) > _BEYOND)
 
 
 def off_planes(points: Array, planes: Iterable[Plane]) -> Mask:
@@ -59,7 +65,7 @@ def _likeliest(table: Array) -> tuple[Plane, Mask]:
     # A seed's own normal is rough, so at first it gathers what lies in a wedge about it.
     slack = _FIRST_THICKNESS * np.sqrt(squared_norms(voters[:, :3]))[:, None]
     slack = slack + 0.05 * np.linalg.norm(voters[:, None, :3] - seeds[:, :3], axis=2)
-    votes = (np.abs(offsets) < slack) & (np.abs(voters[:, 3:] @ seeds[:, 3:].T) > _AGREEMENT)
+    votes = (np.abs(offsets) < slack) & (np.abs(voters[:, 3:] @ seeds[:, 3:].T) > AGREEMENT)
     best = int(votes.sum(axis=0).argmax())
     points, ranges = table[:, :3], np.sqrt(squared_norms(table[:, :3]))
     inliers = np.vstack([voters[votes[:, best], :3], seeds[best, :3]])
@@ -73,6 +79,6 @@ def _likeliest(table: Array) -> tuple[Plane, Mask]:
         spread = _SIGMAS * robust_sigma((inliers - centre) @ normal * np.sqrt(weights)) if refit else _FIRST_THICKNESS
         plane = Plane(normal, float(centre @ normal), min(max(spread, _THINNEST), _THICKEST))
         near = np.abs(points @ normal - plane.offset) < plane.thickness * ranges
-        members = near & (np.abs(table[:, 3:] @ normal) > _AGREEMENT)
+        members = near & (np.abs(table[:, 3:] @ normal) > AGREEMENT)
         inliers = points[members]
     return plane, members

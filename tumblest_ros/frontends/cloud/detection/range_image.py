@@ -53,7 +53,7 @@ class RangeImage:
     def shows_empty(self, points: Array) -> Mask:
         """As `sees_through`, but a hole or a shadow next to other returns proves nothing."""
         depths = self._depths_behind(points)
-        witnessed = np.isfinite(depths).any(axis=0) | self._open_space[self._cells(self.view.places(points))]
+        witnessed = np.isfinite(depths).any(axis=0) | self._open_space[self.cells_of(points)]
         return witnessed & ~(depths < _DEPTH_TOLERANCE).any(axis=0)
 
     def free_share(self, thing: "RangeImage") -> float:
@@ -63,9 +63,24 @@ class RangeImage:
         hidden = (depths < -2 * _DEPTH_TOLERANCE).any(axis=0)
         return float(np.mean((~(depths < 2 * _DEPTH_TOLERANCE)).any(axis=0) & ~hidden))
 
+    def regions(self, members: Mask) -> Indices:
+        """For each of its points, the number of the connected region of `members` that it is in; else 0."""
+        grid = np.zeros(self._shape.prod(), bool)
+        grid[self._keys[members]] = True
+        return ndimage.label(grid.reshape(self._shape), np.ones((3, 3), bool))[0].ravel()[self._keys]
+
+    def footprint(self, members: Mask) -> Mask:
+        """By cell: the directions of `members`, and those within a normal's reach of them."""
+        grid = np.zeros(self._shape.prod(), bool)
+        grid[self._keys[members]] = True
+        return ndimage.maximum_filter(grid.reshape(self._shape), 2 * _MARGIN + 1).ravel()
+
+    def cells_of(self, points: Array) -> Indices:
+        return self._cells(self.view.places(points))
+
     def rows_at(self, points: Array) -> Indices:
         """The row of `self.points` in each point's direction; -1 where there is none."""
-        return self._rows[self._cells(self.view.places(points))]
+        return self._rows[self.cells_of(points)]
 
     @cached_property
     def normals(self) -> Array:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, split
 from tumblest_ros.frontends.cloud.detection.field_of_view import EDGE_SAMPLE, FieldOfView
-from tumblest_ros.frontends.cloud.detection.planes import Plane, find_planes, off_planes
+from tumblest_ros.frontends.cloud.detection.planes import AGREEMENT, Plane, find_planes
 from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
 from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
@@ -16,6 +16,8 @@ from tumblest_ros.frontends.epoch import Epoch
 
 # A plane is part of the surroundings if it runs off this share of one side of the picture, or spans this angle.
 _LONG_CUT, _WIDE = 0.4, math.radians(55)
+# As a share of the scan, the least that such a wide plane holds; of its largest piece, the least that another does.
+_LARGE, _PIECE = 0.05, 0.3
 _MOST_PLANES = 8
 # As shares of the scan: the least that makes a plane, and a thing.
 _LEAST_PLANE, _LEAST_THING = 0.01, 0.002
@@ -35,23 +37,27 @@ class Scene:
         self.image = RangeImage.of_scan(points, view)
         self._all_things = all_things
 
-    @cached_property
+    @property
     def planes(self) -> list[Plane]:
-        if self._all_things:
-            return []
-        image = self.image
-        found = find_planes(image.points, image.normals, _LEAST_PLANE * len(image.points), _MOST_PLANES)
-        return [plane for plane, members in found if self._surrounds(plane, members)]
+        return [plane for plane, _ in self._walls]
 
-    @cached_property
+    @property
     def surroundings(self) -> Array:
         """Points of the planes, thinned."""
-        return self.image.points[~off_planes(self.image.points, self.planes)]
+        return self.image.points[~self.off_planes(self.image.points)]
+
+    def off_planes(self, points: Array) -> Mask:
+        """A plane takes nothing from a thing that only its extension passes through."""
+        clear, rows = np.ones(len(points), bool), self.image.cells_of(points)
+        ranges = np.sqrt(squared_norms(points))
+        for plane, footprint in self._walls:
+            clear &= ~footprint[rows] | (np.abs(points @ plane.normal - plane.offset) > plane.thickness * ranges)
+        return clear
 
     @cached_property
     def clusters(self) -> list[Cluster]:
         """Everything off the planes, fragments included."""
-        clusters = split(self.points[off_planes(self.points, self.planes)], self.view)
+        clusters = split(self.points[self.off_planes(self.points)], self.view)
         return [cluster for cluster in clusters if not self._is_ripple(cluster)]
 
     @cached_property
@@ -61,15 +67,33 @@ class Scene:
         large = [cluster for cluster in self.clusters if len(cluster) >= fewest]
         return [cluster for cluster in large if not self._is_backdrop(cluster)]
 
-    def _surrounds(self, plane: Plane, members: Array) -> bool:
-        directions = sample_of(members, 200)
-        directions = directions / np.sqrt(squared_norms(directions))[:, None]
-        if (directions @ directions.T).min() < math.cos(_WIDE) and len(members) > 5 * _LEAST_PLANE * len(
-            self.image.points
-        ):
-            return True
-        # Normals stop short of the picture's edge, so the points there are found by their place alone.
-        return self.view.cut(self._edge_points[plane.heights(self._edge_points) < 1], any_edge=True) > _LONG_CUT
+    def main_plane(self, points: Array) -> Plane | None:
+        """The plane that holds most of these points, as of a table, a panel or a box."""
+        image = self.image
+        rows = RangeImage(sample_of(points, EDGE_SAMPLE), self.view, image.cell).holds(image.points)
+        fewest = max(int(image.normals[rows].any(axis=1).sum()), FEWEST_POINTS) / 2
+        return next((plane for plane, _ in find_planes(image.points[rows], image.normals[rows], fewest, 1)), None)
+
+    @cached_property
+    def _walls(self) -> list[tuple[Plane, Mask]]:
+        """The planes of the surroundings, each with the cells that it covers."""
+        image, walls = self.image, []
+        fewest = _LEAST_PLANE * len(image.points)
+        for plane, _ in () if self._all_things else find_planes(image.points, image.normals, fewest, _MOST_PLANES):
+            facing = np.abs(image.normals @ plane.normal)
+            regions = image.regions((plane.heights(image.points) < 1) & ((facing > AGREEMENT) | (facing == 0)))
+            sizes = np.bincount(regions[facing > AGREEMENT], minlength=regions.max() + 1)
+            sizes[0] = 0
+            # Normals stop short of the picture's edge, so the points there are found by their place alone.
+            at_edge = self._edge_points[plane.heights(self._edge_points) < 1]
+            rows = image.rows_at(at_edge)
+            cut = np.where(rows >= 0, regions[rows], 0)
+            if self.view.cut(at_edge[sizes[cut] > fewest / 4], any_edge=True) > _LONG_CUT or (
+                sizes.max() > _LARGE * len(image.points) and _span(image.points[regions == sizes.argmax()]) > _WIDE
+            ):
+                pieces = np.append(cut[sizes[cut] > 0], np.flatnonzero(sizes > _PIECE * sizes.max()))
+                walls.append((plane, image.footprint(np.isin(regions, pieces))))
+        return walls
 
     @cached_property
     def _edge_points(self) -> Array:
@@ -81,6 +105,13 @@ class Scene:
     def _is_backdrop(self, cluster: Cluster) -> bool:
         own = RangeImage(sample_of(cluster.points, 8 * len(self.image.points)), self.view, self.image.cell)
         return self.image.free_share(own) < _LEAST_FREE
+
+
+def _span(points: Array) -> float:
+    """The widest angle between the points' directions."""
+    directions = sample_of(points, 200)
+    directions = directions / np.sqrt(squared_norms(directions))[:, None]
+    return math.acos(min(float((directions @ directions.T).min()), 1.0))
 
 
 def is_flat(cluster: Cluster) -> bool:

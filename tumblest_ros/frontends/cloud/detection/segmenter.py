@@ -19,6 +19,7 @@ from tumblest_ros.settings.registration import RegistrationSettings
 # Between detections that follow one which changed nothing, which bounds their cost.
 _WATCH_PERIOD_NS = NANOSECONDS // 4
 _DISSENTS = 2
+_CONTESTED = "another thing may be the target"
 # A track goes on while no more than the first share of its points lies the second, in radii, from the target.
 _MOST_FOREIGN, _FOREIGN = 0.05, 0.25
 
@@ -69,11 +70,12 @@ class Segmenter:
             return False
         # Against a thing that was seen to turn, one scan's word is not enough.
         self._dissents += 1
-        if self._has_turned and self._dissents < _DISSENTS:
-            return False
-        if isinstance(found, Failure) and found.fault == "target_ambiguous":
+        if isinstance(found, Detection):
+            self.doubt = _CONTESTED
+            return not self._has_turned or self._dissents >= _DISSENTS
+        if found.fault == "target_ambiguous":
             self.doubt = found.reason
-        return isinstance(found, Detection)
+        return False
 
     def isolate(self, points: Array, epoch: Epoch, expected: Expectation) -> Array:
         """The target's points, or none."""

@@ -6,9 +6,7 @@ from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, components
-from tumblest_ros.frontends.cloud.detection.motion_cue import MotionCue
-from tumblest_ros.frontends.cloud.detection.planes import Plane, find_planes
-from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
+from tumblest_ros.frontends.cloud.detection.motion_cue import STILL_PLANE, MotionCue
 from tumblest_ros.frontends.cloud.detection.scene import Scene
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
 from tumblest_ros.frontends.cloud.grid import bounding_sphere, bounds, sample_of, squared_norms
@@ -24,8 +22,6 @@ _MATURE = 0.2
 _FAR, _FAR_CELLS = 0.3, 5.0
 # A patch of change that is smaller than this share of the largest is noise.
 _STRAY = 0.1
-# The share of a still part that one plane must hold for it to be a panel or a box.
-_PLANAR = 0.5
 
 
 def find_rods(thing: Cluster, scene: Scene) -> Mask:
@@ -53,12 +49,14 @@ def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
     scene, image = cue.scene, cue.earlier.image
     poses = (cue.ego.T_now_earlier, np.eye(4))
     still = np.logical_or.reduce([image.holds(transform(inverse(pose), thing.points)) for pose in poses])
-    change = _change(thing, thing.points[~still], cue)
+    change = _without_noise(thing.points[~still], scene)
     if len(change) < FEWEST_POINTS:
         return None
     centre, radius = bounding_sphere(change)
     if np.mean(~still[squared_norms(thing.points - centre) < radius**2]) < _MATURE:
         return None
+    if cue.turns_as_one(thing):
+        return np.zeros(len(thing), bool)
     distances = np.zeros(len(thing))
     distances[still] = KDTree(sample_of(change, 2000)).query(thing.points[still], distance_upper_bound=3 * radius)[0]
     outside = max(_FAR * radius, _FAR_CELLS * image.cell * float(np.linalg.norm(centre)))
@@ -67,7 +65,10 @@ def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
         points = thing.points[far[rows]]
         if distances[far[rows]].max() < 2 * outside:
             continue
-        plane = _main_plane(points, scene)
+        plane = scene.main_plane(points)
+        # A face that turns keeps still only in a strip along the axis.
+        if plane and still[plane.heights(thing.points) < 1].mean() < STILL_PLANE:
+            continue
         # A round part that nothing holds may well be the target's own, which spins about its axis.
         parts[far[rows]] = bool(plane) or _is_held(points, scene)
         if plane:
@@ -76,25 +77,12 @@ def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
 
 
 def _is_held(points: Array, scene: Scene) -> bool:
-    return bool(scene.view.cut(points)) or any(plane.heights(points).min() < _STANDING for plane in scene.planes)
+    return bool(scene.view.cut(points, any_edge=True)) or any(
+        plane.heights(points).min() < _STANDING for plane in scene.planes
+    )
 
 
-def _change(thing: Cluster, unmatched: Array, cue: MotionCue) -> Array:
-    """The unmatched points, less stray ones and the flat support that the target has only uncovered."""
-    parts = [unmatched[rows] for rows in components(unmatched, cue.scene.view)]
-    plane, T_earlier_now = _main_plane(thing.points, cue.scene), inverse(cue.ego.T_now_earlier)
-
-    def has_moved(part: Array) -> bool:
-        uncovered = plane is not None and np.median(plane.heights(part)) < 1
-        return not uncovered or bool(cue.earlier.image.shows_empty(transform(T_earlier_now, part)).mean() > _MATURE)
-
-    moved = [part for part in parts if has_moved(part)]
-    moved = [part for part in moved if len(part) > _STRAY * len(moved[0])]
-    return np.concatenate(moved) if moved else unmatched[:0]
-
-
-def _main_plane(points: Array, scene: Scene) -> Plane | None:
-    image = scene.image
-    rows = RangeImage(points, scene.view, image.cell).holds(image.points)
-    fewest = _PLANAR * max(int(image.normals[rows].any(axis=1).sum()), FEWEST_POINTS)
-    return next((plane for plane, _ in find_planes(image.points[rows], image.normals[rows], fewest, 1)), None)
+def _without_noise(unmatched: Array, scene: Scene) -> Array:
+    parts = components(unmatched, scene.view)
+    kept = [unmatched[rows] for rows in parts if len(rows) > _STRAY * len(parts[0])]
+    return np.concatenate(kept) if kept else unmatched[:0]
