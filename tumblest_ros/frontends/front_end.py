@@ -48,6 +48,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         self._manager: TrackManager[FrameT, HypothesisT] | None = None
         # Offline: the map of each established track by its id, and the epoch of each registration.
         self.trackers: dict[int, Tracker[FrameT, HypothesisT]] = {}
+        # The ids of the tracks that turned out to follow the wrong thing.
         self.disowned: set[int] = set()
         self.epochs: list[Epoch] = []
         self.reset()
@@ -108,7 +109,6 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             self._restart()
         self._epoch = epoch = Epoch.following(self._epoch, inputs)
         if self._manager and self._has_lost_claim(item, epoch):
-            self.disowned.add(self._track_id)
             self._drop_track()
         outcome = self._follow(self._manager, item, epoch) if self._manager else None
         if self._manager and self._manager.abandoned:

@@ -12,6 +12,7 @@ from tumblest_ros.navigation.factors import COM
 from tumblest_ros.navigation.fixed_lag import isam2_params
 from tumblest_ros.navigation.graph import read_state
 from tumblest_ros.navigation.problem import Start, Step, constants, step_factors
+from tumblest_ros.navigation.visual_centre import VisualCentre
 from tumblest_ros.records import NavigationState, Registration
 from tumblest_ros.settings import Settings
 
@@ -69,12 +70,13 @@ def smooth(
     ]
     # Only what the graph has not learnt of the gyro's bias is left to drift.
     unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(last))[3:, 3:]) / settings.imu.gyro_bias
-    doubt = ComDoubt(history.start)
-    for state in states:
+    doubt, visual_centre = ComDoubt(history.start), VisualCentre()
+    for state, step in zip(states, tracked, strict=True):
         doubt.add(state.target)
+        visual_centre.add(step.registration)
     return [
         (
-            replace(doubt.widen(state, history.pushes), gyro_drift=state.gyro_drift @ unlearnt),
+            replace(visual_centre.inform(doubt.widen(state, history.pushes)), gyro_drift=state.gyro_drift @ unlearnt),
             values.atPose3(G(step.index)).matrix(),
         )
         for state, step in zip(states, tracked, strict=True)

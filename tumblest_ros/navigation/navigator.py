@@ -15,6 +15,7 @@ from tumblest_ros.navigation.preintegration import Preintegrator
 from tumblest_ros.navigation.problem import Start, Step, guess_com
 from tumblest_ros.navigation.pushes import is_push
 from tumblest_ros.navigation.tides import Tides
+from tumblest_ros.navigation.visual_centre import VisualCentre
 from tumblest_ros.records import NANOSECONDS, NavigationState, Registration
 from tumblest_ros.sensors.synchronizer import Synchronized
 from tumblest_ros.settings import Settings
@@ -40,6 +41,7 @@ class Navigator:
         self._R_gyro_chaser = attitude
         self._tides = Tides(settings.orbit, attitude) if settings.orbit else None
         self._doubt, self._pushes = ComDoubt(self.start), 0
+        self._visual_centre = VisualCentre()
         self._step: Step | None = None
         self._state: NavigationState | None = None
         self.history = History(track_id, self.start) if keep_history else None
@@ -64,7 +66,9 @@ class Navigator:
                 "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
             )
             self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres")
-        return self._in_gyro_frame(self._doubt.widen(self._state, self._pushes), step.age)
+        self._visual_centre.add(inputs.item)
+        state = self._visual_centre.inform(self._doubt.widen(self._state, self._pushes))
+        return self._in_gyro_frame(state, step.age)
 
     def _in_gyro_frame(self, state: NavigationState, age: float) -> NavigationState:
         """In free fall the graph sees the gyro's bias only faintly, and each second thought about it turns the whole

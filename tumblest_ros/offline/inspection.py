@@ -83,12 +83,12 @@ class Inspection:
         return replace(smoothed, estimates=estimates, inertia=unknown, doubt=doubt)
 
     def _main_track(self) -> History:
-        """The longest, leaving out any whose object was later found not to be the target."""
+        """The longest. One whose object was later found not to be the target is the last resort."""
         histories, disowned = self.pipeline.navigation.histories, self.pipeline.registration.disowned
-        usable = [each for each in histories if each.tracked >= 2 and _track_id(each) not in disowned]
+        usable = [each for each in histories if each.tracked >= 2]
         if not usable:
             raise InputError(f"nothing could be tracked: {self._cause_of_failure()}")
-        return max(reversed(usable), key=lambda each: each.tracked)
+        return max(reversed(usable), key=lambda each: (_track_id(each) not in disowned, each.tracked))
 
     def _cause_of_failure(self) -> str:
         faults = self.health.faults
@@ -119,6 +119,8 @@ class Inspection:
         if left_out > history.tracked and isinstance(self.pipeline.registration, CloudFrontEnd):
             self.health.note("mostly_untracked", "more scans misfit than were used, so those may fit wrongly too")
             return self.health.faults["mostly_untracked"].detail
+        if _track_id(history) in self.pipeline.registration.disowned:
+            return "what was followed was later found not to be the target, or to be more than the target"
         if history.tracked < CONFIRMING_HITS:
             return "the target was tracked in too few frames to bear the track out"
         tracked = [each for each in registrations if each.track_id == _track_id(history) and each.tracking]

@@ -93,7 +93,10 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
             kept.offer(registration, frame.cloud, registration.T_target_sensor)
 
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
-        return len(item.points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(item.points, epoch)
+        mistaken = len(item.points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(item.points, epoch)
+        if mistaken and self._offline:
+            self.disowned.add(self._track_id)
+        return mistaken
 
     def _doubt(self) -> str:
         return self._segmenter.doubt

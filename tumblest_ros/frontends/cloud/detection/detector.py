@@ -124,7 +124,7 @@ class Detector:
         groups = _weighty([[thing] for thing in scene.things]) if scene.planes else groups
         possible = [group for group in groups if not _runs_off(group, scene)]
         compact = [group for group in possible if not is_flat(Cluster.joining(group))]
-        if cue is None or len(compact) != 1:
+        if len(compact) != 1 or (cue is None and len(possible) > 1):
             return self._leave_open(possible or groups, movers, scene)
         if len(possible) > 1:
             self._list(possible, movers)

@@ -10,7 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster
 from tumblest_ros.frontends.cloud.detection.ego_motion import EgoMotion, ego_motion
 from tumblest_ros.frontends.cloud.detection.scene import Scene
-from tumblest_ros.frontends.cloud.downsampled_cloud import describe
+from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS, describe
 from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms, voxel_filter
 from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.reference import Reference
@@ -31,6 +31,8 @@ _GYRO_BIAS = math.radians(0.3)
 _LEAST_CHANGE = 0.08
 # The share of a plane that must be where it was for it to be still.
 STILL_PLANE = 0.85
+# In thicknesses of a plane: what is higher than this stands on it.
+_STANDING = 4.0
 # A thing of fewer points may fail to fit for its size alone.
 _FEWEST_LEAPING = 200
 
@@ -68,11 +70,11 @@ class MotionCue:
 
         def moves(thing: Cluster, rotation: _Rotation | None) -> bool:
             if rotation is None:
-                return with_leaps and len(thing) >= _FEWEST_LEAPING and self._changed(thing, _LEAST_CHANGE)
+                return with_leaps and len(thing) >= _FEWEST_LEAPING and self._changed(thing)
             if rotation.differs_from(_NONE) and rotation.differs_from(background):
                 return True
             # A table that lies wholly in view outvotes what turns on it.
-            return self._changed(thing, _FEWEST_LEAPING / len(thing)) and self._holds_something(thing)
+            return self._holds_a_mover(thing)
 
         return [thing for thing, rotation in rotations.items() if moves(thing, rotation)]
 
@@ -126,13 +128,20 @@ class MotionCue:
                 return _Rotation(-log(fit.T_reference_sensor[:3, :3]), np.linalg.inv(fit.covariance[:3, :3]))
         return None
 
-    def _holds_something(self, thing: Cluster) -> bool:
-        """Whether it is a still plane, and what has changed stands off that."""
-        plane = self.scene.main_plane(thing.points)
-        if plane is None:
+    def _holds_a_mover(self, thing: Cluster) -> bool:
+        """Whether it is a still plane, and something that stands on it has come into what was empty space."""
+        points, image = sample_of(thing.points, _RAW_POINTS), self.earlier.image
+        before = transform(inverse(self.ego.T_now_earlier), points)
+        arrived = image.shows_empty(before) & image.shows_empty(points)
+        if arrived.mean() * len(thing) < FEWEST_POINTS or (plane := self.scene.main_plane(thing.points)) is None:
             return False
-        points = thing.sample[plane.heights(thing.sample) < 1]
-        return bool(self.earlier.image.holds(transform(inverse(self.ego.T_now_earlier), points)).mean() > STILL_PLANE)
+        heights = plane.heights(points)
+        standing = heights > _STANDING
+        if standing.mean() * len(thing) < _FEWEST_LEAPING:
+            return False
+        return bool(
+            arrived[standing].mean() > _LEAST_CHANGE / 2 and image.holds(before[heights < 1]).mean() > STILL_PLANE
+        )
 
     def _counterparts(self, thing: Cluster) -> Iterator[tuple[Array, Array]]:
         """Guesses of T_earlier_now, with the earlier points there: still, fixed to the sensor, or shifted as well."""
@@ -146,13 +155,13 @@ class MotionCue:
             if near.any():
                 yield start, points[near]
 
-    def _changed(self, thing: Cluster, least: float) -> bool:
+    def _changed(self, thing: Cluster) -> bool:
         """Under each motion that the sensor may have made. Planes can leave that open, so the rest is asked too."""
-        earlier, T_now_earlier, least = self.earlier.image.points, self.ego.T_now_earlier, max(least, _LEAST_CHANGE / 4)
-        if any(self._change(thing, pose) <= least for pose in (T_now_earlier, np.eye(4))):
+        earlier, T_now_earlier = self.earlier.image.points, self.ego.T_now_earlier
+        if any(self._change(thing, pose) <= _LEAST_CHANGE for pose in (T_now_earlier, np.eye(4))):
             return False
         others = earlier[squared_norms(transform(T_now_earlier, earlier) - thing.centre) > (1.5 * thing.radius) ** 2]
-        return self._change(thing, ego_motion(others, self.scene.image, T_now_earlier).T_now_earlier) > least
+        return self._change(thing, ego_motion(others, self.scene.image, T_now_earlier).T_now_earlier) > _LEAST_CHANGE
 
     def _change(self, thing: Cluster, T_now_earlier: Array) -> float:
         arrived = self.earlier.image.shows_empty(transform(inverse(T_now_earlier), thing.sample)).mean()

@@ -16,8 +16,8 @@ from tumblest_ros.frontends.epoch import Epoch
 
 # A plane is part of the surroundings if it runs off this share of one side of the picture, or spans this angle.
 _LONG_CUT, _WIDE = 0.4, math.radians(55)
-# As a share of the scan, the least that such a wide plane holds; of its largest piece, the least that another does.
-_LARGE, _PIECE = 0.05, 0.3
+# The least that a piece of a plane holds: of the scan, to count for that angle; of the largest piece, to be removed.
+_LARGE, _PIECE = 0.1, 0.3
 _MOST_PLANES = 8
 # As shares of the scan: the least that makes a plane, and a thing.
 _LEAST_PLANE, _LEAST_THING = 0.01, 0.002
@@ -88,9 +88,9 @@ class Scene:
             at_edge = self._edge_points[plane.heights(self._edge_points) < 1]
             rows = image.rows_at(at_edge)
             cut = np.where(rows >= 0, regions[rows], 0)
-            if self.view.cut(at_edge[sizes[cut] > fewest / 4], any_edge=True) > _LONG_CUT or (
-                sizes.max() > _LARGE * len(image.points) and _span(image.points[regions == sizes.argmax()]) > _WIDE
-            ):
+            runs_off = self.view.cut(at_edge[sizes[cut] > fewest / 4], any_edge=True) > _LONG_CUT
+            large = image.points[sizes[regions] > _LARGE * len(image.points)]
+            if runs_off or (len(large) and _span(large) > _WIDE):
                 pieces = np.append(cut[sizes[cut] > 0], np.flatnonzero(sizes > _PIECE * sizes.max()))
                 walls.append((plane, image.footprint(np.isin(regions, pieces))))
         return walls

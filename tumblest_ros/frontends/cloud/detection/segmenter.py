@@ -21,7 +21,7 @@ _WATCH_PERIOD_NS = NANOSECONDS // 4
 _DISSENTS = 2
 _CONTESTED = "another thing may be the target"
 # A track goes on while no more than the first share of its points lies the second, in radii, from the target.
-_MOST_FOREIGN, _FOREIGN = 0.05, 0.25
+_MOST_FOREIGN, _FOREIGN = 0.12, 0.25
 
 
 class Segmenter:
@@ -69,8 +69,8 @@ class Segmenter:
             self._adopt(found, has_turned=self._has_turned)
             return False
         # Against a thing that was seen to turn, one scan's word is not enough.
-        self._dissents += 1
         if isinstance(found, Detection):
+            self._dissents += 1
             self.doubt = _CONTESTED
             return not self._has_turned or self._dissents >= _DISSENTS
         if found.fault == "target_ambiguous":

@@ -1,0 +1,50 @@
+"""Where the target seems to be centred, as a prior for its centre of mass while the motion has not yet shown that."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros.navigation.problem import guess_com
+from tumblest_ros.records import NavigationState, Registration
+
+# In target radii, on each axis. A mass within a sphere, wherever it lay, would give 0.45; few lie near the rim.
+_SPREAD = 1 / 3
+# What a view says of the depth, against what it says of the two directions across it.
+_DEPTH_WEIGHT = 0.15
+
+
+class VisualCentre:
+    """The point nearest to the lines of sight through the centroids of all the views."""
+
+    def __init__(self) -> None:
+        self._weight, self._moment = np.zeros((3, 3)), np.zeros(3)
+        self._views, self._radius = 0, 0.0
+
+    def add(self, seen: Registration) -> None:
+        sight = seen.T_target_sensor[:3, :3] @ seen.centroid / np.linalg.norm(seen.centroid)
+        weight = np.eye(3) - (1 - _DEPTH_WEIGHT) * np.outer(sight, sight)
+        self._weight += weight
+        self._moment += weight @ guess_com(seen)[0]
+        self._views, self._radius = self._views + 1, seen.target_radius
+
+    def inform(self, state: NavigationState) -> NavigationState:
+        """A Kalman update. More views place this centre better, but bring it no nearer to that of the mass."""
+        if not state.metric:
+            return state
+        noise = np.linalg.inv(self._weight / self._views) * (_SPREAD * self._radius) ** 2
+        gain = np.linalg.solve(state.com_covariance + noise, state.com_covariance).T
+        shift, kept = gain @ (np.linalg.solve(self._weight, self._moment) - state.com), np.eye(3) - gain
+        pose = state.T_world_chaser.copy()
+        pose[:3, 3] -= state.target.R_world_body @ shift
+        # The chaser's position is measured from the centre of mass, and shares its error.
+        R_chaser_target = pose[:3, :3].T @ state.target.R_world_body
+        mapping, added = np.eye(6), np.zeros((6, 6))
+        mapping[3:, 3:] = R_chaser_target @ kept @ R_chaser_target.T
+        added[3:, 3:] = R_chaser_target @ gain @ noise @ gain.T @ R_chaser_target.T
+        return replace(
+            state,
+            T_world_chaser=pose,
+            chaser_covariance=mapping @ state.chaser_covariance @ mapping.T + added,
+            com=state.com + shift,
+            com_covariance=kept @ state.com_covariance @ kept.T + gain @ noise @ gain.T,
+        )
