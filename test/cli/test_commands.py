@@ -123,6 +123,46 @@ def test_a_run_with_nothing_usable_says_why_and_keeps_its_faults(simulation, tmp
     assert json.loads((tmp_path / "out/summary.json").read_text())["faults"]["missing_transform"]["count"] == 50
 
 
+class TestOpenChoice:
+    @pytest.fixture(scope="class")
+    def pair(self, tmp_path_factory):
+        prop = {"size": (0.3, 0.3, 0.45), "xyz": (-0.4, -0.7, 0.0), "xyzw": (0.2, 0.3, 0.1, 0.9)}
+        scene = {"duration": 5.0, "chaser.path": "stationary", "chaser.aim_deg": (-14.0, 0.0), "world.props": [prop]}
+        scene |= {"target.rate_dps": (0.0, 0.0, 0.0), "target.attitude_xyzw": (0.3, -0.2, 0.4, 0.84)}
+        write_bag(Simulation(load_scenario("astrobee", scene)), bag := tmp_path_factory.mktemp("pair") / "bag")
+        return bag
+
+    def test_the_candidates_are_reported_and_one_can_be_chosen(self, pair, tmp_path):
+        assert "choose one with --target" in tumblest("inspect", pair, "--out", tmp_path, check=False).stderr
+        report = (tmp_path / "report.html").read_text().rpartition("<body>")[2]
+        assert report.index("No result") < report.index("data:image/jpeg")
+        candidates = json.loads((tmp_path / "summary.json").read_text())["candidates"]
+        assert len(candidates) == 2
+        leftmost = min(each["xyz"] for each in candidates)
+        assert leftmost[0] < 0
+        tumblest("inspect", pair, "--out", tmp_path, "--target", ",".join(map(str, leftmost)))
+        table = columns((tmp_path / "states.csv").read_text(), "tracking", "track_id", "confirmed")
+        assert table.tolist() == [[1, 1, 0]] * 2 + [[1, 1, 1]] * 3
+
+    @pytest.mark.parametrize("point", ["1,2", "1,2,nan", "a,b,c"])
+    def test_a_malformed_point(self, pair, tmp_path, point):
+        assert "three numbers as X,Y,Z" in refusal("inspect", pair, "--out", tmp_path, "--target", point)
+
+
+def test_a_doubtful_run_says_so_first_and_gives_no_horizon(tmp_path):
+    scene = {
+        "duration": 14.0,
+        "chaser.path": "stationary",
+        "chaser.aim_deg": (30.0, 0.0),
+        "world.room": (6.0, 3.0, 2.6),
+    }
+    write_bag(Simulation(load_scenario("astrobee", scene)), tmp_path / "bag")
+    printed = tumblest("inspect", tmp_path / "bag", "--out", tmp_path / "out").stdout
+    assert printed.startswith("Do not rely on these results")
+    assert "prediction holds" not in printed
+    assert "in doubt" in refusal("predict", tmp_path / "out", "--time", 1700000020)
+
+
 def test_an_interrupted_run_leaves_what_it_had(bag, tmp_path):
     arguments = ["inspect", bag, "--out", tmp_path, "--method", "pairwise"]
     # A shell's background job, as CI may be, inherits an ignored SIGINT.

@@ -19,7 +19,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
-from tumblest_ros.msg import TargetInertia, TargetRate
+from tumblest_ros.msg import TargetInertia, TargetRate, TrackStatus
 from tumblest_ros.srv import Predict
 
 from tumblest_ros.geometry.rotations import angle_between, exp, transposed
@@ -54,6 +54,7 @@ class TestReplay:
             scan_stamps=[record.stamp_ns for record in simulation.records() if isinstance(record, Scan)],
             target=graph.hear(Odometry, "/bumble/tumblest/target/odometry"),
             chaser=graph.hear(Odometry, "/bumble/tumblest/chaser/odometry"),
+            status=graph.hear(TrackStatus, "/bumble/tumblest/track", qos.latched(1000)),
             tf=graph.hear(TFMessage, "/tf"),
             clock=graph.hear(Clock, "/clock"),
             diagnostics=graph.hear(DiagnosticArray, "/diagnostics"),
@@ -67,6 +68,11 @@ class TestReplay:
     def test_each_frame_comes_out_with_its_stamp(self, run):
         assert stamps(run.target) == stamps(run.chaser) == run.scan_stamps
         assert ros.read_time(run.clock[-1].clock) >= run.scan_stamps[-1]
+
+    def test_each_frame_has_the_state_of_its_track(self, graph, run):
+        graph.until(lambda: len(run.status) == len(run.scan_stamps))
+        assert stamps(run.status) == run.scan_stamps
+        assert [each.state for each in run.status] == [TrackStatus.TENTATIVE] * 2 + [TrackStatus.CONFIRMED] * 58
 
     def test_the_turn_and_the_rate_are_true(self, run):
         truth = run.simulation.truth(np.array(stamps(run.target)) / NANOSECONDS)
@@ -86,6 +92,20 @@ class TestReplay:
         (model, *_) = graph.until(graph.hear(PointCloud2, "/bumble/tumblest/target/model", qos.latched()).copy)
         assert model.width > 100
         assert model.header.frame_id == "bumble/tumblest/target"
+
+    def test_a_doubt_withholds_the_prediction(self, graph, run):
+        statuses = graph.node.create_publisher(TrackStatus, "/bumble/tumblest/track", qos.latched())
+
+        def answer():
+            return graph.call(Predict, "/bumble/tumblest/predict", times=[run.target[-1].header.stamp])
+
+        graph.until(lambda: answer().success)
+        statuses.publish(TrackStatus(doubt="it may be a wall"))
+        graph.until(lambda: "it may be a wall" in answer().message)
+        assert not answer().success
+        statuses.publish(TrackStatus(state=TrackStatus.CONFIRMED))
+        graph.until(lambda: answer().success)
+        graph.node.destroy_publisher(statuses)
 
     def test_the_prediction_meets_the_last_estimate(self, graph, run):
         inertia = graph.hear(TargetInertia, "/bumble/tumblest/target/inertia", qos.latched())

@@ -33,6 +33,8 @@ MARGIN = 4.0
 USELESS_SIGMA, _MAPPING_SIGMA = math.radians(3), math.radians(2)
 # A target in plain view does not get this far from its prediction; what fits there is a 90 or 180 degree look-alike.
 _LEAP = math.radians(60)
+# A hand or a collision may put it this far off.
+_JOLT = math.radians(25)
 # Of Student's t for the attitude's innovation. Its tails are heavy, because a collision makes the prediction wrong.
 _FREEDOMS = 4.0
 
@@ -98,6 +100,7 @@ def _rank(hypothesis: HypothesisT, prior: PosePrior, after_gap: bool) -> Ranked[
     distance = prior.mahalanobis(hypothesis.T_target_sensor, hypothesis.covariance)
     if distance > GATE:
         angle = angle_between(hypothesis.T_target_sensor[:3, :3], prior.T_reference_sensor[:3, :3])
-        if hypothesis.support < Support.CONVINCING or (angle > _LEAP and not after_gap):
+        needed = Support.FITS if angle < _JOLT and not after_gap else Support.CONVINCING
+        if hypothesis.support < needed or (angle > _LEAP and not after_gap):
             return None
     return Ranked(hypothesis, hypothesis.misfit + student_cost(distance, 3, _FREEDOMS))

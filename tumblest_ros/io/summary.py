@@ -35,6 +35,8 @@ def read_motion(folder: Path) -> StoredMotion:
         version, motion = stored["format"], stored["inertia"]["motion"]
         if version != FORMAT:
             raise InputError(f"it has format {version!r}, and this tumblest reads format {FORMAT}")
+        if stored.get("doubt"):
+            raise InputError(f"it has no motion model, since the track is in doubt: {stored['doubt']}")
         if motion is None:
             raise InputError("it has no motion model, since the recording does not end in enough torque-free motion")
         com = None

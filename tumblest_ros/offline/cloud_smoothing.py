@@ -1,9 +1,11 @@
 """The best account of a whole recording of clouds: poses, surface and motion, refined against each other."""
 
+import math
 from collections.abc import Mapping
 
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
+from tumblest_ros.frontends.cloud.loop_closer import ABSORBED_DRIFT
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.refinement import realign, rebuild
 from tumblest_ros.health import Health
@@ -50,7 +52,9 @@ class CloudSmoother(Smoother):
     def _refine(self, samples: list[Sample]) -> tuple[list[Sample], Analysis]:
         kept = self._with_clouds(samples)
         analysis = self._analyse(kept, Health(quiet=True))
-        if FittedMotion(analysis, kept, kept[-1].state.gyro_drift).coverage < _LEAST_COVERAGE:
+        # A steady drift passes for another rate, and so stays in a motion that fits.
+        drifts = self._tracker.noise.drift(2 * math.pi) > ABSORBED_DRIFT
+        if drifts or FittedMotion(analysis, kept, kept[-1].state.gyro_drift).coverage < _LEAST_COVERAGE:
             closed = close_loops([sample.registration for sample in samples], self._clouds, self._tracker)
             samples = [sample.seen_as(each) for sample, each in zip(samples, closed, strict=True)]
             kept = self._with_clouds(samples)

@@ -1,5 +1,6 @@
 """The best account of a whole recording: poses, surface and motion, refined against each other."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.refinement import given_attitude
-from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.geometry.rotations import angle_between, exp
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, analyse
 from tumblest_ros.inertia.estimate import InertiaEstimate
@@ -22,6 +23,8 @@ from tumblest_ros.settings import Settings
 
 # A motion has eleven unknowns, so it comes near a few samples by chance. Those keep their measured attitudes.
 _FEWEST_FITTED = 12
+# At the ends of a stretch, a sample that misses the motion by more than this angle and so many sigmas is not of it.
+_STRAY_ANGLE, _STRAY_SIGMAS = math.radians(1.5), 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,7 @@ class FittedMotion:
         self._corrections = np.tile(np.eye(3), (len(samples), 1, 1))
         for stretch in analysis.stretches:
             rows = np.flatnonzero((times >= stretch.span[0]) & (times <= stretch.span[1]))
+            rows = rows[_borne_out(stretch.motion, [samples[row].state for row in rows.tolist()], final_drift)]
             if len(rows) < min(_FEWEST_FITTED, len(samples)):
                 continue
             predicted = stretch.motion.predict(times[rows])
@@ -125,3 +129,16 @@ class FittedMotion:
             drift_sigma = 0.0 if row in self._motion else sample.registration.status.drift_sigma
             estimates.append(Estimate(replace(turned, target=attitude), rate, drift_sigma))
         return estimates
+
+
+def _borne_out(motion: MotionModel, states: Sequence[NavigationState], final_drift: Array) -> slice:
+    """From the first sample that agrees with the motion to the last. One between them that does not is an outlier."""
+    fitted = motion.predict(np.array([each.time for each in states])).attitudes
+    angles = angle_between(fitted, np.array([each.target.R_world_body for each in states]))
+    variances = [
+        np.sum((each.gyro_drift - final_drift) ** 2)
+        + (0.0 if each.target.covariance is None else each.target.covariance.trace())
+        for each in states
+    ]
+    agreeing = np.flatnonzero(angles < np.maximum(_STRAY_ANGLE, _STRAY_SIGMAS * np.sqrt(variances)))
+    return slice(agreeing[0], agreeing[-1] + 1) if len(agreeing) else slice(0)

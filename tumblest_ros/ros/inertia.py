@@ -67,9 +67,9 @@ class InertiaNode:
 
     def _on_status(self, status: msg.TrackStatus) -> None:
         with self._lock:
-            self._doubt = status.doubt
-            if status.doubt:
-                self._withdraw()
+            changed, self._doubt = bool(status.doubt) != bool(self._doubt), status.doubt
+            if changed and self._latest.track_id:
+                self._publish(self._latest)
 
     def _on_gyro(self, rate: Rate, track_id: int) -> None:
         # Beside attitudes, the gyro joins their track.
@@ -89,11 +89,11 @@ class InertiaNode:
     def _change_track(self, track_id: int | None) -> None:
         with self._lock:
             self._track_id = track_id
-            self._withdraw()
+            if self._latest.track_id:
+                self._publish(self._void())
 
-    def _withdraw(self) -> None:
-        if self._latest.track_id:
-            self._publish(void_message(geometry.read_time(self._latest.header.stamp), self._frames))
+    def _void(self) -> msg.TargetInertia:
+        return void_message(geometry.read_time(self._latest.header.stamp), self._frames)
 
     def _keep_fitting(self) -> None:
         os.nice(_NICENESS)
@@ -117,12 +117,13 @@ class InertiaNode:
     def _fit(self, newest: _Sample) -> None:
         estimate = self._stage.fit()
         with self._lock:
-            if estimate and newest.target.track_id == self._track_id and not self._doubt:
+            if estimate and newest.target.track_id == self._track_id:
                 self._publish(inertia_message(estimate, newest.rate.stamp_ns, newest.target, self._frames))
 
     def _publish(self, message: msg.TargetInertia) -> None:
+        """While the track is in doubt, the fit is held back."""
         self._latest = message
-        self._estimates.publish(message)
+        self._estimates.publish(self._void() if self._doubt else message)
 
     def _predict(self, request: Predict.Request, response: Predict.Response) -> Predict.Response:
         if not 0 < len(request.times) * (1 + len(request.points)) <= _MOST_PREDICTIONS:

@@ -1,36 +1,38 @@
 import numpy as np
 import pytest
-from tumblest_ros.frontends.cloud.method import Observation
 
+from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
+from tumblest_ros.frontends.cloud.detection.segmenter import Segmenter
 from tumblest_ros.frontends.cloud.downsampled_cloud import Downsampler, describe
-from tumblest_ros.frontends.cloud.global_registration import View
-from tumblest_ros.frontends.cloud.icp import align
+from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.keyframes import Keyframe, Keyframes
 from tumblest_ros.frontends.cloud.loop_closer import LoopCloser
+from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
-from tumblest_ros.frontends.cloud.segmentation import Segmenter
+from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
+from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid
 from tumblest_ros.records import Scan
+from tumblest_ros.settings.registration import RegistrationSettings
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 
 
 @pytest.fixture(scope="module")
 def lap():
-    """Observations of one whole turn, 10 degrees apart, each with its true pose."""
+    """Frames of one whole turn, 10 degrees apart, each with its true pose."""
     scene = {"duration": 37.0, "chaser.path": "stationary", "target.inertia": (2, 3, 4), "target.rate_dps": (0, 0, 10)}
     simulation = Simulation(load_scenario("astrobee", scene | {"target.attitude_xyzw": (0.2, 0.1, 0.3, 0.9)}))
-    truth, segmenter, maker = simulation.truth(simulation.scan_times), Segmenter(None), Downsampler(0)
-    poses = inverse(rigid(truth.R_world_target, np.zeros(3))) @ truth.T_world_chaser
-    observations = []
-    for scan in (record for record in simulation.records() if isinstance(record, Scan)):
-        points = segmenter.isolate(scan.points, None)
-        cloud = maker.make(points, segmenter.pitch)
-        space = segmenter.free_space(points, cloud.voxel)
-        observations.append(Observation(scan.stamp_ns, View(cloud), None, np.eye(3), lambda space=space: space))
-    return list(zip(observations, poses @ simulation.frames.lookup("body", "haz_cam"), strict=True))
+    downsampler, frames = Downsampler(0), []
+    for index, scan in enumerate(record for record in simulation.records() if isinstance(record, Scan)):
+        segmenter = Segmenter(RegistrationSettings())
+        points = segmenter.acquire(scan.points, Epoch(scan.stamp_ns, np.eye(3), 0.0, False))
+        cloud = downsampler.make(points, segmenter.pitch)
+        frame = CloudFrame(scan.stamp_ns, cloud, segmenter.free_space(scan.points, cloud))
+        frames.append((frame, inverse(simulation.T_sensor_target(index))))
+    return frames
 
 
 def plate(seed, size=40):
@@ -40,7 +42,7 @@ def plate(seed, size=40):
 
 
 def test_normals_match_an_eigendecomposition(lap):
-    cloud = lap[0][0].view.cloud
+    cloud = lap[0][0].cloud
     inner = np.flatnonzero(cloud.weights == 1)[::40]
     for point, normal in zip(cloud.points[inner], cloud.normals[inner], strict=True):
         near = cloud.points[np.linalg.norm(cloud.points - point, axis=1) <= 2.5 * cloud.voxel]
@@ -51,7 +53,7 @@ def test_normals_match_an_eigendecomposition(lap):
 def test_the_middle_of_a_flat_face_says_nothing_of_a_slide():
     cloud = plate(1, size=20)
     prior = PosePrior(np.eye(4), 1e-4 * np.eye(3), cloud.centroid, 0.01)
-    covariance = align(cloud, View(plate(2)).reference, prior.guess(cloud.radius)).covariance
+    covariance = align(cloud, Reference.of(plate(2)), Guess.of(prior, cloud.radius)).covariance
     assert np.sqrt(covariance.diagonal()[[2, 3, 4]]).min() > 0.5
     assert np.sqrt(np.linalg.eigvalsh(covariance)[:3]).max() < 0.02
 
@@ -59,7 +61,7 @@ def test_the_middle_of_a_flat_face_says_nothing_of_a_slide():
 def test_its_edges_do():
     cloud = plate(1)
     prior = PosePrior(rigid(exp([0, 0, 0.02]), [0.006, -0.005, 0]), 1e-2 * np.eye(3), cloud.centroid, 0.01)
-    pose = align(cloud, View(plate(2)).reference, prior.guess(cloud.radius)).T_reference_sensor
+    pose = align(cloud, Reference.of(plate(2)), Guess.of(prior, cloud.radius)).T_reference_sensor
     assert np.abs(pose[:3] @ [0.2, 0.2, 1, 1] - [0.2, 0.2, 1]).max() < 0.003
 
 
@@ -73,9 +75,9 @@ def test_the_two_sides_of_a_panel_stay_apart():
 
 def test_the_surface_and_the_keyframes_are_bounded(lap):
     surface, keyframes = SurfelMap(2500), Keyframes(5)
-    for observation, pose in lap:
-        surface.fuse(observation.view.cloud, pose)
-        keyframes.offer(Keyframe(observation.stamp_ns, observation.view, pose))
+    for frame, pose in lap:
+        surface.fuse(frame.cloud, pose)
+        keyframes.offer(Keyframe(frame, pose))
         assert len(surface.reference.points) <= 2500
     assert len(keyframes.all) == 5
 
@@ -85,13 +87,25 @@ def test_a_loop_is_closed_only_where_there_is_drift(lap, drift_deg):
     keyframes = Keyframes(60)
     closer = LoopCloser(keyframes, RobustSolver("auto"))
     corrections = []
-    for place, (observation, pose) in enumerate(lap):
+    for place, (frame, pose) in enumerate(lap):
         drifted = rigid(exp([np.radians(drift_deg) * place / 36, 0, 0]), np.zeros(3)) @ pose
-        if (corrected := closer.close(observation, drifted)) is not None:
+        if (corrected := closer.close(frame, drifted, SensorNoise(frame.cloud))) is not None:
             corrections.append(np.degrees(angle_between(corrected[:3, :3], pose[:3, :3])))
             break
-        keyframes.offer(Keyframe(observation.stamp_ns, observation.view, drifted))
-    true = {observation.stamp_ns: pose[:3, :3] for observation, pose in lap}
+        keyframes.offer(Keyframe(frame, drifted))
+    true = {frame.stamp_ns: pose[:3, :3] for frame, pose in lap}
     assert len(corrections) == bool(drift_deg)
     assert max(corrections, default=0) < 0.5
-    assert max(angle_between(each.T_target_sensor[:3, :3], true[each.stamp_ns]) for each in keyframes.all) < 0.02
+    assert max(angle_between(each.T_target_sensor[:3, :3], true[each.frame.stamp_ns]) for each in keyframes.all) < 0.02
+
+
+def test_ripple_is_told_from_white_noise():
+    rows, columns = np.divmod(np.arange(1600), 40)
+    waves = 0.002 * np.sqrt(2) * np.sin(rows / 4 + columns / 4)
+    rippled = describe(np.column_stack([(rows - 20) / 100, (columns - 20) / 100, 1 + waves]), 0.01)
+    flat = describe(np.column_stack([(rows - 20) / 100, (columns - 20) / 100, np.ones(1600)]), 0.01)
+    guess = Guess.of(PosePrior(np.eye(4), 1e-4 * np.eye(3), flat.centroid, 0.01), flat.radius)
+    white, wavy = (align(cloud, Reference.of(flat), guess) for cloud in (plate(1), rippled))
+    assert white.residual_rms == pytest.approx(0.002, rel=0.15)
+    assert white.ripple < 0.0003
+    assert wavy.ripple == pytest.approx(0.002, rel=0.3)

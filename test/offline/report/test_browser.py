@@ -42,7 +42,7 @@ def rendered(folder):
     assert "Uncaught" not in result.stderr
     body = result.stdout.rpartition("<body>")[2]
     assert html.escape(HOSTILE, quote=False) in body
-    assert "<img src" not in body
+    assert "<img src=x" not in body
     assert not re.search(r"""(src|href)=["']?http""", re.sub(r"(?s)<script.*?</script>", "", body))
     return body
 
@@ -55,7 +55,8 @@ def test_an_inspection(tmp_path):
     write_bag(Simulation(load_scenario("astrobee", {"duration": 40.0, "imu.rate": 10.0})), tmp_path / HOSTILE)
     printed = tumblest("inspect", tmp_path / HOSTILE, "--out", tmp_path / "out").stdout
     body = rendered(tmp_path / "out")
-    assert plots(body) == (["Model", "Polhode", "Rates", "Tracking", "Prediction", "Errors"], 6)
+    assert plots(body) == (["Frames", "Model", "Polhode", "Rates", "Tracking", "Prediction", "Errors"], 6)
+    assert body.count('<img src="data:image/jpeg') == 8
     assert printed.splitlines()[0] in body
 
 

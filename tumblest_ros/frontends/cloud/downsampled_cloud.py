@@ -22,16 +22,15 @@ _NORMAL_RADIUS = 2.5
 _FEWEST_NEIGHBOURS = 5
 # A point's weight rises from nothing to full as the cosine of its incidence passes from the first over the second.
 _GRAZING, _RAMP = 0.15, 0.3
-# A point is on an edge when its neighbours' mean is this far to one side, in voxels, and the surface faces the sensor:
-# the outline of a rounded body slides over it, and is no edge.
-_EDGE_OFFSET, _EDGE_FACING = 0.7, 0.65
+# A point is on the outline when its neighbours' mean is this far to one side, in voxels, and it is seen this squarely.
+_EDGE_OFFSET, _EDGE_FACING = 0.7, 0.35
 
 
 @dataclass(frozen=True, eq=False)
 class DownsampledCloud:
     """In the sensor's frame."""
 
-    # A row per point: position, normal, and for a point on an edge the direction off the surface, else zeros.
+    # A row per point: position, normal, and for a point on the outline the direction off the surface, else zeros.
     table: Array
     # Lower on creases and at grazing angles, where a plane fits badly.
     weights: Array

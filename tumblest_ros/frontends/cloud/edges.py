@@ -16,6 +16,8 @@ _SIGMA = 0.8
 _MIDDLE_OVERHANG, _OVERHANG_SPAN = 0.1, 1.1
 # In voxels: how far edges are sought when only they hold the pose. A stereo camera widens an object by a voxel or two.
 _WIDE_SPAN = 3.5
+# The outline of a rounded body slides over it, and is no edge. It is seen less squarely than by this cosine.
+_FACING = 0.65
 # In voxels: the ripple that marks a sensor as one that smooths depth.
 _SMOOTHING = 0.1
 # A face is flat if its normal this many voxels inside the edge agrees by this cosine.
@@ -31,6 +33,7 @@ class Edges:
         points, normals, outward = np.hsplit(self._edge.table, 3)
         self._across = plane_jacobians(points, outward)
         self._along = plane_jacobians(points, plane_jacobians(normals, outward)[:, :3])
+        self._facing = -np.einsum("ij,ij->i", points, normals) > _FACING * np.linalg.norm(points, axis=1)
         self._weights = np.zeros(len(self._rows))
 
     def equations(
@@ -46,6 +49,8 @@ class Edges:
         self._weights = weights = (np.maximum(1 - excess**2, 0) / (_SIGMA * voxel)) ** 2
         if ripple > _SMOOTHING * voxel:
             weights *= self._on_flat_faces
+        else:
+            weights *= self._facing | (self._on_flat_faces if sliding else False)
         # Sampling puts all edges a little inside or outside. Centring the rows makes that common offset drop out.
         centred = self._across - weights @ self._across / max(weights.sum(), 1e-30)
         weighted = centred.T * weights

@@ -28,15 +28,15 @@ def needs_no_second_opinion(cloud: DownsampledCloud, fit: Fit, noise: float) -> 
 
 
 def weigh_evidence(
-    cloud: DownsampledCloud, fit: Fit, noise: float, violation: float = 0.0, continuous: bool = False
+    cloud: DownsampledCloud, fit: Fit, noise: float, violation: float = 0.0, follows_on: bool = False
 ) -> CloudHypothesis:
-    """`violation` is the share of surface that the pose puts in free space. `continuous`: no frame has been missed."""
+    """`violation` is the share of surface that the pose puts in free space. `follows_on`: from the frame before."""
     overlap, roughness = fit.overlap(cloud, noise), fit.residual_rms / noise
 
     def meets(least_overlap: float, most_violation: float, most_roughness: float) -> bool:
         return overlap >= least_overlap and violation <= most_violation and roughness <= most_roughness
 
-    if meets(*_FITS) or (continuous and meets(*_ROUTINE)):
+    if meets(*_FITS) or (follows_on and meets(*_ROUTINE)):
         support = Support.CONVINCING if meets(*_CONVINCING) else Support.FITS
     else:
         support = Support.UNKNOWN if violation <= _FITS[1] and overlap < _FITS[0] else Support.CONTRADICTED

@@ -12,7 +12,7 @@ from tumblest_ros.frontends.cloud.edges import Edges
 from tumblest_ros.frontends.cloud.information import least_visible_share, pose_information
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 from tumblest_ros.frontends.pose_prior import POSITION_SLACK, PosePrior
-from tumblest_ros.geometry.twists import moved, twist_between
+from tumblest_ros.geometry.twists import moved, turn_between, twist_between
 from tumblest_ros.stats.gates import robust_sigma, widest_sigma
 
 # In voxels: how far a partner is sought at the finest level.
@@ -38,12 +38,14 @@ class Guess:
     information: Array
     # How far the cloud's points may be from their places.
     reach: float
+    # As in PosePrior.
+    resting_attitude: Array | None
 
     @classmethod
     def of(cls, prior: PosePrior, target_radius: float) -> "Guess":
         shift = min(prior.position_sigma, POSITION_SLACK * target_radius)
         reach = 2 * math.hypot(shift, min(prior.attitude_sigma, 0.2) * target_radius)
-        return cls(prior.T_reference_sensor, prior.information(target_radius), reach)
+        return cls(prior.T_reference_sensor, prior.information(target_radius), reach, prior.resting_attitude)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,13 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         if step @ metric @ step < (_SETTLED * cloud.voxel) ** 2:
             break
     information = pose_information(
-        cloud, correspondences.jacobians, weights, sigma, ripple, edge_hessian - edges.noise()
+        cloud,
+        correspondences.jacobians,
+        weights,
+        sigma,
+        ripple,
+        edge_hessian - edges.noise(),
+        _step(cloud, pose, guess),
     )
     return held_to(Fit(pose, information, scale, ripple, correspondences), guess)
 
@@ -149,6 +157,14 @@ def _weigh(cloud: DownsampledCloud, correspondences: Correspondences) -> tuple[A
     """Cauchy weights, and the robust scale of the residuals."""
     scale = max(robust_sigma(correspondences.residuals[correspondences.found]), 0.5 * cloud.noise)
     return cloud.weights * correspondences.found / (1 + (correspondences.residuals / (2.5 * scale)) ** 2), scale
+
+
+def _step(cloud: DownsampledCloud, pose: Array, guess: Guess) -> Array | None:
+    """The rotation since the frame before, as a twist about the cloud's middle."""
+    if guess.resting_attitude is None:
+        return None
+    rotation = turn_between(guess.resting_attitude, pose[:3, :3])
+    return np.concatenate([rotation, np.cross(cloud.centroid, rotation)])
 
 
 def _ripple(correspondences: Correspondences, scale: float) -> float:

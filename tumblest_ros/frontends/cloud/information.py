@@ -1,5 +1,7 @@
 """What one view really says about the pose."""
 
+import math
+
 import numpy as np
 from scipy.linalg import eigh
 
@@ -31,22 +33,25 @@ def least_visible_share(hessian: Array, metric: Array) -> float:
 
 
 def pose_information(
-    cloud: DownsampledCloud, jacobians: Array, weights: Array, scale: float, ripple: float, edge_hessian: Array
+    cloud: DownsampledCloud,
+    jacobians: Array,
+    weights: Array,
+    scale: float,
+    ripple: float,
+    edge_hessian: Array,
+    step: Array | None,
 ) -> Array:
     """The pose's information matrix, with next to none along motions that the shape hides.
 
     ICP's Hessian takes the noise in the normals for shape. The cloud's normals and the reference's have separate
-    noise, so the product of one with the other keeps the shape alone.
+    noise, so the product of one with the other keeps the shape alone. `step` is the twist since the frame before.
     """
     crossed = (jacobians.T * weights) @ plane_jacobians(cloud.points, cloud.normals)
     crossed = (crossed + crossed.T) / 2
     metric = displacement_metric(cloud.points, weights)
     metric += 1e-9 * np.diag(np.diag(metric))
-    if ripple:
-        # Ripples stay with the camera from scan to scan, so their slopes are in both normals, and are no shape.
-        shares, motions = eigh(crossed, metric, check_finite=False)
-        basis = metric @ motions
-        crossed = (basis * np.maximum(shares - (ripple / (_RIPPLE_LENGTH * cloud.voxel)) ** 2, 0)) @ basis.T
+    if ripple and step is not None:
+        crossed = _without_ripples(crossed, metric, step / math.sqrt(weights.sum()) / cloud.voxel, ripple / cloud.voxel)
     shares, motions = eigh(crossed + edge_hessian * scale**2, metric, check_finite=False)
     redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
     shares = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0)
@@ -54,3 +59,11 @@ def pose_information(
     unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * cloud.radius) ** 2)
     basis = metric @ motions
     return (basis * (seen + unseen)) @ basis.T
+
+
+def _without_ripples(hessian: Array, metric: Array, step: Array, ripple: float) -> Array:
+    """Ripples stay with the camera. Along a motion that has not carried the surface past them, they pass for shape."""
+    shares, motions = eigh(hessian, metric, check_finite=False)
+    basis = metric @ motions
+    shared = np.exp(-((step @ basis / (_RIPPLE_LENGTH / 2)) ** 2))
+    return (basis * np.maximum(shares - shared * (ripple / _RIPPLE_LENGTH) ** 2, 0)) @ basis.T

@@ -16,7 +16,7 @@ from tumblest_ros.frontends.cloud.keyframes import Keyframes, view_direction
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Support
-from tumblest_ros.geometry.rotations import exp, inverse, rigid
+from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid
 from tumblest_ros.geometry.twists import turn_between
 
 # How far off a start may be for ICP to find the pose.
@@ -32,26 +32,34 @@ _WITNESSES = 2
 class Relocaliser:
     def __init__(self, frame: CloudFrame, reference: Reference, keyframes: Keyframes, noise: float) -> None:
         self._frame, self._reference, self._keyframes, self._noise = frame, reference, keyframes, noise
-        self._continuous = False
+        # The predicted attitude, where no frame has been missed.
+        self._expected: Array | None = None
+        self._resting: Array | None = None
 
     def search(self, prior: PosePrior, matched: Iterable[Array]) -> list[CloudHypothesis]:
         """Start ICP from attitudes spread over the prior, and from the poses that features have `matched`."""
         cloud = self._frame.cloud
         starts = [*map(self._place, _spread(prior)), *matched]
-        self._continuous = math.isfinite(prior.position_sigma)
-        if self._continuous:
+        self._resting = prior.resting_attitude
+        if math.isfinite(prior.position_sigma):
+            self._expected = prior.T_reference_sensor[:3, :3]
             starts.insert(0, prior.T_reference_sensor)
-        trials = self._align_each(cloud.thinned(_TRIAL_POINTS), starts, BASIN)
+        # From afar, a face that is new is drawn to any that looks like it, so the best guesses get a short reach too.
+        attempts = [*((start, BASIN) for start in starts), *((start, BASIN / 4) for start in starts[:2])]
+        trials = self._align_each(cloud.thinned(_TRIAL_POINTS), attempts)
         # A look-alike may fit better than the truth, so the best near the prediction go on as well.
         near = [each for each in trials if prior.mahalanobis(each.T_target_sensor, each.covariance) <= GATE]
         finalists = dict.fromkeys(near[:_FINALISTS] + trials[:_FINALISTS])
-        found = self._align_each(cloud, [each.T_target_sensor for each in finalists], BASIN / 8)
+        found = self._align_each(cloud, [(each.T_target_sensor, BASIN / 8) for each in finalists])
         return [*(self._held(each, prior) for each in found), *self._unseen_side(prior, found)]
 
-    def _align_each(self, cloud: DownsampledCloud, starts: list[Array], sigma: float) -> list[CloudHypothesis]:
-        """The distinct fits from these starts, best first."""
+    def _align_each(self, cloud: DownsampledCloud, starts: list[tuple[Array, float]]) -> list[CloudHypothesis]:
+        """The distinct fits, best first, from these starts, each with how far off it may be."""
         centroid, radius = self._frame.cloud.centroid, self._frame.cloud.radius
-        priors = (PosePrior(start, sigma**2 * np.eye(3), centroid, 0.5 * sigma * radius) for start in starts)
+        priors = (
+            PosePrior(start, sigma**2 * np.eye(3), centroid, 0.5 * sigma * radius, self._resting)
+            for start, sigma in starts
+        )
         fits = filter(None, (align(cloud, self._reference, Guess.of(prior, radius)) for prior in priors))
         distinct: list[CloudHypothesis] = []
         for hypothesis in sorted((self._weigh(cloud, fit) for fit in fits), key=lambda each: each.misfit):
@@ -68,7 +76,8 @@ class Relocaliser:
             each.frame.free_space().violation(cloud.points, cloud.normals, inverse(each.T_target_sensor) @ pose)
             for each in witnesses
         )
-        return weigh_evidence(cloud, fit, self._noise, max(of_map, of_scan), self._continuous)
+        follows_on = self._expected is not None and bool(angle_between(pose[:3, :3], self._expected) < 2 * BASIN)
+        return weigh_evidence(cloud, fit, self._noise, max(of_map, of_scan), follows_on)
 
     def _held(self, hypothesis: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
         """About an axis that the view does not show, the prediction is a better answer than the start."""

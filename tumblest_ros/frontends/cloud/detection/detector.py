@@ -72,7 +72,8 @@ class Detector:
             return choice
         parts, doubt = choice
         thing, has_changed = _without_supports(_with_fragments(parts, scene), scene, cue)
-        rivals = not self.trusts_user and len(parts) < len(scene.things)
+        others = (each for each in scene.things if each not in parts)
+        rivals = not self.trusts_user and any(len(each) > _NEGLIGIBLE * len(thing) for each in others)
         turns = any(part in movers for part in parts) or (has_changed and not rivals)
         self._turnings = self._turnings * bool(self._chosen and thing.is_near(self._chosen)) + turns
         self._chosen = thing
@@ -97,10 +98,10 @@ class Detector:
         if previous is None:
             self._older = scene
             return None, []
-        cue, several = MotionCue(older, scene, self._shift), len(scene.things) > 1
+        cue, contested = MotionCue(older, scene, self._shift), len(scene.things) > 1 or self._has_seen_a_mover
         recent = cue if previous is older else MotionCue(previous, scene, np.zeros(3))
-        movers = recent.movers(with_leaps=True) if several else []
-        if several and not movers and recent is not cue:
+        movers = recent.movers(with_leaps=True) if contested else []
+        if contested and not movers and recent is not cue:
             movers = cue.movers(with_leaps=False)
         pose, age = cue.ego.T_now_earlier, scene.epoch.time - older.epoch.time
         self._shift, turned = pose[:3, 3], angle_between(pose[:3, :3], np.eye(3))

@@ -11,6 +11,8 @@ from tumblest_ros.frontends.cloud.view import angles, boresight
 
 # In empty space the widest return may be the target's own tip. No picture ends nearer to its middle than this.
 _NARROWEST = math.tan(math.radians(16))
+# Returns are taken to fill the picture once they reach this far from its middle, or span this angle.
+_FAR_OUT, _WIDE = math.radians(25), math.radians(40)
 # So many points of a scan show where its edges are.
 EDGE_SAMPLE = 40_000
 # A thing only grazes the edge if it does so along less than this share of its own size.
@@ -55,6 +57,12 @@ class FieldOfView:
     def on_edge(self, points: Array, any_edge: bool = False) -> Array:
         return points[self._on_edges(self._image_plane(points), any_edge).any(axis=1)]
 
+    @property
+    def is_filled(self) -> bool:
+        """Whether the returns spread so wide that the widest of them may be at the picture's edge."""
+        reach = np.arctan(self._reach)
+        return bool(reach.max() > _FAR_OUT or (reach[:2] + reach[2:]).max() > _WIDE)
+
     def cut(self, points: Array, any_edge: bool = False) -> float:
         """The largest share of one side of the picture that the points lie on."""
         seen = self._image_plane(points)
@@ -69,7 +77,7 @@ class FieldOfView:
     def runs_off(self, points: Array) -> bool:
         """Whether the picture's edge cuts a thing, rather than grazes it."""
         width = len(self.on_edge(points)) / _EDGE_PIXELS
-        return width > _GRAZE * math.sqrt(len(points))
+        return self.is_filled and width > _GRAZE * math.sqrt(len(points))
 
     def _on_edges(self, seen: Array, any_edge: bool) -> Mask:
         """A picture is about centred, so unless `any_edge`, a side that reaches less far than the others is not one."""

@@ -77,9 +77,12 @@ class Scene:
     @cached_property
     def _walls(self) -> list[tuple[Plane, Mask]]:
         """The planes of the surroundings, each with the cells that it covers."""
-        image, walls = self.image, []
+        image = self.image
+        walls: list[tuple[Plane, Mask]] = []
         fewest = _LEAST_PLANE * len(image.points)
-        for plane, _ in () if self._all_things else find_planes(image.points, image.normals, fewest, _MOST_PLANES):
+        if self._all_things or not self.view.is_filled:
+            return walls
+        for plane, _ in find_planes(image.points, image.normals, fewest, _MOST_PLANES):
             facing = np.abs(image.normals @ plane.normal)
             regions = image.regions((plane.heights(image.points) < 1) & ((facing > AGREEMENT) | (facing == 0)))
             sizes = np.bincount(regions[facing > AGREEMENT], minlength=regions.max() + 1)

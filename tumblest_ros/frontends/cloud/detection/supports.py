@@ -67,12 +67,12 @@ def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
             continue
         plane = scene.main_plane(points)
         # A face that turns keeps still only in a strip along the axis.
-        if plane and still[plane.heights(thing.points) < 1].mean() < STILL_PLANE:
+        on_plane = plane.heights(thing.points) < 1 if plane else np.zeros(len(thing), bool)
+        if (still & on_plane).sum() < STILL_PLANE * on_plane.sum():
             continue
         # A round part that nothing holds may well be the target's own, which spins about its axis.
         parts[far[rows]] = bool(plane) or _is_held(points, scene)
-        if plane:
-            parts |= plane.heights(thing.points) < 1
+        parts |= on_plane
     return parts
 
 

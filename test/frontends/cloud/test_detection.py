@@ -1,0 +1,128 @@
+"""Which thing is followed, among planes, supports and clutter."""
+
+import numpy as np
+import pytest
+from inspections import each_scan, inspect, tracked, worst_deg
+
+from tumblest_ros import InputError
+from tumblest_ros.geometry.rotations import inverse, transform
+from tumblest_ros.records import TrackState
+
+STILL = {"duration": 8.0, "chaser.path": "stationary"}
+AT_REST = STILL | {"target.rate_dps": (0.0, 0.0, 0.0), "target.attitude_xyzw": (0.3, -0.2, 0.4, 0.84)}
+TILTED = (0.2, 0.3, 0.1, 0.9)
+LARGER_AND_NEARER = {"size": (0.3, 0.3, 0.45), "xyz": (-0.4, 0.05, 0.0), "xyzw": TILTED}
+ASIDE = {"chaser.aim_deg": (-14.0, 0.0), "world.props": [LARGER_AND_NEARER | {"xyz": (-0.4, -0.45, 0.0)}]}
+ARM = {"chaser.arm": [(0.1, -0.2, -0.3), (0.45, -0.2, -0.22), (0.7, -0.12, -0.24)]}
+
+
+def share_of_model_on_target(run):
+    last = run.smoothed.registrations[-1]
+    model = transform(inverse(last.T_target_sensor), run.smoothed.surface_points)
+    return run.simulation.on_target(run.simulation.scan_count - 1, model, with_plate=True).mean()
+
+
+@pytest.mark.parametrize(
+    ("name", "scene"),
+    [
+        ("turntable_on_table", {}),
+        ("on_a_rod", {}),
+        ("on_a_rod", {"world.room": None}),
+        ("on_a_string", {}),
+        ("clutter", {"chaser.period": 30.0, "chaser.arc_deg": 8.0}),
+        ("clutter", {"chaser.period": 30.0, "chaser.arc_deg": 8.0, "imu.present": False}),
+        ("astrobee", STILL | ASIDE | ARM),
+    ],
+    ids=["turntable", "rod", "rod in the dark", "string", "clutter", "clutter, no imu", "larger and nearer, with arm"],
+)
+def test_what_turns_is_found_and_nothing_else_is_fused(name, scene):
+    run = inspect(name, {"duration": 8.0} | scene)
+    assert (len(run.errors.times), run.smoothed.doubt) == (8, "")
+    assert run.registrations[-1].status.state is TrackState.CONFIRMED
+    assert worst_deg(run.errors.attitude) < 1
+    assert share_of_model_on_target(run) > 0.97
+
+
+def test_a_table_that_lies_wholly_in_view_is_left_out():
+    table = {"support": {"kind": "table", "top": (0.8, 0.8)}, "chaser.elevation_deg": 25.0, "chaser.range": 1.7}
+    run = inspect("astrobee", STILL | table | {"target.inertia": "uniform", "target.rate_dps": (0.0, 0.0, 20.0)})
+    assert (len(run.errors.times), run.smoothed.doubt) == (8, "")
+    assert share_of_model_on_target(run) > 0.97
+
+
+@pytest.mark.parametrize("gap", [0.17, 0.0], ids=["close by", "touching"])
+def test_a_panel_beside_the_target_stays_out_of_it(gap):
+    def with_panel(index, points):
+        panel = np.column_stack([np.mgrid[0:0.16:0.006, -0.3:0.3:0.006].reshape(2, -1).T, np.full(2700, 1.25)])
+        return np.vstack([points, panel + np.array([0.17 + gap, 0, 0])])
+
+    run = inspect("astrobee", STILL | {"duration": 12.0, "target.rate_dps": (0, 9, 9)}, alter=each_scan(with_panel))
+    assert (len(run.errors.times), run.smoothed.doubt) == (12, "")
+    assert worst_deg(run.errors.attitude) < 1
+
+
+@pytest.mark.parametrize("scene", [{}, ARM, {"world.room": (6.0, 3.0, 2.6)}], ids=["alone", "with arm", "in a room"])
+def test_a_target_at_rest_is_found_where_nothing_else_could_be_it(scene):
+    run = inspect("astrobee", AT_REST | scene)
+    assert (len(run.live.times), run.smoothed.doubt) == (8, "")
+    assert share_of_model_on_target(run) > 0.97
+
+
+class TestOpenChoice:
+    SCENE = AT_REST | ASIDE | {"world.props": [LARGER_AND_NEARER | {"xyz": (-0.4, -0.7, 0.0)}]}
+
+    @pytest.fixture(scope="class")
+    def inspection(self):
+        return tracked("astrobee", self.SCENE)
+
+    def test_nothing_is_followed_and_both_are_listed(self, inspection):
+        with pytest.raises(InputError, match=r"could be at \S+ or \S+; choose one with --target"):
+            inspection.smooth()
+        assert {each.status.state for each in inspection.pipeline.registrations} == {TrackState.SEARCHING}
+        points = np.array([each.point for each in inspection.candidates()])
+        assert sorted(inspection.recording.on_target(0, points)) == [False, True]
+
+    def test_a_listed_point_chooses_its_thing(self, inspection):
+        for candidate in inspection.candidates():
+            run = inspect("astrobee", self.SCENE, {"registration.target": candidate.point.tolist()})
+            assert (len(run.live.times), run.smoothed.doubt) == (8, "")
+            assert round(share_of_model_on_target(run)) == run.simulation.on_target(0, candidate.point[None])[0]
+
+    def test_a_point_on_nothing_is_named(self):
+        with pytest.raises(InputError, match=r"nothing stands at 0.000,0.000,9.000 .* but at"):
+            inspect("astrobee", self.SCENE, {"registration.target": [0.0, 0.0, 9.0]})
+
+
+def test_a_still_thing_gives_way_to_one_that_comes_into_view_turning():
+    def hide_target(index, points):
+        return points if index >= 5 else points[np.linalg.norm(points, axis=1) < 1.1]
+
+    run = inspect(
+        "astrobee", STILL | ASIDE | {"duration": 12.0, "target.rate_dps": (0, 9, 9)}, alter=each_scan(hide_target)
+    )
+    assert run.registrations[0].track_id != run.registrations[-1].track_id
+    assert (len(run.errors.times), run.smoothed.doubt) == (7, "")
+    assert share_of_model_on_target(run) > 0.97
+
+
+def test_what_runs_off_the_picture_is_followed_in_doubt_and_not_predicted():
+    run = inspect("astrobee", STILL | {"duration": 14.0, "chaser.aim_deg": (30.0, 0.0), "world.room": (6.0, 3.0, 2.6)})
+    assert "runs off the picture" in run.smoothed.doubt
+    assert run.smoothed.inertia.motion is None
+    assert TrackState.CONFIRMED not in {each.status.state for each in run.registrations}
+
+
+def test_walls_alone_are_not_taken_for_the_target():
+    def hide_target(index, points):
+        return points if index >= 5 else points[np.linalg.norm(points, axis=1) > 1.9]
+
+    run = inspect("room", {"duration": 15.0, "camera.blackout.start": 99.0}, alter=each_scan(hide_target))
+    assert [each.tracking for each in run.registrations] == [False] * 5 + [True] * 10
+
+
+def test_a_crop_picks_the_target_out_of_a_pair():
+    crop = {"registration.crop": {"min_xyz": [-1, -1, 1.0], "max_xyz": [1, 1, 2]}}
+    pair = each_scan(lambda index, points: np.vstack([points, points * 0.6 + [0.0, 0.4, 0.0]]))
+    run = inspect("astrobee", STILL, crop, pair)
+    assert len(run.live.times) == 8
+    assert share_of_model_on_target(run) > 0.97

@@ -1,0 +1,120 @@
+"""Large steps, flat faces, rippled depth, losses, and going back over the frames."""
+
+import gc
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from inspections import each_scan, inspect, median_deg, tracked, worst_deg
+from scipy.spatial import KDTree
+
+from tumblest_ros.frontends.cloud import cloud_tracker
+from tumblest_ros.frontends.cloud.relocaliser import _spread
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.records import NANOSECONDS, Scan, TrackState
+
+TURNTABLE = {"duration": 11.0, "target.shape": "flyer", "target.attitude_xyzw": (0.0, 0.0, 0.2, 0.98)}
+
+
+@pytest.mark.parametrize("step", [35.0, -35.0])
+def test_a_first_step_of_35_degrees(step):
+    run = inspect("turntable", TURNTABLE | {"target.rate_dps": (0.0, 0.0, step)})
+    assert len(run.errors.times) == 11
+    assert len({each.track_id for each in run.registrations}) == 1
+    assert worst_deg(run.errors.attitude) < 0.5
+
+
+@pytest.mark.parametrize("name", ["tabletop", "tabletop_figure"])
+def test_an_object_turned_by_hand_before_a_stereo_depth_camera(name):
+    run = inspect(name)
+    assert (len(run.errors.times), run.smoothed.doubt) == (20, "")
+    assert len(run.live.times) >= 15
+    assert median_deg(run.errors.attitude) < 2
+    assert worst_deg(run.errors.attitude) < 4
+    assert run.smoothed.inertia.ratios is None
+    model = run.smoothed.surface_points @ run.errors.R_true_target.T
+    truth = run.simulation.truth(run.errors.times[:1]).surface
+    shift = np.mean([np.percentile(truth, [1, 99], axis=0), -np.percentile(model, [1, 99], axis=0)], axis=(0, 1)) * 2
+    assert np.percentile(KDTree(truth).query(model + shift)[0], 90) < 0.04 * run.simulation.scenario.target.size
+
+
+def test_tracks_that_a_gap_has_parted_are_joined():
+    """The first view is a quarter turn from the next, and is recognised once the target has come round."""
+    blind = each_scan(lambda index, points: points[:0] if 1 <= index <= 4 else points)
+    run = inspect("turntable", {"duration": 15.0, "target.rate_dps": (0.0, 0.0, 24.0)}, alter=blind)
+    assert run.registrations[0].track_id != run.registrations[-1].track_id
+    assert len(run.errors.times) == 11
+    assert worst_deg(run.errors.attitude) < 1
+    assert "several_tracks" not in run.faults
+
+
+def test_frames_from_before_the_track_share_its_world():
+    scene = {"duration": 10.0, "chaser.period": 12.0, "chaser.arc_deg": 8.0}
+    inspection = tracked("clutter", scene)
+    smoothed, live = inspection.smooth().estimates, inspection.pipeline.estimates
+    assert len(live) < len(smoothed) == 10
+    assert smoothed[-1].state.T_world_chaser[:3, :3] == pytest.approx(live[-1].state.T_world_chaser[:3, :3], abs=2e-3)
+
+
+def test_a_look_alike_from_the_solver_is_not_believed(monkeypatch):
+    def flipped(present, earlier, solver):
+        pose = np.diag([-1.0, -1.0, 1.0, 1.0])
+        pose[:2, 3] = 2 * present.points.mean(axis=0)[:2]
+        return pose
+
+    monkeypatch.setattr(cloud_tracker, "match_shapes", flipped)
+    run = inspect("astrobee", {"duration": 45.0, "camera.blackout": {"start": 30.0, "duration": 6.0}})
+    assert len(run.live.times) == 39
+    assert worst_deg(run.live.attitude) < 1.5
+
+
+def test_a_target_that_leaps_to_another_side_starts_a_new_track():
+    upside_down = each_scan(lambda index, points: points * [-1, -1, 1] if index >= 8 else points)
+    registrations = tracked(
+        "astrobee", {"duration": 36.0, "chaser.path": "stationary"}, alter=upside_down
+    ).pipeline.registrations
+    assert not any(each.tracking and each.track_id == registrations[0].track_id for each in registrations[8:])
+    assert registrations[-1].tracking
+
+
+def test_a_bug_in_the_search_is_not_passed_off_as_a_lost_track(monkeypatch):
+    def broken(*arguments):
+        raise ValueError("a bug")
+
+    monkeypatch.setattr(cloud_tracker, "match_shapes", broken)
+    with pytest.raises(ValueError, match="a bug"):
+        tracked("astrobee", {"duration": 3.0})
+
+
+def test_empty_and_tiny_clouds_cost_only_themselves():
+    thin = each_scan(lambda index, points: points[: {3: 0, 5: 3, 7: 30}.get(index)])
+    run = inspect("astrobee", {"duration": 14.0}, alter=thin)
+    assert [place for place, each in enumerate(run.registrations) if not each.tracking] == [3, 5, 7]
+    assert worst_deg(run.live.attitude) < 1
+
+
+def test_memory_stays_flat_while_the_target_is_lost():
+    """Something else takes its place, at a range, and so with a voxel, that is new in each scan."""
+    pipeline = tracked("astrobee", {"duration": 60.0, "imu.present": False, "chaser.path": "stationary"}).pipeline
+    other = tracked("asteroid", {"duration": 1.0, "target.size": 0.4, "chaser.range": 1.5}).snapshots.chosen()[0]
+    assert isinstance(other, Scan)
+    stage, sizes = pipeline.registration, []
+    tracemalloc.start()
+    for count in range(1, 25):
+        stamp_ns = pipeline.registrations[-1].stamp_ns + count * NANOSECONDS
+        stage.add_scan(replace(other, stamp_ns=stamp_ns, points=other.points * (1 + count / 200)))
+        (registration,) = stage.process(final=True)
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert registration.status.state is TrackState.LOST
+    # One cached grid alone takes 450 kB.
+    assert max(sizes[-6:]) - max(sizes[6:12]) < 12 * 50_000
+
+
+def test_the_starts_of_a_search_do_not_hang_on_rounding():
+    noise = np.random.default_rng(0).normal(0, 1e-18, (2, 3, 3))
+    priors = (PosePrior(np.eye(4), 0.12 * np.eye(3) + each + each.T, np.ones(3), 0.0) for each in noise)
+    first, second = (np.reshape(list(_spread(prior)), (-1, 9)) for prior in priors)
+    assert KDTree(first).query(second)[0].max() < 1e-6

@@ -1,0 +1,148 @@
+"""The life cycle, with a tracker whose frames are simply the poses that fit them."""
+
+import numpy as np
+import pytest
+
+from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE, UNOBSERVABLE, Track
+from tumblest_ros.frontends.track_manager import TrackManager
+from tumblest_ros.frontends.tracker import Failure, Hypothesis, Support, Tracker
+from tumblest_ros.geometry.rotations import exp, log, rigid
+from tumblest_ros.records import NANOSECONDS, TrackState
+
+
+class ListedPoses(Tracker):
+    centre, radius = np.zeros(3), 1.0
+
+    def __init__(self):
+        self.fused, self.searches = [], 0
+
+    def locate(self, frame, prior):
+        return None
+
+    def relocalise(self, frame, prior):
+        self.searches += 1
+        return frame
+
+    def update(self, frame, chosen, extend_map):
+        self.fused += [round(yaw(chosen))] * extend_map
+        return chosen
+
+    def resume(self, frame, T_target_sensor):
+        pass
+
+    def surface(self):
+        return np.empty((0, 3)), np.empty((0, 3))
+
+
+def pose(yaw_deg, support=Support.CONVINCING, misfit=0.0, sigma_deg=0.1):
+    rotation, centroid = exp([0, np.radians(yaw_deg), 0]), np.array([0, 0, 5.0])
+    covariance = np.radians(sigma_deg) ** 2 * np.eye(6)
+    evidence = {"support": support, "misfit": misfit, "inlier_fraction": 1.0, "residual_rms": 0.01}
+    return Hypothesis(
+        T_target_sensor=rigid(rotation, -rotation @ centroid), covariance=covariance, centroid=centroid, **evidence
+    )
+
+
+def yaw(hypothesis):
+    return np.degrees(log(hypothesis.T_target_sensor[:3, :3])[1])
+
+
+class Run:
+    def __init__(self, rate=1):
+        self._rate, self._count = rate, 0
+        self.manager = TrackManager(Track(ListedPoses(), self._epoch(), pose(0)), self._epoch())
+
+    def _epoch(self):
+        return Epoch(self._count * NANOSECONDS // self._rate, np.eye(3), 0.0, False)
+
+    def see(self, *frame):
+        """The yaw that is reported, or the failure."""
+        self._count += 1
+        outcome = self.manager.follow(self._epoch(), list(frame), self.manager.predict(self._epoch()))
+        return outcome if isinstance(outcome, Failure) else round(yaw(outcome))
+
+    def miss(self, frames=1):
+        for _ in range(frames):
+            self._count += 1
+            self.manager.coast()
+
+
+def steady(frames=10, rate=1):
+    run = Run(rate)
+    for step in range(1, frames):
+        assert run.see(pose(2 * step)) == 2 * step
+    return run
+
+
+def test_a_track_is_confirmed_coasts_is_lost_and_is_found_again():
+    run, states = Run(), []
+    for event in ("see", "see", "miss", "miss", "miss", "see"):
+        run.miss() if event == "miss" else run.see(pose(5 * (len(states) + 1)))
+        states.append(run.manager.state.name)
+    assert states == ["TENTATIVE", "CONFIRMED", "COASTING", "COASTING", "LOST", "CONFIRMED"]
+
+
+def test_the_next_frame_chooses_between_two_first_steps():
+    run = Run()
+    assert run.see(pose(30), pose(-30, misfit=-1)) is AMBIGUOUS
+    assert run.see(pose(60)) == 60
+    assert run.manager.state is TrackState.CONFIRMED
+    assert run.manager.track.tracker.fused == [30, 60]
+
+
+def test_where_no_frame_chooses_the_smaller_step_is_taken():
+    run = Run()
+    outcomes = [run.see(pose(35 * step), pose(-55 * step)) for step in range(1, 5)]
+    assert outcomes == [AMBIGUOUS] * 3 + [140]
+
+
+@pytest.mark.parametrize("flip", [90, 180])
+def test_a_look_alike_is_refused_in_plain_view_however_well_it_fits(flip):
+    run = steady()
+    assert run.see(pose(20 - flip, misfit=-50), pose(20, Support.FITS)) == 20
+    assert run.see(pose(22 - flip, misfit=-50)) is CONTRADICTED
+
+
+def test_after_a_gap_a_convincing_pose_stands_against_the_prediction():
+    run = steady()
+    run.miss(5)
+    assert run.see(pose(130, Support.FITS)) is CONTRADICTED
+    assert run.see(pose(132), pose(32, Support.CONTRADICTED, misfit=60)) == 132
+
+
+def test_but_not_against_a_side_that_may_never_have_been_seen():
+    run = steady()
+    run.miss(5)
+    assert run.see(pose(-150), pose(30, Support.UNKNOWN, misfit=12)) is UNKNOWN_SIDE
+
+
+def test_a_view_that_shows_no_attitude_is_neither_reported_nor_fused():
+    run = Run()
+    assert run.see(pose(5, sigma_deg=30)) is UNOBSERVABLE
+    assert run.manager.track.tracker.fused == []
+
+
+def test_a_track_that_many_frames_contradict_is_in_doubt():
+    run = steady(4)
+    for step in range(4, 16):
+        run.see(pose(2 * step, Support.CONTRADICTED if step % 2 == 0 else Support.FITS))
+    assert "contradict" in run.manager.doubt
+    assert run.manager.state is TrackState.TENTATIVE
+
+
+def test_a_target_in_plain_view_is_given_up_and_one_out_of_sight_is_not():
+    hidden, changed = steady(), steady()
+    hidden.miss(100)
+    for _ in range(11):
+        assert not changed.manager.abandoned
+        changed.see(pose(0, Support.CONTRADICTED))
+    assert (hidden.manager.abandoned, changed.manager.abandoned) == (False, True)
+
+
+def test_a_lost_target_is_sought_twice_a_second():
+    run = steady(40, rate=30)
+    before = run.manager.track.tracker.searches
+    for _ in range(93):
+        run.see()
+    assert run.manager.track.tracker.searches - before == 3 + 6
