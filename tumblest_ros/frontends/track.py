@@ -31,6 +31,8 @@ MARGIN = 4.0
 # An attitude less sure than the first about any axis is not reported. One less sure than the second extends no map,
 # since a feature first seen then would be fixed in the wrong place for good.
 USELESS_SIGMA, _MAPPING_SIGMA = math.radians(3), math.radians(2)
+# Both rise to this share of the step, since after a large one the next view overlaps this one alone.
+_STEP_SHARE = 0.2
 # A target in plain view does not get this far from its prediction; what fits there is a 90 or 180 degree look-alike.
 _LEAP = math.radians(60)
 # A hand or a collision may put it this far off.
@@ -50,6 +52,8 @@ class Track(Generic[FrameT, HypothesisT]):
     def __init__(self, tracker: Tracker[FrameT, HypothesisT], epoch: Epoch, first: HypothesisT | Registration) -> None:
         self.tracker = tracker
         self.predictor = PosePredictor(epoch, first.T_target_sensor, first.covariance)
+        # What weak views have built into the map.
+        self._weak_variance = 0.0
 
     @classmethod
     def resumed(
@@ -81,13 +85,23 @@ class Track(Generic[FrameT, HypothesisT]):
     ) -> HypothesisT | Failure:
         """Learn from a pose. After a loss the prior cannot vouch for a weak view, which may be of a look-alike."""
         sigma = prior.sigma_after(chosen.covariance) if trust_prior else chosen.attitude_sigma
-        chosen = self.tracker.update(frame, chosen, extend_map=sigma < _MAPPING_SIGMA)
+        leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
+        chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
+        self._weak_variance += sigma**2 * (_MAPPING_SIGMA <= sigma < leeway)
         self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
-        if sigma >= USELESS_SIGMA:
+        if sigma >= max(USELESS_SIGMA, leeway):
             return UNOBSERVABLE
         # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
         covariance = np.linalg.inv(np.linalg.inv(chosen.covariance) + prior.information(self.tracker.radius))
-        return replace(chosen, covariance=(covariance + covariance.T) / 2)
+        drift_sigma = math.sqrt(chosen.drift_sigma**2 + self._weak_variance)
+        return replace(chosen, covariance=(covariance + covariance.T) / 2, drift_sigma=drift_sigma)
+
+    @staticmethod
+    def _step(chosen: HypothesisT, prior: PosePrior) -> float:
+        """The angle turned since the frame before; nothing after a gap."""
+        if prior.resting_attitude is None or math.isinf(prior.position_sigma):
+            return 0.0
+        return float(angle_between(prior.resting_attitude, chosen.T_target_sensor[:3, :3]))
 
     def fork(self) -> "Track[FrameT, HypothesisT]":
         twin = copy.copy(self)

@@ -52,13 +52,19 @@ def pose_information(
     metric += 1e-9 * np.diag(np.diag(metric))
     if ripple and step is not None:
         crossed = _without_ripples(crossed, metric, step / math.sqrt(weights.sum()) / cloud.voxel, ripple / cloud.voxel)
-    shares, motions = eigh(crossed + edge_hessian * scale**2, metric, check_finite=False)
+    shares, motions = eigh(crossed + _positive_part(edge_hessian, metric) * scale**2, metric, check_finite=False)
     redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
     shares = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0)
     seen = shares**2 / (shares + _FAINT_SHARE) / (redundancy * scale**2)
     unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * cloud.radius) ** 2)
     basis = metric @ motions
     return (basis * (seen + unseen)) @ basis.T
+
+
+def _positive_part(hessian: Array, metric: Array) -> Array:
+    """Edges that say nothing take nothing from what the faces say."""
+    shares, motions = eigh(hessian, metric, check_finite=False)
+    return (metric @ motions * np.maximum(shares, 0)) @ (metric @ motions).T
 
 
 def _without_ripples(hessian: Array, metric: Array, step: Array, ripple: float) -> Array:
