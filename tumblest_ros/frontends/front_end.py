@@ -11,7 +11,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import Track
-from tumblest_ros.frontends.track_manager import TrackManager
+from tumblest_ros.frontends.track_manager import CONFIRMING_HITS, TrackManager
 from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Tracker
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import inverse, transform
@@ -43,7 +43,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
 
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool) -> None:
         self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
-        self._track_id = self._track_count = 0
+        self._track_id = self._track_count = self._doubted_frames = 0
         self._epoch: Epoch | None = None
         self._manager: TrackManager[FrameT, HypothesisT] | None = None
         # Offline: the map of each established track by its id, and the epoch of each registration.
@@ -124,7 +124,9 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             return Registration.failed(item.stamp_ns, item.frame_id, self._track_id, outcome.reason, status)
         assert self._manager is not None
         tracker, status = self._manager.track.tracker, self._status()
-        if status.doubt and self._manager.established:
+        # Among clutter, every track begins with a moment of doubt.
+        self._doubted_frames = self._doubted_frames + 1 if status.doubt else 0
+        if self._doubted_frames > CONFIRMING_HITS:
             self._health.note("track_doubtful", f"at {item.time:.3f} s, {status.doubt}")
         if self._offline:
             self.trackers[self._track_id] = tracker

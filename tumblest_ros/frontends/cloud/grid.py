@@ -1,5 +1,7 @@
 """Points sorted into cubic cells, for the kernels' neighbour searches and for the voxel filter."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from tumblest_ros.arrays import Array, Indices
@@ -20,10 +22,15 @@ def squared_norms(vectors: Array) -> Array:
 
 
 def sample_of(rows: Array, count: int) -> Array:
-    """At most `count` rows, by the golden ratio's sequence, so that they do not fall along an image's columns."""
+    """At most `count` rows, one from anywhere in each equal run, so that they do not fall along an image's columns."""
     if len(rows) <= count:
         return rows
-    return rows[(np.arange(count) * 0.6180339887498949 % 1 * len(rows)).astype(np.intp)]
+    return rows[(_jittered(count) * len(rows)).astype(np.intp)]
+
+
+@lru_cache(maxsize=32)
+def _jittered(count: int) -> Array:
+    return (np.arange(count) + np.random.default_rng(0).random(count)) / count
 
 
 def bounding_sphere(points: Array) -> tuple[Array, float]:
