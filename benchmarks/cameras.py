@@ -34,6 +34,7 @@ SCENES = {
     "flyer": {"target.shape": "flyer", "target.size": 0.7, "target.inertia": (3.0, 4.0, 5.0)},
     "winged_box": {"target.shape": "winged_box", "target.size": 1.1, "target.inertia": (95.0, 40.0, 120.0)},
     "half_lit": {"world.sun": (-0.1, 1.0, 0.2)},
+    "faint": {"target.texture": 0.04},
     "eclipse": {"camera.blackout": {"start": 50.0, "duration": 20.0}},
     "distant": {"chaser.range": 60.0, "camera.fov_deg": 2.0, "camera.baseline": 0.5, "chaser.path": "stationary"},
 }

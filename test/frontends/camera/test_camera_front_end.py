@@ -72,6 +72,12 @@ def test_a_change_of_exposure_and_dropped_frames_are_survived():
     assert attitude_errors_deg(simulation, registrations).max() < 1
 
 
+def test_images_of_another_size_are_followed():
+    simulation, records = full_turn()
+    cropped = altered(until(records, 6), lambda each: replace(each, left=each.left[:200], right=each.right[:200]), 3)
+    assert all(each.tracking for each in register(simulation, cropped)[1])
+
+
 def test_halved_images_give_the_same_range():
     simulation = simulate({"duration": 3.0, "camera.width": 640, "camera.height": 480})
     records = list(simulation.records())
@@ -86,6 +92,13 @@ def test_a_plain_target_is_named_as_the_cause(kind):
     )
     assert not any(each.tracking for each in registrations)
     assert "too little texture" in faults["no_texture"].detail
+
+
+@pytest.mark.parametrize("texture", [0.0, 0.3])
+def test_a_track_on_shading_and_outlines_alone_is_in_doubt(texture):
+    flyer = {"target.shape": "flyer", "target.size": 0.7, "target.rate_dps": (2.0, 5.0, 6.0)}
+    last = register(simulate(flyer | {"duration": 16.0, "target.texture": texture}))[1][-1]
+    assert ("rigid" in last.status.doubt) == (texture == 0)
 
 
 def test_swapped_cameras_are_named_as_the_cause():

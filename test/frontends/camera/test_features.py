@@ -57,6 +57,17 @@ def test_disparity_is_found_to_a_small_part_of_a_pixel():
     assert Detector(120).detect(frame).pixels[:, 2] == pytest.approx(np.full(120, 31.4), abs=0.15)
 
 
+def test_a_change_that_both_images_share_leaves_the_disparity_sure():
+    def pair(image):
+        return Frame(CAMERA, picture(image), picture(warped(image, np.array([[1.0, 0, -20], [0, 1, 0]]))))
+
+    stain = gaussian_filter(np.random.default_rng(4).standard_normal((300, 300)), 2.0)
+    features = Detector(60).detect(before := pair(textured_disc()))
+    found = follow(features, before.left, pair(textured_disc() * np.exp(0.1 * stain / stain.std())), features.warps)
+    across, _, disparity = np.median(np.einsum("nii->ni", found.covariances), axis=0)
+    assert disparity < across / 5
+
+
 def test_stars_are_no_target_and_get_no_features():
     stars = cv2.GaussianBlur(1500.0 * (np.random.default_rng(2).random((300, 300)) < 1e-3), (0, 0), 0.7)
     assert picture(stars).empty

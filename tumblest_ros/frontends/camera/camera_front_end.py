@@ -17,6 +17,7 @@ from tumblest_ros.records import Images, Pinhole, Registration
 from tumblest_ros.settings import Settings
 
 _NO_TARGET = Failure("no_target", "no lit target is in view", blank=True)
+_NOT_RIGID = "the features do not move as marks on a rigid body: they may be only the shading of a plain target"
 _FAULTS = {NO_TEXTURE: "no_texture", NO_DEPTH: "stereo_mismatch", NO_TURN: "awaiting_turn"}
 
 
@@ -38,6 +39,8 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
         return super().process(final)
 
     def _acquire(self, item: Images, epoch: Epoch) -> Acquisition[Frame, CameraHypothesis] | Failure:
+        if self._has_lost_claim(item, epoch):
+            self._forget_target()
         frame, self._camera = Frame.of(item, self._settings.vision.max_width), item.camera
         if frame.left.empty:
             return _NO_TARGET
@@ -65,6 +68,10 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
     def _has_lost_claim(self, item: Images, epoch: Epoch) -> bool:
         """The map is in the pixels of the calibration that it began with."""
         return self._camera is not None and not _same(self._camera, item.camera)
+
+    def _doubt(self) -> str:
+        tracker = self._manager.track.tracker if self._manager else None
+        return _NOT_RIGID if isinstance(tracker, CameraTracker) and not tracker.landmark_map.rigid else ""
 
     def _forget_target(self) -> None:
         self._start = Start(self._detector, self._settings.vision.max_keyframes, self._health)

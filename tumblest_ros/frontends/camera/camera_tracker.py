@@ -64,6 +64,9 @@ class CameraTracker(Tracker[Frame, CameraHypothesis]):
         return pose if pose and pose.support >= Support.FITS else None
 
     def relocalise(self, frame: Frame, prior: PosePrior) -> list[CameraHypothesis]:
+        # Shading and outlines tell no side from another of the same shape.
+        if not self.landmark_map.rigid:
+            return []
         predicted = prior.T_reference_sensor @ self._T_sensor_camera
         matches = self._matcher.anywhere(frame, self._latest, predicted)
         if (near := self._matcher.near_prediction(frame, self._latest, predicted)) and near.convincing:

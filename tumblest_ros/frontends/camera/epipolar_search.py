@@ -17,6 +17,8 @@ _SIDE = 2 * PATCH_RADIUS + 1
 _SLOPES = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]], float)
 # Pixels to either side.
 _LONGEST_SEARCH = 200
+# Features that are sought at once, which bounds the memory.
+_BATCH = 100
 
 
 def search_epipolar_lines(
@@ -25,6 +27,9 @@ def search_epipolar_lines(
     """Those that were detected in the first frame and are found in the second, within `reach` of `depth`."""
     if not len(features):
         return features
+    if len(features) > _BATCH:
+        batches = (features[start : start + _BATCH] for start in range(0, len(features), _BATCH))
+        return Features.joined([search_epipolar_lines(each, frames, poses, depth, reach) for each in batches])
     camera = frames[0].camera
     sights = rays(camera, features.left)
     points = transform(poses[0], depth * sights)

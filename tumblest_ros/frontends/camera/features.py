@@ -25,8 +25,6 @@ _ROW_TOLERANCE, _LEAST_DISPARITY = 1.0, 1.5
 UNIQUENESS = 0.05
 # The limb and the edges of shadows are sharp, but slide over the surface: by so many pixels, times the unlit share.
 _SLIDE = 3.0
-# A disparity is this much more exact than a position, since both images distort a patch alike.
-_DISPARITY_WEIGHT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +121,9 @@ def _paired(features: Features, aligner: Aligner, frame: Frame, disparities: Arr
     across, down = (features.left - right.warps[:, :, 2]).T
     good = _sound(right, frame.left) & (np.abs(down) < _ROW_TOLERANCE) & (across > _LEAST_DISPARITY)
     covariances = features.covariances.copy()
-    covariances[:, 2, 2] = (covariances[:, 0, 0] + right.covariances[:, 0, 0]) / 2 / _DISPARITY_WEIGHT**2
+    # What has changed since the template distorts both images alike, so only their difference is noise to a disparity.
+    alike = np.einsum("np,np->n", cut(frame.smoothed_left, features.warps), cut(frame.smoothed_right, right.warps))
+    covariances[:, 2, 2] = aligner.covariances(right.warps, alike)[:, 0, 0]
     pixels = np.where((good & np.isfinite(disparities))[:, None], right.warps[:, :, 2], np.nan)
     return replace(features, right=pixels, covariances=covariances)
 

@@ -1,6 +1,8 @@
 """The map: keyframes, and the landmarks that they see."""
 
 import math
+import statistics
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +20,7 @@ from tumblest_ros.records import Pinhole
 
 # How many keyframes a local adjustment moves, and how many others hold them in place.
 _WINDOW, _ANCHORS = 5, 6
-_LOCAL_ROUNDS, _GLOBAL_ROUNDS = 3, 20
+_LOCAL_ROUNDS, _GLOBAL_ROUNDS = 2, 20
 _NEIGHBOURS = 10
 # A loop that would turn the target further than this joins two sides that only look alike.
 LARGEST_DRIFT = math.radians(10)
@@ -37,9 +39,15 @@ class LandmarkMap:
         self.keyframes, self.landmarks = keyframes, landmarks
         # How many times their stated variance the features' residuals show.
         self.variance_factor = 1.0
+        self._recent_factors: deque[float] = deque(maxlen=capacity)
         # Of all the keyframes' twists. The first keyframe holds the target frame, and has none.
         self._covariance = np.zeros((6 * len(keyframes),) * 2)
         self._adjust(list(range(len(keyframes))), [], landmarks, rounds=0)
+
+    @property
+    def rigid(self) -> bool:
+        """Whether the features move as marks on a body do, of late and on the whole. Shading and outlines do not."""
+        return max(self._recent_factors[-1], statistics.median(self._recent_factors)) < MOST_NOISE**2
 
     def locate(self, seen: Observations, guess: Array) -> PnpSolution | None:
         """The pose from observations of landmarks."""
@@ -135,16 +143,18 @@ class LandmarkMap:
         ]
         adjusted = adjust(self.camera, views, landmarks, rounds)
         assumed = self.variance_factor
-        self.variance_factor = float(np.clip(assumed * adjusted.variance_factor(), LEAST_NOISE**2, MOST_NOISE**2))
-        excess = self.variance_factor / assumed
+        measured = max(assumed * adjusted.variance_factor(), LEAST_NOISE**2)
+        self._recent_factors.append(measured)
+        self.variance_factor = min(measured, MOST_NOISE**2)
         for keyframe, pose in zip(keyframes, adjusted.poses, strict=True):
             keyframe.T_target_camera = pose
         placed = adjusted.landmarks.with_tangents(self.camera, [(k.T_target_camera, k.features) for k in keyframes])
         self.landmarks = self.landmarks.updated(replace(placed, covariances=placed.covariances / assumed))
+        gate = OUTLIER * self.variance_factor / assumed
         for place, keyframe in enumerate(keyframes):
-            keyframe.features = keyframe.features.without(adjusted.outliers(place, excess * OUTLIER))
+            keyframe.features = keyframe.features.without(adjusted.outliers(place, gate))
         overcount = dependence(sum(len(each.features) for each in keyframes) / len(keyframes))
-        self._propagate(fixed, free, adjusted.pose_information / (excess * overcount))
+        self._propagate(fixed, free, adjusted.pose_information * assumed / (measured * overcount))
         self._measure()
 
     def _propagate(self, fixed: list[int], free: list[int], information: Array) -> None:

@@ -21,7 +21,7 @@ def follow(features: Features, source: Picture, frame: Frame, expected: Array) -
     motion = affine_between(features.left, expected[:, :, 2])
     starts, guesses = moved(features.left, motion).astype(np.float32), expected[:, :, 2].astype(np.float32)
     ends, _, _ = cv2.calcOpticalFlowPyrLK(
-        _warped(source, motion), frame.left.levels, starts, guesses, winSize=(15, 15), maxLevel=2,
+        _warped(source, motion, frame.left), frame.left.levels, starts, guesses, winSize=(15, 15), maxLevel=2,
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW, criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.1),
     )  # fmt: skip
     return features.aligned(frame, np.dstack([expected[:, :, :2], ends]), features.pixels[:, 2])
@@ -35,8 +35,10 @@ def follow_flow(features: Features, source: Picture, frame: Frame, motion: Array
     warps = carried(features.warps, motion)
     inside = frame.left.holds_patches(warps[:, :, 2])
     features, warps = features[inside], warps[inside]
+    if len(features) < _FEWEST_FEATURES:
+        return features[:0]
     matcher = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-    flow = matcher.calc(_warped(source, motion), frame.left.levels, np.empty(0, np.float32))
+    flow = matcher.calc(_warped(source, motion, frame.left), frame.left.levels, np.empty(0, np.float32))
     columns, rows = warps[:, :, 2].round().astype(int).T
     warps[:, :, 2] += flow[rows, columns]
     return features.aligned(frame, warps, features.pixels[:, 2])
@@ -72,5 +74,5 @@ def carried(warps: Array, motion: Array) -> Array:
     return motion[:, :2] @ warps + motion * [0, 0, 1]
 
 
-def _warped(picture: Picture, motion: Array) -> Array:
-    return cv2.warpAffine(picture.levels, motion, picture.image.shape[::-1])
+def _warped(picture: Picture, motion: Array, onto: Picture) -> Array:
+    return cv2.warpAffine(picture.levels, motion, onto.image.shape[::-1])

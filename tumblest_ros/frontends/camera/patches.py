@@ -18,7 +18,7 @@ _GRID = np.vstack([np.mgrid[:_SIDE, :_SIDE][::-1].reshape(2, -1) - PATCH_RADIUS,
 _RAMPS = _GRID / np.linalg.norm(_GRID, axis=1, keepdims=True)
 _ROUNDS = 10
 # Pixels.
-_SETTLED = 0.02
+_SETTLED = 0.04
 # Holds back the steps of a shape that the texture hardly shows.
 _DAMPING = np.diag([0.02, 0.02, 1e-6] * 2)
 # Blur and changes of view spread a residual over its neighbours, so a patch holds about this many independent ones.
