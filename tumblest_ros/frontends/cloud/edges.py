@@ -21,7 +21,7 @@ _FACING = 0.65
 # In voxels: the ripple that marks a sensor as one that smooths depth.
 _SMOOTHING = 0.1
 # A face is flat if its normal this many voxels inside the edge agrees by this cosine.
-_INSIDE, _FLAT = 5.0, math.cos(math.radians(15))
+_INSIDE, _FLAT = 8.0, math.cos(math.radians(15))
 # Pixels make stairs of an edge, so its direction is off by this much, rad.
 _DIRECTION_SIGMA = 0.3
 
@@ -62,7 +62,7 @@ class Edges:
         inside = self._edge.table.copy()
         inside[:, :3] -= _INSIDE * self._edge.voxel * self._edge.outward
         own = Reference.of(self._cloud)
-        found = own.associate(replace(self._edge, table=inside), np.eye(4), _INSIDE / 2 * self._edge.voxel)
+        found = own.associate(replace(self._edge, table=inside), np.eye(4), _INSIDE / 3 * self._edge.voxel)
         return found.found & (np.einsum("ij,ij->i", own.normals[found.partners], self._edge.normals) > _FLAT)
 
     def noise(self) -> Array:

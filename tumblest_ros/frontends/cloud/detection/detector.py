@@ -75,7 +75,7 @@ class Detector:
         others = (each for each in scene.things if each not in parts)
         rivals = not self.trusts_user and any(len(each) > _NEGLIGIBLE * len(thing) for each in others)
         turns = any(part in movers for part in parts) or (has_changed and not rivals)
-        self._turnings = self._turnings * bool(self._chosen and thing.is_near(self._chosen)) + turns
+        self._turnings = self._turnings * self._is_chosen(thing) + turns
         self._chosen = thing
         if self.trusts_user:
             doubt = ""
@@ -91,6 +91,9 @@ class Detector:
             self._previous, self._older, self._shift, self._turnings = None, None, np.zeros(3), 0
             self._has_seen_a_mover = True
         return Detection(thing, settled, doubt, turns)
+
+    def _is_chosen(self, thing: Cluster) -> bool:
+        return self._chosen is not None and thing.is_near(self._chosen)
 
     def _compare(self, scene: Scene) -> tuple[MotionCue | None, list[Cluster]]:
         """With the scan before, and with an older one, against which a slow rotation adds up."""
@@ -116,7 +119,9 @@ class Detector:
         alone = len(groups) == 1 and (len(groups[0]) == 1 or not scene.planes)
         if movers:
             whole = [group for group in groups if not _runs_off(group, scene)]
-            groups = whole or groups
+            # What has been the only one to turn, more than once, does not give way to a newcomer.
+            known = [group for group in groups if self._turnings > 1 and self._is_chosen(Cluster.joining(group))]
+            groups = known or whole or groups
             return (groups[0], "") if len(groups) == 1 else self._leave_open(groups, movers, scene)
         if self._has_seen_a_mover and (scene.planes or not alone) and not self._cropped:
             return Failure("no_target", "nothing in view turns, as the target did")

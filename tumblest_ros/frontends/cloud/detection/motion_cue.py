@@ -139,9 +139,8 @@ class MotionCue:
         standing = heights > _STANDING
         if standing.mean() * len(thing) < _FEWEST_LEAPING:
             return False
-        return bool(
-            arrived[standing].mean() > _LEAST_CHANGE / 2 and image.holds(before[heights < 1]).mean() > STILL_PLANE
-        )
+        kept_still = image.holds(before[heights < 1])
+        return bool(arrived[standing].mean() > _LEAST_CHANGE / 2 and kept_still.sum() > STILL_PLANE * len(kept_still))
 
     def _counterparts(self, thing: Cluster) -> Iterator[tuple[Array, Array]]:
         """Guesses of T_earlier_now, with the earlier points there: still, fixed to the sensor, or shifted as well."""

@@ -16,8 +16,8 @@ from tumblest_ros.frontends.epoch import Epoch
 
 # A plane is part of the surroundings if it runs off this share of one side of the picture, or spans this angle.
 _LONG_CUT, _WIDE = 0.4, math.radians(55)
-# The least that a piece of a plane holds: of the scan, to count for that angle; of the largest piece, to be removed.
-_LARGE, _PIECE = 0.1, 0.3
+# The share of the scan that a piece of a plane must hold to count for that angle.
+_LARGE = 0.1
 _MOST_PLANES = 8
 # As shares of the scan: the least that makes a plane, and a thing.
 _LEAST_PLANE, _LEAST_THING = 0.01, 0.002
@@ -65,7 +65,7 @@ class Scene:
         """The clusters that could be a target."""
         fewest = max(FEWEST_POINTS, _LEAST_THING * len(self.points))
         large = [cluster for cluster in self.clusters if len(cluster) >= fewest]
-        return [cluster for cluster in large if not self._is_backdrop(cluster)]
+        return [cluster for cluster in large if self._free_share(cluster) >= _LEAST_FREE]
 
     def main_plane(self, points: Array) -> Plane | None:
         """The plane that holds most of these points, as of a table, a panel or a box."""
@@ -92,10 +92,11 @@ class Scene:
             rows = image.rows_at(at_edge)
             cut = np.where(rows >= 0, regions[rows], 0)
             runs_off = self.view.cut(at_edge[sizes[cut] > fewest / 4], any_edge=True) > _LONG_CUT
-            large = image.points[sizes[regions] > _LARGE * len(image.points)]
-            if runs_off or (len(large) and _span(large) > _WIDE):
-                pieces = np.append(cut[sizes[cut] > 0], np.flatnonzero(sizes > _PIECE * sizes.max()))
-                walls.append((plane, image.footprint(np.isin(regions, pieces))))
+            large = sizes[regions] > _LARGE * len(image.points)
+            wide = large.any() and _span(image.points[large]) > _WIDE
+            if runs_off or wide:
+                # Another piece may be a face of the target that happens to lie in the same plane.
+                walls.append((plane, image.footprint(np.isin(regions, cut[sizes[cut] > 0]) | (large & wide))))
         return walls
 
     @cached_property
@@ -103,11 +104,12 @@ class Scene:
         return self.view.on_edge(sample_of(self.points, EDGE_SAMPLE), any_edge=True)
 
     def _is_ripple(self, cluster: Cluster) -> bool:
-        return any(np.percentile(plane.heights(cluster.sample), 80) < _LEAST_HEIGHT for plane in self.planes)
+        low = any(np.percentile(plane.heights(cluster.sample), 80) < _LEAST_HEIGHT for plane in self.planes)
+        return low and self._free_share(cluster) < 2 * _LEAST_FREE
 
-    def _is_backdrop(self, cluster: Cluster) -> bool:
+    def _free_share(self, cluster: Cluster) -> float:
         own = RangeImage(sample_of(cluster.points, 8 * len(self.image.points)), self.view, self.image.cell)
-        return self.image.free_share(own) < _LEAST_FREE
+        return self.image.free_share(own)
 
 
 def _span(points: Array) -> float:
