@@ -32,7 +32,7 @@ _LEAST_SHARE = 0.3
 _LEAST_AGREEMENT = 0.6
 # A fragment with less than the first share of the points is a stray if it lies the second, in radii, from the rest.
 _FRAGMENT, _STRAY_GAP = 0.02, 0.15
-_MOST_PLANES, _FEWEST_PLANE_CELLS = 3, 40
+_MOST_PLANES, _FEWEST_PLANE_CELLS = 4, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +89,11 @@ class Background:
         """The target's points, or none."""
         self._advance(scene)
         near = scene.points[expected.distances(scene.points) < _NEIGHBOURHOOD**2]
-        unknown = scene.off_planes(near)
         if len(self._points):
             known = RangeImage(self._points, scene.view, scene.image.cell)
-            unknown = unknown & off_planes(near, self._planes(known, expected)) & ~known.holds(near)
+            unknown = off_planes(near, self._planes(scene.image, known, expected)) & ~known.holds(near)
+        else:
+            unknown = scene.off_planes(near)
         beside = sample_of(near[~unknown], 3000)
         parts = [each for each in split(near[unknown], scene.view) if self._is_target(each, expected, beside, scene)]
         parts = _without_strays(parts)
@@ -127,11 +128,13 @@ class Background:
             self._points = RangeImage(np.vstack([new, self._points]), scene.view, image.cell).points
 
     @staticmethod
-    def _planes(known: RangeImage, expected: Expectation) -> list[Plane]:
+    def _planes(image: RangeImage, known: RangeImage, expected: Expectation) -> list[Plane]:
         """Those that the target touches. They go on where it has hidden them so far."""
-        near = expected.distances(known.points) < _NEIGHBOURHOOD**2
-        found = find_planes(known.points[near], known.normals[near], _FEWEST_PLANE_CELLS, _MOST_PLANES)
+        near = (expected.distances(image.points) < _NEIGHBOURHOOD**2) & known.holds(image.points)
         touching = expected.slack + 4 * known.cell * float(np.linalg.norm(expected.centre))
+        if not expected.is_near(image.points[near], touching).any():
+            return []
+        found = find_planes(image.points[near], image.normals[near], _FEWEST_PLANE_CELLS, _MOST_PLANES)
         # A plane that passes through the target belongs to a neighbour, and does not hold it.
         beneath = ((plane, members) for plane, members in found if not plane.bisects(expected.surface))
         return [plane for plane, members in beneath if expected.is_near(members, touching).any()]

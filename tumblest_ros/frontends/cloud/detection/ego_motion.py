@@ -14,7 +14,7 @@ from tumblest_ros.geometry.twists import moved, twist_between
 
 _SAMPLE, _FEWEST = 800, 12
 # In cell widths: the Cauchy kernel narrows as the motion settles.
-_KERNELS = (8.0, 4.0, 2.0, 1.0, 0.5, 0.5)
+_KERNELS = (8.0, 4.0, 2.0, 1.0, 0.5)
 # Residuals share their errors, so the sample counts as no more than this many.
 _MOST_INDEPENDENT = 50
 # A motion is seen only as far as more than this share of its square lies along the normals, whose noise gives some.
