@@ -136,7 +136,7 @@ class Background:
             return []
         found = find_planes(image.points[near], image.normals[near], _FEWEST_PLANE_CELLS, _MOST_PLANES)
         # A plane that passes through the target belongs to a neighbour, and does not hold it.
-        beneath = ((plane, members) for plane, members in found if not plane.bisects(expected.surface))
+        beneath = ((plane, members) for plane, members in found if not plane.passes_through(expected.surface))
         return [plane for plane, members in beneath if expected.is_near(members, touching).any()]
 
     @staticmethod

@@ -83,7 +83,7 @@ class Detector:
             doubt = RUNS_OFF
         elif movers and rivals and self._turnings < _CONVINCING:
             doubt = _BRIEFLY
-        elif not (doubt or turns) and is_flat(thing):
+        elif not (doubt or self._turnings) and is_flat(thing):
             doubt = _FLAT
         settled = has_changed and not doubt and self._turnings > (_CONVINCING if rivals else 1)
         if settled:

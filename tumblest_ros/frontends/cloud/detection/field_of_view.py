@@ -17,6 +17,8 @@ _FAR_OUT, _WIDE = math.radians(25), math.radians(40)
 EDGE_SAMPLE = 40_000
 # A thing only grazes the edge if it does so along less than this share of its own size.
 _GRAZE = 0.2
+# Of the way from the edge to the middle.
+_BLIND = 0.2
 # Pixels from the edge that count as on it.
 _EDGE_PIXELS = 2.5
 # A picture's short side is at least the first share of its long one, and each half the second of the other half.
@@ -73,6 +75,11 @@ class FieldOfView:
             for edge, on_edge in enumerate(self._on_edges(seen, any_edge).T)
         ]
         return float(max(shares))
+
+    def nears_edge(self, points: Array) -> bool:
+        """A stereo camera is blind in a band along one side, the wider the nearer a thing is."""
+        low, high = bounds(self._image_plane(points))
+        return bool((np.concatenate([-low, high]) > np.maximum((1 - _BLIND) * self._reach, _NARROWEST)).any())
 
     def runs_off(self, points: Array) -> bool:
         """Whether the picture's edge cuts a thing, rather than grazes it."""

@@ -17,8 +17,8 @@ _FIRST_THICKNESS, _THINNEST, _THICKEST = 0.008, 0.005, 0.025
 _SIGMAS = 3.5
 # The cosine between a plane's normal and that of a point which votes for it.
 AGREEMENT = 0.85
-# The share of a thing that may stick through a plane on which it stands.
-_BEYOND = 0.03
+# Of a thing that stands on a plane, at most the first share sticks through it, and at least the second is clear of it.
+_BEYOND, _CLEAR = 0.03, 0.7
 _TRIALS, _VOTERS, _REFITS = 48, 600, 3
 
 
@@ -33,9 +33,10 @@ class Plane:
         """In thicknesses."""
         return np.abs(points @ self.normal - self.offset) / (self.thickness * np.sqrt(squared_norms(points)))
 
-    def bisects(self, points: Array) -> bool:
+    def passes_through(self, points: Array) -> bool:
         sides = (points @ self.normal - self.offset) / (self.thickness * np.sqrt(squared_norms(points)))
-        return bool(min(np.mean(sides > 1), np.mean(sides < -1)) > _BEYOND)
+        above, below = np.mean(sides > 1), np.mean(sides < -1)
+        return bool(min(above, below) > _BEYOND or max(above, below) < _CLEAR)
 
 
 def off_planes(points: Array, planes: Iterable[Plane]) -> Mask:

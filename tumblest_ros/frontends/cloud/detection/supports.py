@@ -77,9 +77,7 @@ def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
 
 
 def _is_held(points: Array, scene: Scene) -> bool:
-    return bool(scene.view.cut(points, any_edge=True)) or any(
-        plane.heights(points).min() < _STANDING for plane in scene.planes
-    )
+    return scene.view.nears_edge(points) or any(plane.heights(points).min() < _STANDING for plane in scene.planes)
 
 
 def _without_noise(unmatched: Array, scene: Scene) -> Array:
