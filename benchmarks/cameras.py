@@ -21,11 +21,11 @@ import numpy as np
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.recording import Record
+from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.records import Images
 from tumblest_ros.settings import Settings
-from tumblest_ros.sim.comparison import compare
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from tumblest_ros.health import Health
+from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.records import Scan
 from tumblest_ros.settings.loading import load_settings
-from tumblest_ros.sim.comparison import compare
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 

@@ -18,10 +18,20 @@ class Health:
     def __init__(self, quiet: bool = False) -> None:
         self._quiet = quiet
         self.faults: dict[str, Fault] = {}
+        # The names of the faults that are ours, and not the input's.
+        self.bugs: set[str] = set()
 
     def note(self, name: str, detail: str) -> None:
         """Count one fault. `name` is a fixed word such as `imu_gap`; `detail` is a sentence about this case."""
         earlier = self.faults.get(name)
         if earlier is None and not self._quiet:
             _log.warning("%s", detail)
+        self.faults[name] = Fault(earlier.count + 1 if earlier else 1, detail)
+
+    def note_bug(self, name: str, consequence: str, error: Exception) -> None:
+        """Count an exception that a node has survived. It is logged with its traceback, unless it repeats the last."""
+        earlier, detail = self.faults.get(name), f"{consequence} after a bug: {type(error).__name__}: {error}"
+        if earlier is None or earlier.detail != detail:
+            _log.error("%s", detail, exc_info=error)
+        self.bugs.add(name)
         self.faults[name] = Fault(earlier.count + 1 if earlier else 1, detail)

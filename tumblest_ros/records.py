@@ -219,3 +219,14 @@ class NavigationState(Stamped):
 
     # False for a single camera: positions, velocities and the centre of mass then mean nothing.
     metric: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One tracked scan."""
+
+    state: NavigationState
+    rate: Rate
+    # As in TrackStatus.
+    drift_sigma: float = 0.0
+    confirmed: bool = True

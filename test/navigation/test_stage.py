@@ -133,6 +133,15 @@ def test_a_push_is_named_and_does_not_move_the_centre():
     assert np.linalg.norm(smoothed[-1].com - COM) < 0.01
 
 
+def test_a_bug_is_not_passed_off_as_a_failure_of_the_graph(monkeypatch):
+    def broken(graph, step):
+        raise RuntimeError("a bug")
+
+    monkeypatch.setattr(LiveGraph, "add", broken)
+    with pytest.raises(RuntimeError, match="a bug"):
+        navigate()
+
+
 def test_a_failure_in_gtsam_costs_one_scan(monkeypatch):
     add, calls = LiveGraph.add, iter(range(1000))
 

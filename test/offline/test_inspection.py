@@ -6,7 +6,7 @@ from inspections import inspect, median_deg
 from scipy.spatial import KDTree
 
 from tumblest_ros import InputError
-from tumblest_ros.sim.comparison import prediction_error
+from tumblest_ros.offline.comparison import prediction_error
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import typer
 from tumblest_ros import __version__
 from tumblest_ros.cli import commands
 from tumblest_ros.errors import InputError
+from tumblest_ros.io.native_output import hide_solver_output
 
 
 def _show_version(asked: bool) -> None:
@@ -45,6 +46,8 @@ def main() -> None:
     # The matrices are small, so threads only cost time, and they would make results differ between runs.
     for threads in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(threads, "1")
+    if sys.argv[1:2] != ["live"]:
+        hide_solver_output()
     log = logging.getLogger("tumblest_ros")
     log.setLevel(logging.INFO)
     log.handlers = [_StderrHandler()]

@@ -16,6 +16,8 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.settings.section import Section
 
 _MANIFEST = ".tumblest"
+INSPECTION_FILES = ("states.csv", "smoothed.csv", "summary.json", "model.ply", "mesh.ply", "params.yaml", "report.html")
+INSPECTION_EXTRAS = ("estimates.mcap", "chaser.tum", "target.tum", "tracks.csv")
 # The files that mark long work, which another command must not rob of its summary, settings or report.
 _LONG_WORK = {"states.csv": "an inspection", "runs.csv": "a campaign"}
 

@@ -1,6 +1,8 @@
 """summary.json: what every command that finds an inertia writes, and what `predict` reads back."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -29,20 +31,26 @@ class StoredMotion:
 
 def read_motion(folder: Path) -> StoredMotion:
     """From a results folder, or from its summary.json."""
-    path = folder if folder.is_file() else folder / "summary.json"
-    try:
-        stored = json.loads(path.read_bytes())
-        version, motion = stored["format"], stored["inertia"]["motion"]
-        if version != FORMAT:
-            raise InputError(f"it has format {version!r}, and this tumblest reads format {FORMAT}")
+    with opened_summary(folder) as stored:
         if stored.get("doubt"):
             raise InputError(f"it has no motion model, since the track is in doubt: {stored['doubt']}")
-        if motion is None:
+        if (motion := stored["inertia"]["motion"]) is None:
             raise InputError("it has no motion model, since the recording does not end in enough torque-free motion")
         com = None
         if stored.get("com_xyz") is not None:
             com = stored_array(stored, "com_xyz", (3,)), stored_array(stored, "com_covariance", (3, 3))
         return StoredMotion(MotionModel.from_dict(motion), com, bool(stored.get("relative_to_sensor")))
+
+
+@contextmanager
+def opened_summary(folder: Path) -> Iterator[dict[str, Any]]:
+    """Its content. What is found missing or malformed while that is in use is reported as the file's fault."""
+    path = folder if folder.is_file() else folder / "summary.json"
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format"] != FORMAT:
+            raise InputError(f"it has format {stored['format']!r}, and this tumblest reads format {FORMAT}")
+        yield stored
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except InputError as error:

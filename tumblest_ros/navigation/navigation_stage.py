@@ -1,5 +1,7 @@
 """The navigation stage."""
 
+import re
+
 import numpy as np
 
 from tumblest_ros.arrays import Array
@@ -18,18 +20,21 @@ class NavigationStage:
     With `offline`, it waits for late IMU samples, and keeps in `histories` and `inputs` what smoothing needs.
     """
 
-    def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False, counts_inputs: bool = True
+    ) -> None:
         self._settings, self._frames, self._health, self._offline = settings, frames, health, offline
         self.histories: list[History] = []
         self.inputs: list[Synchronized[Registration]] = []
         # The chaser's attitude in the world at the next graph's first scan, where that must not be chosen freely.
         self.first_attitude: Array | None = None
+        self._counts_inputs = counts_inputs
         self._track_id, self._orbit_used = 0, False
         self.reset()
 
     def reset(self) -> None:
-        # Offline, registration has counted the same input's faults in the same tally.
-        health = Health(quiet=True) if self._offline else self._health
+        # In one process, registration has counted the same input's faults in the same tally.
+        health = self._health if self._counts_inputs else Health(quiet=True)
         self._inputs: Synchronizer[Registration] = Synchronizer(self._settings, self._frames, health, self._offline)
         self._navigator: Navigator | None = None
         self._registration_track_id = 0
@@ -57,14 +62,19 @@ class NavigationStage:
         try:
             self._navigator = self._navigator or self._begin(inputs)
             state = self._navigator.advance(inputs)
-            if state and not np.isfinite(state.T_world_chaser.sum() + state.chaser_covariance.sum()):
-                raise RuntimeError("the estimate is not finite")
-        except (RuntimeError, ValueError, IndexError) as error:
-            cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
-            self._health.note("graph_failed", f"the graph failed at {inputs.item.time:.3f} s and starts again: {cause}")
-            self._navigator = None
-            return None
+        except RuntimeError as error:
+            # GTSAM raises no type of its own. Anything else is a bug, and must show as one.
+            if not re.search("Indetermina[nt]", str(error)):
+                raise
+            return self._fail(inputs, "its linear system is indeterminate")
+        if state and not np.isfinite(state.T_world_chaser.sum() + state.chaser_covariance.sum()):
+            return self._fail(inputs, "the estimate is not finite")
         return state
+
+    def _fail(self, inputs: Synchronized[Registration], cause: str) -> NavigationState | None:
+        self._health.note("graph_failed", f"the graph failed at {inputs.item.time:.3f} s and starts again: {cause}")
+        self._navigator = None
+        return None
 
     def _is_void(self, navigator: Navigator, inputs: Synchronized[Registration]) -> bool:
         gained_outside_pose = inputs.chaser_pose is not None and navigator.start.outside_pose is None

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tumblest_ros.inertia.estimate import InertiaEstimate
-from tumblest_ros.io.output import OutputFolder
+from tumblest_ros.io.output import INSPECTION_EXTRAS, INSPECTION_FILES, OutputFolder
 from tumblest_ros.io.ply import mesh_ply, points_ply
 from tumblest_ros.io.summary import summary
 from tumblest_ros.offline.exports import mcap_bytes, tum_files
@@ -16,9 +16,7 @@ from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import COLUMNS, Trajectory
 from tumblest_ros.shape.meshing import Shape, reconstruct
 
-_FILES = ("states.csv", "smoothed.csv", "summary.json", "model.ply", "mesh.ply", "params.yaml", "report.html")
-_MCAP, _TUM = "estimates.mcap", ("chaser.tum", "target.tum")
-_TRACKS = "tracks.csv"
+_MCAP, *_TUM, _TRACKS = INSPECTION_EXTRAS
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class Results:
 class ResultsFolder(OutputFolder):
     def __init__(self, path: Path, mcap: bool = False, tum: bool = False, tracks: bool = False) -> None:
         super().__init__(
-            path, [*_FILES, *[_MCAP] * mcap, *_TUM * tum, *[_TRACKS] * tracks], optional=[_MCAP, *_TUM, _TRACKS]
+            path, [*INSPECTION_FILES, *[_MCAP] * mcap, *_TUM * tum, *[_TRACKS] * tracks], optional=INSPECTION_EXTRAS
         )
         self._mcap, self._tum, self._tracks = mcap, tum, tracks
 

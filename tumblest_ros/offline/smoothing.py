@@ -16,9 +16,8 @@ from tumblest_ros.inertia.inertia_stage import attitude_series
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.series import Log
 from tumblest_ros.navigation.batch import History, smooth
-from tumblest_ros.offline.trajectory import Estimate
 from tumblest_ros.rates.rate_stage import smooth_rates
-from tumblest_ros.records import Attitude, NavigationState, Rate, Registration
+from tumblest_ros.records import Attitude, Estimate, NavigationState, Rate, Registration
 from tumblest_ros.settings import Settings
 
 # A motion has eleven unknowns, so it comes near a few samples by chance. Those keep their measured attitudes.

@@ -8,7 +8,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.rates.unknown import is_known
-from tumblest_ros.records import Attitude, NavigationState, Rate, Stamped
+from tumblest_ros.records import Attitude, Estimate, Rate, Stamped
 
 COLUMNS = (
     "time",
@@ -21,17 +21,6 @@ COLUMNS = (
     "track_id",
     "confirmed",
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """One tracked scan."""
-
-    state: NavigationState
-    rate: Rate
-    # As in TrackStatus.
-    drift_sigma: float = 0.0
-    confirmed: bool = True
 
 
 @dataclass(frozen=True, eq=False)

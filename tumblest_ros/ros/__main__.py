@@ -5,6 +5,7 @@ import os
 import sys
 
 from tumblest_ros.errors import InputError
+from tumblest_ros.io.native_output import hide_solver_output
 from tumblest_ros.ros.configuration import node_environment
 from tumblest_ros.ros.interruption import Interruption
 from tumblest_ros.ros.supervisor import REFUSED
@@ -17,6 +18,7 @@ def main() -> None:
         sys.exit(f"usage: tumblest_node {{{','.join(names)}}} [--ros-args ...]")
     name = sys.argv[1]
     os.environ.update(node_environment())
+    hide_solver_output()
     with Interruption() as interruption:
         # Only now, since numpy and the middleware read the environment as they load.
         from tumblest_ros.ros.host import hosted

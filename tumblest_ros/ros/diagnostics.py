@@ -26,12 +26,14 @@ class Reporter:
         self._silent: dict[str, str] = {}
 
     def report(self) -> DiagnosticArray:
-        problems = self._silences() + self._recent_faults()
+        recent = self._recent_faults()
+        problems = [*self._silences(), *recent.values()]
+        level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         values = {f"received {source.topic}": str(source.count) for source in self._inputs}
         for name, fault in self._health.faults.copy().items():
             values |= {name: str(fault.count), f"{name} detail": fault.detail}
         status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            level=DiagnosticStatus.ERROR if self._health.bugs & recent.keys() else level,
             name=self._node.get_fully_qualified_name(),
             message="; ".join(problems) or "ok",
             hardware_id=self._node.get_namespace(),
@@ -52,10 +54,10 @@ class Reporter:
         self._silent = silent
         return list(silent.values())
 
-    def _recent_faults(self) -> list[str]:
+    def _recent_faults(self) -> dict[str, str]:
         # A copy, since a worker thread may be noting a fault.
         now, faults = time.monotonic(), self._health.faults.copy()
         for name, fault in faults.items():
             if fault.count != self._counted.get(name, (0, now))[0]:
                 self._counted[name] = fault.count, now
-        return [fault.detail for name, fault in faults.items() if now - self._counted[name][1] < _FAULT_SHOWN]
+        return {name: fault.detail for name, fault in faults.items() if now - self._counted[name][1] < _FAULT_SHOWN}

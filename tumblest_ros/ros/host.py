@@ -112,7 +112,7 @@ class Host(Node):
             try:
                 callback(message)
             except Exception as error:
-                self.health.note("node_error", f"dropped a message after {type(error).__name__}: {error}")
+                self.health.note_bug("node_error", "dropped a message", error)
 
         return guarded
 
@@ -141,7 +141,9 @@ class _RosLogHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         # rclpy ties each severity to a line of source.
-        if record.levelno >= logging.WARNING:
+        if record.levelno >= logging.ERROR:
+            self._logger.error(self.format(record))
+        elif record.levelno >= logging.WARNING:
             self._logger.warning(record.getMessage())
         else:
             self._logger.info(record.getMessage())

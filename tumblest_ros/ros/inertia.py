@@ -112,7 +112,7 @@ class InertiaNode:
                 if sample and self._stage.fit_due():
                     self._fit(sample)
             except Exception as error:
-                self._health.note("fit_failed", f"the inertia fit failed with {type(error).__name__}: {error}")
+                self._health.note_bug("fit_failed", "the inertia fit failed", error)
 
     def _fit(self, newest: _Sample) -> None:
         estimate = self._stage.fit()

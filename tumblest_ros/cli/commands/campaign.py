@@ -30,10 +30,10 @@ def campaign(
     from tumblest_ros.evaluation.campaign.cluster import connected, run_trials
     from tumblest_ros.evaluation.campaign.dispersion import Dispersion
     from tumblest_ros.evaluation.campaign.ledger import FILES, Ledger
+    from tumblest_ros.evaluation.campaign.report import campaign_report
     from tumblest_ros.evaluation.campaign.statistics import campaign_verdict, percentile_table
     from tumblest_ros.evaluation.campaign.trial import Plan
     from tumblest_ros.io.output import OutputFolder
-    from tumblest_ros.offline.report.campaign import campaign_report
     from tumblest_ros.settings.loading import load_settings, read_yaml, validate
     from tumblest_ros.sim.loading import load_scenario, robot_overrides
 

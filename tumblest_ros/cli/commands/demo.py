@@ -10,12 +10,12 @@ def demo(out: Out = Path("tumblest-demo"), params: Params = None, method: Method
     from tumblest_ros.cli.printing import print_outcome, print_table
     from tumblest_ros.cli.progress import progress
     from tumblest_ros.health import Health
+    from tumblest_ros.offline.comparison import beside_truth
     from tumblest_ros.offline.inspection import Inspection
     from tumblest_ros.offline.report.inspection import inspection_report
     from tumblest_ros.offline.results import ResultsFolder
     from tumblest_ros.offline.verdict import inspection_verdict
     from tumblest_ros.settings.loading import load_settings
-    from tumblest_ros.sim.comparison import beside_truth
     from tumblest_ros.sim.loading import load_scenario, robot_overrides
     from tumblest_ros.sim.simulation import Simulation
 

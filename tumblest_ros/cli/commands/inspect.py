@@ -46,18 +46,11 @@ def inspect(
         from tumblest_ros.cli.printing import print_outcome
         from tumblest_ros.cli.progress import progress
         from tumblest_ros.offline.inspection import Inspection
-        from tumblest_ros.offline.report.inspection import failure_report, inspection_report
         from tumblest_ros.offline.results import ResultsFolder
+        from tumblest_ros.offline.run import inspect_and_report
         from tumblest_ros.offline.verdict import inspection_verdict
-        from tumblest_ros.sim.truth import stored_truth
 
         folder, inspection = ResultsFolder(out, mcap, tum, tracks), Inspection.of(recording, settings, health)
-        try:
-            with progress("tracking", recording.scan_count) as advance:
-                results = folder.inspect(inspection, advance)
-        except InputError as cause:
-            folder.write_bytes("report.html", failure_report(str(bag), inspection, cause))
-            raise
-    truth = stored_truth(bag, inspection.live_trajectory(results.smoothed).times)
-    folder.write_bytes("report.html", inspection_report(str(bag), results, truth))
+        with progress("tracking", recording.scan_count) as advance:
+            results = inspect_and_report(bag, inspection, folder, advance)
     print_outcome(inspection_verdict(results), health, out)

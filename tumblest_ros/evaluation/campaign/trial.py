@@ -7,12 +7,12 @@ from scipy.stats import chi2
 
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.health import Health
+from tumblest_ros.offline.comparison import Errors, compare, prediction_error
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.settings import Settings
 from tumblest_ros.settings.section import Section
-from tumblest_ros.sim.comparison import Errors, compare, prediction_error
 from tumblest_ros.sim.scenario import Scenario
 from tumblest_ros.sim.simulation import Simulation
 

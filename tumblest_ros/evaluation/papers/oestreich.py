@@ -6,10 +6,10 @@ import numpy as np
 
 from tumblest_ros.evaluation.figure import Figure
 from tumblest_ros.health import Health
+from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.settings.loading import load_settings
-from tumblest_ros.sim.comparison import compare
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 

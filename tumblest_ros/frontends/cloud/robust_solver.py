@@ -2,10 +2,7 @@
 
 import importlib.util
 import logging
-import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -44,8 +41,7 @@ class RobustSolver:
             return None
         # Centred and in units of the noise bound, since KISS-Matcher works in float32 with absolute tolerances.
         source_centre, target_centre = source.mean(axis=0), target.mean(axis=0)
-        with _native_output_hidden():
-            scaled = self._solve((source - source_centre) / noise_bound, (target - target_centre) / noise_bound)
+        scaled = self._solve((source - source_centre) / noise_bound, (target - target_centre) / noise_bound)
         if scaled is None or not np.isfinite(scaled).all() or abs(np.linalg.det(scaled) - 1) > 1e-3:
             return None
         rotation = scaled[:3, :3]
@@ -112,17 +108,3 @@ _SOLVERS: dict[str, tuple[str, str, Callable[[Array, Array], Array | None]]] = {
     "kiss": ("KISS-Matcher", "kiss_matcher", _solve_kiss),
     "fgr": ("Open3D's fast global registration", "open3d", _solve_fgr),
 }
-
-
-@contextmanager
-def _native_output_hidden() -> Iterator[None]:
-    """Both libraries print their progress to stdout, which is for results."""
-    sys.stdout.flush()
-    saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(sink, 1)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
-        os.close(sink)

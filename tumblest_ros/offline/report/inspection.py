@@ -6,6 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from tumblest_ros.errors import InputError
+from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.report.frames import frames_section
 from tumblest_ros.offline.report.motion import SINCE_START, polhode_section, prediction_section, rates_section
@@ -16,7 +17,6 @@ from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.offline.verdict import inspection_verdict
 from tumblest_ros.shape.meshing import Shape
-from tumblest_ros.sim.comparison import compare
 from tumblest_ros.sim.truth import TruthSource
 
 # The first rates of a track are too rough to plot with the rest.
