@@ -87,7 +87,7 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         return CloudFrame(scan.stamp_ns, cloud, partial(self._segmenter.free_space, scan.points, cloud))
 
     def _keep(self, frame: CloudFrame, pose: CloudHypothesis, registration: Registration) -> None:
-        self._segmenter.seen_at(frame.cloud.points)
+        self._segmenter.seen_at(frame.cloud.points, registration)
         if self._offline:
             kept = self.clouds.setdefault(registration.track_id, KeptClouds())
             kept.offer(registration, frame.cloud, registration.T_target_sensor)

@@ -1,5 +1,7 @@
 """Gives the target's points of each scan: by detection at first, and then by where the track expects them."""
 
+import math
+
 import numpy as np
 
 from tumblest_ros.arrays import Array
@@ -13,12 +15,16 @@ from tumblest_ros.frontends.cloud.free_space import FreeSpace
 from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.tracker import Failure
-from tumblest_ros.records import NANOSECONDS, Candidate
+from tumblest_ros.geometry.rotations import angle_between
+from tumblest_ros.records import NANOSECONDS, Candidate, Registration
 from tumblest_ros.settings.registration import RegistrationSettings
 
 # Between detections that follow one which changed nothing, which bounds their cost.
 _WATCH_PERIOD_NS = NANOSECONDS // 4
-_DISSENTS = 2
+# So many detections of another thing end a track that was seen to turn. After the second number, fewer raise no doubt.
+_DISSENTS, _PROVEN = 2, 5
+# What has turned through this angle, with this share of it on the map, is one body.
+_RIGID_ANGLE, _RIGID_OVERLAP = math.radians(20), 0.7
 _CONTESTED = "another thing may be the target"
 # A track goes on while no more than the first share of its points lies the second, in radii, from the target.
 _MOST_FOREIGN, _FOREIGN = 0.12, 0.25
@@ -34,8 +40,11 @@ class Segmenter:
         self._latest: tuple[Epoch, Detection | Failure] | None = None
         # What the track followed last, and whether later scans may still change the choice of it.
         self._followed: Cluster | None = None
-        self._unsettled = self._is_whole = self._has_turned = False
-        self._dissents = 0
+        self._unsettled = self._is_whole = False
+        # Detections that saw it turn, and those in a row that chose something else.
+        self._turnings = self._dissents = 0
+        # The track has shown that what it follows is one rigid body, whichever parts of it seem to keep still.
+        self._turns_as_one = False
         self.doubt = ""
 
     @property
@@ -53,8 +62,8 @@ class Segmenter:
         found = self._detect(points, epoch)
         if isinstance(found, Failure):
             return found
-        self._followed = found.thing
-        self._adopt(found, has_turned=False)
+        self._followed, self._turnings, self._turns_as_one = found.thing, 0, False
+        self._adopt(found)
         return found.thing.points
 
     def chooses_otherwise(self, points: Array, epoch: Epoch) -> bool:
@@ -64,18 +73,18 @@ class Segmenter:
         found, followed = self._detect(points, epoch), self._followed
         assert followed is not None
         if isinstance(found, Detection) and found.thing.is_near(followed):
-            if self._holds_more_than(found.thing, followed):
+            if not self._turns_as_one and self._holds_more_than(found.thing, followed):
                 return True
-            self._adopt(found, has_turned=self._has_turned)
+            self._adopt(found)
             return False
         # Against a thing that was seen to turn, one scan's word is not enough.
-        if isinstance(found, Detection):
-            self._dissents += 1
-            self.doubt = _CONTESTED
-            return not self._has_turned or self._dissents >= _DISSENTS
-        if found.fault == "target_ambiguous":
-            self.doubt = found.reason
-        return False
+        self._dissents += isinstance(found, Detection)
+        if self._turnings < _PROVEN or self._dissents >= _DISSENTS:
+            if isinstance(found, Detection):
+                self.doubt = _CONTESTED
+            elif found.fault == "target_ambiguous":
+                self.doubt = found.reason
+        return isinstance(found, Detection) and (not self._turnings or self._dissents >= _DISSENTS)
 
     def isolate(self, points: Array, epoch: Epoch, expected: Expectation) -> Array:
         """The target's points, or none."""
@@ -99,9 +108,11 @@ class Segmenter:
         if scene := self._scene_of(points, epoch):
             self._background = Background(scene, target)
 
-    def seen_at(self, target: Array) -> None:
+    def seen_at(self, target: Array, registration: Registration) -> None:
         """Take note of a tracked cloud."""
         self._followed = Cluster.of(target)
+        turned = angle_between(registration.T_target_sensor[:3, :3], np.eye(3)) > _RIGID_ANGLE
+        self._turns_as_one |= bool(turned and self._turnings and registration.inlier_fraction > _RIGID_OVERLAP)
         if self.doubt == RUNS_OFF and self._is_whole:
             self.doubt = ""
         if self._detector.hint is not None:
@@ -118,10 +129,11 @@ class Segmenter:
         apart = followed.distances_to(sample_of(thing.points, 2000)) > _FOREIGN * thing.radius
         return bool(np.mean(apart & self._scene.image.holds(followed.sample)) > _MOST_FOREIGN)
 
-    def _adopt(self, found: Detection, has_turned: bool) -> None:
-        self._has_turned, self._dissents = has_turned or found.turns, 0
-        assert self._scene is not None
-        self._background = Background(self._scene, found.thing.points)
+    def _adopt(self, found: Detection) -> None:
+        self._turnings, self._dissents = self._turnings + found.turns, 0
+        if not self._turns_as_one:
+            assert self._scene is not None
+            self._background = Background(self._scene, found.thing.points)
         self._unsettled, self.doubt, self._is_whole = not found.settled, found.doubt, False
 
     def _is_due(self, epoch: Epoch) -> bool:
