@@ -125,8 +125,9 @@ def test_a_run_with_nothing_usable_says_why_and_keeps_its_faults(simulation, tmp
 
 class TestOpenChoice:
     @pytest.fixture(scope="class")
-    def pair(self, tmp_path_factory):
-        prop = {"size": (0.3, 0.3, 0.45), "xyz": (-0.4, -0.7, 0.0), "xyzw": (0.2, 0.3, 0.1, 0.9)}
+    @classmethod
+    def pair(cls, tmp_path_factory):
+        prop = {"size": (0.2, 0.2, 0.3), "xyz": (0.0, -0.6, 0.0), "xyzw": (0.2, 0.3, 0.1, 0.9)}
         scene = {"duration": 5.0, "chaser.path": "stationary", "chaser.aim_deg": (-14.0, 0.0), "world.props": [prop]}
         scene |= {"target.rate_dps": (0.0, 0.0, 0.0), "target.attitude_xyzw": (0.3, -0.2, 0.4, 0.84)}
         write_bag(Simulation(load_scenario("astrobee", scene)), bag := tmp_path_factory.mktemp("pair") / "bag")

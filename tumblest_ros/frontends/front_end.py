@@ -83,6 +83,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         """Offline: carries a track on from the poses `lead_in`, and gives a registration or None for each frame.
 
         `frames` begin with that of the last pose, for which nothing is given. Their epochs may run backwards.
+        It stops at the first doubt.
         """
         tracker, frames = self.trackers[track_id], iter(frames)
         manager = TrackManager.resumed(Track.resumed(tracker, lead_in), [epoch for epoch, _ in lead_in])
@@ -90,10 +91,13 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         self._resume(*next(frames), lead_in[-1][1], tracker)
         for epoch, item in frames:
             outcome = self._follow(manager, item, epoch)
-            if isinstance(outcome, Failure):
-                yield None
-            else:
-                yield self._report(item, track_id, tracker, outcome[0], replace(outcome[1], links=()), TrackStatus())
+            registration = None
+            if not isinstance(outcome, Failure):
+                frame, pose = outcome
+                registration = self._report(item, track_id, tracker, frame, replace(pose, links=()), TrackStatus())
+            if self._doubt() or manager.doubt:
+                return
+            yield registration
 
     def _resume(self, epoch: Epoch, item: ItemT, known: Registration, tracker: Tracker[FrameT, HypothesisT]) -> None:
         """Show the scene and the tracker a frame whose pose is known."""
@@ -156,8 +160,10 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
 
     def _status(self) -> TrackStatus:
         if self._manager is None:
-            return TrackStatus(TrackState.SEARCHING, "", self._candidates())
+            return TrackStatus(TrackState.SEARCHING, self._past_doubt, self._candidates())
         state, doubt = self._manager.state, self._doubt() or self._manager.doubt
+        if not self._manager.established:
+            doubt = doubt or self._past_doubt
         if doubt and state is not TrackState.LOST:
             state = TrackState.TENTATIVE
         return TrackStatus(state, doubt, self._candidates())
@@ -194,8 +200,12 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         self._restarted = False
         self._forget_scene()
         self._drop_track()
+        # The doubt with which the last established track ended. Its fit stands until the next one has its own.
+        self._past_doubt = ""
 
     def _drop_track(self) -> None:
+        if self._manager and self._manager.established:
+            self._past_doubt = self._doubt() or self._manager.doubt
         self._manager = None
         self._forget_target()
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from tumblest_ros.navigation.problem import guess_com
 from tumblest_ros.records import NavigationState, Registration
+from tumblest_ros.stats.gates import widest_sigma
 
 # In target radii, on each axis. A mass within a sphere, wherever it lay, would give 0.45; few lie near the rim.
 _SPREAD = 1 / 3
@@ -28,23 +29,15 @@ class VisualCentre:
         self._views, self._radius = self._views + 1, seen.target_radius
 
     def inform(self, state: NavigationState) -> NavigationState:
-        """A Kalman update. More views place this centre better, but bring it no nearer to that of the mass."""
-        if not state.metric:
+        """A Kalman update of the mean. The covariances stay, since a mass may well lie far from the middle."""
+        # A sigma wider than the graph's own prior marks a fault, and cannot weigh one centre against the other.
+        if not state.metric or widest_sigma(state.com_covariance) > self._radius:
             return state
+        # More views place this centre better, but bring it no nearer to that of the mass.
         noise = np.linalg.inv(self._weight / self._views) * (_SPREAD * self._radius) ** 2
-        gain = np.linalg.solve(state.com_covariance + noise, state.com_covariance).T
-        shift, kept = gain @ (np.linalg.solve(self._weight, self._moment) - state.com), np.eye(3) - gain
+        offset = np.linalg.solve(self._weight, self._moment) - state.com
+        shift = state.com_covariance @ np.linalg.solve(state.com_covariance + noise, offset)
+        # The chaser's position is measured from the centre of mass, and shares its error.
         pose = state.T_world_chaser.copy()
         pose[:3, 3] -= state.target.R_world_body @ shift
-        # The chaser's position is measured from the centre of mass, and shares its error.
-        R_chaser_target = pose[:3, :3].T @ state.target.R_world_body
-        mapping, added = np.eye(6), np.zeros((6, 6))
-        mapping[3:, 3:] = R_chaser_target @ kept @ R_chaser_target.T
-        added[3:, 3:] = R_chaser_target @ gain @ noise @ gain.T @ R_chaser_target.T
-        return replace(
-            state,
-            T_world_chaser=pose,
-            chaser_covariance=mapping @ state.chaser_covariance @ mapping.T + added,
-            com=state.com + shift,
-            com_covariance=kept @ state.com_covariance @ kept.T + gain @ noise @ gain.T,
-        )
+        return replace(state, T_world_chaser=pose, com=state.com + shift)

@@ -89,7 +89,7 @@ class Retracker:
         lead_in = [(self._epoch(place, direction), self._tracked[place]) for place in behind[-_LEAD_IN:]]
         frames = ((self._epoch(place, direction), spool[place]) for place in walk)
         found = self._pipeline.registration.retrack(self._track_id, lead_in, frames)
-        self._tracked |= {place: seen for place, seen in zip(walk[1:], found, strict=True) if seen}
+        self._tracked |= {place: seen for place, seen in zip(walk[1:], found, strict=False) if seen}
 
     def _epoch(self, place: int, direction: int) -> Epoch:
         epoch = self._pipeline.registration.epochs[place]

@@ -66,6 +66,9 @@ class InertiaNode:
         self._queue(_Sample(conversion.read_attitude(rate.stamp_ns, message.target), rate, message.target))
 
     def _on_status(self, status: msg.TrackStatus) -> None:
+        if self._doubt and status.track_id != self._track_id:
+            # A fit that was in doubt to its end is not released when the next track is sound.
+            self._change_track(None)
         with self._lock:
             changed, self._doubt = bool(status.doubt) != bool(self._doubt), status.doubt
             if changed and self._latest.track_id:

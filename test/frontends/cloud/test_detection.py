@@ -61,19 +61,27 @@ def test_a_panel_beside_the_target_stays_out_of_it(gap):
     assert worst_deg(run.errors.attitude) < 1
 
 
-@pytest.mark.parametrize("scene", [{}, ARM, {"world.room": (6.0, 3.0, 2.6)}], ids=["alone", "with arm", "in a room"])
+@pytest.mark.parametrize("scene", [{}, {"world.room": (6.0, 3.0, 2.6)}], ids=["alone", "in a room"])
 def test_a_target_at_rest_is_found_where_nothing_else_could_be_it(scene):
     run = inspect("astrobee", AT_REST | scene)
     assert (len(run.live.times), run.smoothed.doubt) == (8, "")
     assert share_of_model_on_target(run) > 0.97
 
 
+def test_a_target_at_rest_beside_something_cut_off_is_found_and_doubted():
+    run = inspect("astrobee", AT_REST | ARM)
+    assert "has not been seen to turn" in run.smoothed.doubt
+    assert len(run.live.times) == 8
+    assert share_of_model_on_target(run) > 0.97
+
+
 class TestOpenChoice:
-    SCENE = AT_REST | ASIDE | {"world.props": [LARGER_AND_NEARER | {"xyz": (-0.4, -0.7, 0.0)}]}
+    SCENE = AT_REST | ASIDE | {"world.props": [{"size": (0.2, 0.2, 0.3), "xyz": (0.0, -0.6, 0.0), "xyzw": TILTED}]}
 
     @pytest.fixture(scope="class")
-    def inspection(self):
-        return tracked("astrobee", self.SCENE)
+    @classmethod
+    def inspection(cls):
+        return tracked("astrobee", cls.SCENE)
 
     def test_nothing_is_followed_and_both_are_listed(self, inspection):
         with pytest.raises(InputError, match=r"could be at \S+ or \S+; choose one with --target"):
@@ -126,3 +134,60 @@ def test_a_crop_picks_the_target_out_of_a_pair():
     run = inspect("astrobee", STILL, crop, pair)
     assert len(run.live.times) == 8
     assert share_of_model_on_target(run) > 0.97
+
+
+def test_a_still_neighbour_does_not_take_over_when_the_target_leaves():
+    def hide_target(index, points):
+        return points if index < 7 else points[points[:, 0] > 0]
+
+    scene = TestOpenChoice.SCENE | {"duration": 14.0, "target.rate_dps": (0, 9, 9)}
+    scene |= {"world.props": [{"size": (0.3, 0.3, 0.3), "xyz": (0.0, -0.75, 0.0), "xyzw": TILTED}]}
+    registrations = tracked("astrobee", scene, alter=each_scan(hide_target)).pipeline.registrations
+    assert registrations[6].status.state is TrackState.CONFIRMED
+    assert not any(each.tracking for each in registrations[7:])
+
+
+def test_a_point_beside_a_neighbour_waits_for_the_target():
+    def hide_target(index, points):
+        return points if index else points[points[:, 0] > 0]
+
+    scene = TestOpenChoice.SCENE | {"world.props": [LARGER_AND_NEARER | {"xyz": (-0.3, -0.55, 0.0)}]}
+    run = inspect("astrobee", scene, {"registration.target": [-0.2, -0.07, 1.15]}, each_scan(hide_target))
+    assert [each.tracking for each in run.registrations] == [False] + [True] * 7
+    assert share_of_model_on_target(run) > 0.97
+
+
+def test_a_first_scan_of_stray_returns_does_not_blind_it():
+    strays = np.random.default_rng(0).uniform([-1, -1, 1], [1, 1, 5], (60, 3))
+    run = inspect("astrobee", STILL, alter=each_scan(lambda index, points: points if index else strays))
+    assert len(run.errors.times) == 7
+
+
+@pytest.mark.parametrize("side", [1, -1], ids=["ahead", "behind"])
+def test_a_lidar_that_sees_all_round_follows_the_target_and_not_the_room(side):
+    bearings, elevations = np.mgrid[0 : 2 * np.pi : 0.01, -0.4:0.4:0.01].reshape(2, -1)
+    room = 4 * np.column_stack([np.sin(bearings), np.tan(elevations), np.cos(bearings)])
+
+    def in_room(index, points):
+        target = points * [side, 1, side]
+        return np.vstack([target, room[side * room[:, 2] < 3.9]])
+
+    settings = {"imu.use": False} | ({} if side > 0 else {"registration.target": [0.0, -0.07, -1.3]})
+    scene = STILL | {"target.rate_dps": (0, 9, 9)}
+    last = tracked("astrobee", scene, settings, each_scan(in_room)).pipeline.registrations[-1]
+    assert last.tracking
+    assert 1 < side * last.centroid[2] < 1.5
+
+
+def test_a_doubt_outlasts_its_track():
+    def replace_with_ball(index, points):
+        directions = np.random.default_rng(index).normal(size=(6000, 3))
+        ball = 0.2 * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        return points if index < 6 else ball[ball[:, 2] < 0] + [0.5, 0, 1.5]
+
+    scene = AT_REST | ARM | {"duration": 30.0}
+    statuses = [
+        each.status for each in tracked("astrobee", scene, alter=each_scan(replace_with_ball)).pipeline.registrations
+    ]
+    assert TrackState.SEARCHING in {each.state for each in statuses[6:]}
+    assert all(each.doubt for each in statuses[5:])

@@ -19,7 +19,6 @@ _ROUTINE = (0.6, 0.25, 1.8)
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CloudHypothesis(Hypothesis):
     fit: Fit
-    violation: float
 
 
 def needs_no_second_opinion(cloud: DownsampledCloud, fit: Fit, noise: float) -> bool:
@@ -49,5 +48,4 @@ def weigh_evidence(
         inlier_fraction=overlap,
         residual_rms=fit.residual_rms,
         fit=fit,
-        violation=violation,
     )

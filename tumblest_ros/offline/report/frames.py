@@ -31,7 +31,8 @@ def frames_section(
 ) -> list[Section]:
     """`registrations` are by stamp, and those that are tracked are in the frame of `model`."""
     scans = [frame.points for frame in frames if isinstance(frame, Scan) and len(frame.points) > 10]
-    view = FieldOfView.of(max(scans, key=len)) if scans else None
+    fullest = max(scans, key=len, default=None)
+    view = None if fullest is None else FieldOfView.of(fullest, fullest)
     canvas = _DepthCanvas(scans, view) if view else None
     pictures = []
     for frame in frames:

@@ -85,8 +85,8 @@ class Background:
     def reaches(self, expected: Expectation) -> bool:
         return int((expected.distances(self._points) < 1).sum()) >= FEWEST_POINTS / 4
 
-    def isolate(self, scene: Scene, expected: Expectation) -> Array:
-        """The target's points, or none."""
+    def isolate(self, scene: Scene, expected: Expectation) -> tuple[Array, bool]:
+        """The target's points, or none; and whether they lie elsewhere than expected."""
         self._advance(scene)
         near = scene.points[expected.distances(scene.points) < _NEIGHBOURHOOD**2]
         if len(self._points):
@@ -97,12 +97,12 @@ class Background:
         beside = sample_of(near[~unknown], 3000)
         parts = [each for each in split(near[unknown], scene.view) if self._is_target(each, expected, beside, scene)]
         parts = _without_strays(parts)
-        if sum(map(len, parts)) < FEWEST_POINTS:
+        if is_elsewhere := sum(map(len, parts)) < FEWEST_POINTS:
             parts = self._elsewhere(scene, expected)
         target = Cluster.joining(parts).points if parts else near[:0]
         if parts:
             self._learn(scene, target, expected)
-        return target
+        return target, is_elsewhere
 
     def _advance(self, scene: Scene) -> None:
         rotation, self._epoch = scene.epoch.R_gyro_sensor.T @ self._epoch.R_gyro_sensor, scene.epoch

@@ -88,9 +88,12 @@ class Detector:
         settled = has_changed and not doubt and self._turnings > (_CONVINCING if rivals else 1)
         if settled:
             # The next detection follows a loss, by when these scans will be stale.
-            self._previous, self._older, self._shift, self._turnings = None, None, np.zeros(3), 0
+            self.forget_scans()
             self._has_seen_a_mover = True
         return Detection(thing, settled, doubt, turns)
+
+    def forget_scans(self) -> None:
+        self._previous, self._older, self._shift, self._turnings = None, None, np.zeros(3), 0
 
     def _is_chosen(self, thing: Cluster) -> bool:
         return self._chosen is not None and thing.is_near(self._chosen)
@@ -132,9 +135,9 @@ class Detector:
         compact = [group for group in possible if not is_flat(Cluster.joining(group))]
         if len(compact) != 1 or (cue is None and len(possible) > 1):
             return self._leave_open(possible or groups, movers, scene)
-        if len(possible) > 1:
-            self._list(possible, movers)
-        return compact[0], _RIVALS if len(possible) > 1 else ""
+        if len(groups) > 1:
+            self._list(groups, movers)
+        return compact[0], _RIVALS if len(groups) > 1 else ""
 
     def _leave_open(
         self, groups: list[list[Cluster]], movers: list[Cluster], scene: Scene
@@ -148,7 +151,10 @@ class Detector:
     def _pointed_at(self, scene: Scene, hint: Array) -> tuple[list[Cluster], str] | Failure:
         gaps = [math.sqrt(squared_norms(thing.points - hint).min()) for thing in scene.things]
         thing = scene.things[int(np.argmin(gaps))]
-        if min(gaps) < max(thing.radius, _POINTING_SLACK * float(np.linalg.norm(hint))):
+        # A point within the thing lies behind its surface, and not beside it.
+        slack = _POINTING_SLACK * float(hint @ hint) ** 0.5
+        in_line = squared_norms(np.cross(thing.points, hint)).min() < slack**2 * (hint @ hint)
+        if min(gaps) < slack or (in_line and min(gaps) < 2 * thing.radius):
             return [thing], ""
         listed = self._list([[each] for each in scene.things], [])
         return Failure("target_not_found", f"nothing stands at {_xyz(hint)} in the sensor's frame, but at {listed}")

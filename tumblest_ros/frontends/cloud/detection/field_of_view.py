@@ -26,21 +26,26 @@ _ASPECT, _CENTRED = 0.6, 0.85
 
 
 class FieldOfView:
-    def __init__(self, axes: Array, pitch: float) -> None:
-        self.axes = axes
+    def __init__(self, axes: Array, pitch: float, returns: int) -> None:
+        self.axes, self._returns = axes, returns
         # The angle between neighbouring pixels.
         self.pitch = pitch
         # How far out anything has been seen, in the image plane: left, up, right, down.
         self._reach = np.zeros(4)
 
     @classmethod
-    def of(cls, points: Array) -> "FieldOfView | None":
-        """None where the points share their directions. On a square grid the sixth-nearest neighbour is diagonal."""
-        axes = boresight(points)
+    def of(cls, points: Array, ahead: Array) -> "FieldOfView | None":
+        """Facing the points `ahead`. None where all points share their directions."""
+        axes = boresight(ahead)
         directions = angles(points @ axes)
         distances, _ = KDTree(directions).query(directions[:: len(directions) // 500 + 1], k=7)
+        # On a square grid the sixth-nearest neighbour is diagonal.
         pitch = float(np.median(distances[:, 6])) / math.sqrt(2)
-        return cls(axes, pitch) if pitch > 1e-7 else None
+        return cls(axes, pitch, len(points)) if pitch > 1e-7 else None
+
+    def is_outdone_by(self, points: Array) -> bool:
+        """Whether a scan is much fuller than the one that this came from, which may have held only stray returns."""
+        return len(points) > 2 * self._returns
 
     @property
     def half_angles(self) -> Array:

@@ -16,6 +16,8 @@ from tumblest_ros.frontends.epoch import Epoch
 
 # A plane is part of the surroundings if it runs off this share of one side of the picture, or spans this angle.
 _LONG_CUT, _WIDE = 0.4, math.radians(55)
+# What spans this angle surrounds the sensor, as a room does a lidar.
+_ALL_ROUND = math.radians(150)
 # The share of the scan that a piece of a plane must hold to count for that angle.
 _LARGE = 0.1
 _MOST_PLANES = 8
@@ -64,7 +66,7 @@ class Scene:
     def things(self) -> list[Cluster]:
         """The clusters that could be a target."""
         fewest = max(FEWEST_POINTS, _LEAST_THING * len(self.points))
-        large = [cluster for cluster in self.clusters if len(cluster) >= fewest]
+        large = [cluster for cluster in self.clusters if len(cluster) >= fewest and _span(cluster.sample) < _ALL_ROUND]
         return [cluster for cluster in large if self._free_share(cluster) >= _LEAST_FREE]
 
     def main_plane(self, points: Array) -> Plane | None:

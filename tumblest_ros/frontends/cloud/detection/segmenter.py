@@ -26,6 +26,9 @@ _DISSENTS, _PROVEN = 2, 5
 # What has turned through this angle, with this share of it on the map, is one body.
 _RIGID_ANGLE, _RIGID_OVERLAP = math.radians(20), 0.7
 _CONTESTED = "another thing may be the target"
+_DISPLACED = "what is followed is not where the target was, and has not been seen to turn"
+# With this share of a scan's points, a thing is all that there is.
+_ALL = 0.95
 # A track goes on while no more than the first share of its points lies the second, in radii, from the target.
 _MOST_FOREIGN, _FOREIGN = 0.12, 0.25
 
@@ -37,10 +40,12 @@ class Segmenter:
         self._view: FieldOfView | None = None
         self._scene: Scene | None = None
         self._background: Background | None = None
+        # While the target stands free no background is kept, only the latest scan, its epoch and the target in it.
+        self._standing_free: tuple[Array, Epoch, Array] | None = None
         self._latest: tuple[Epoch, Detection | Failure] | None = None
         # What the track followed last, and whether later scans may still change the choice of it.
         self._followed: Cluster | None = None
-        self._unsettled = self._is_whole = False
+        self._unsettled = self._is_whole = self._is_displaced = False
         # Detections that saw it turn, and those in a row that chose something else.
         self._turnings = self._dissents = 0
         # The track has shown that what it follows is one rigid body, whichever parts of it seem to keep still.
@@ -57,6 +62,9 @@ class Segmenter:
 
     def acquire(self, points: Array, epoch: Epoch) -> Array | Failure:
         """The target's points, where there is no track."""
+        if self._view and self._view.is_outdone_by(points):
+            self._view = self._scene = None
+            self._detector.forget_scans()
         if not self._is_due(epoch) and self._latest and isinstance(self._latest[1], Failure) and self.candidates:
             return self._latest[1]
         found = self._detect(points, epoch)
@@ -94,14 +102,20 @@ class Segmenter:
 
     def _isolate(self, points: Array, epoch: Epoch, expected: Expectation) -> Array:
         cropped, background = self._cropped(points), self._background
-        if not (background and background.reaches(expected)) and (alone := expected.alone_in(cropped)) is not None:
-            self._background = None
-            return alone
-        scene = self._scene_of(points, epoch)
-        if scene is None:
+        self._is_displaced = False
+        if self._view_of(points, cropped) is None:
             return points[:0]
-        self._background = background or Background(scene, scene.points)
-        return self._background.isolate(scene, expected)
+        if not (background and background.reaches(expected)) and (alone := expected.alone_in(cropped)) is not None:
+            self._background, self._standing_free = None, (points, epoch, alone)
+            return alone
+        if background is None and self._standing_free:
+            self.resume(*self._standing_free)
+        scene = self._scene_of(points, epoch)
+        assert scene is not None
+        self._background = background = self._background or Background(scene, scene.points)
+        target, is_elsewhere = background.isolate(scene, expected)
+        self._is_displaced = is_elsewhere and (len(target) < _ALL * len(cropped))
+        return target
 
     def resume(self, points: Array, epoch: Epoch, target: Array) -> None:
         """Go on from a scan in which the target's points are known."""
@@ -115,7 +129,10 @@ class Segmenter:
         self._turns_as_one |= bool(turned and self._turnings and registration.inlier_fraction > _RIGID_OVERLAP)
         if self.doubt == RUNS_OFF and self._is_whole:
             self.doubt = ""
-        if self._detector.hint is not None:
+        if self._is_displaced and not self._crop:
+            # The user's point no longer vouches for it either.
+            self.doubt, self._unsettled, self._detector.hint = _DISPLACED, True, None
+        elif self._detector.hint is not None:
             self._detector.hint = target[squared_norms(target - target.mean(axis=0)).argmin()]
 
     def free_space(self, points: Array, target: DownsampledCloud) -> FreeSpace:
@@ -134,7 +151,8 @@ class Segmenter:
         if not self._turns_as_one:
             assert self._scene is not None
             self._background = Background(self._scene, found.thing.points)
-        self._unsettled, self.doubt, self._is_whole = not found.settled, found.doubt, False
+        self._unsettled, self.doubt = not found.settled, found.doubt
+        self._is_whole = self._is_displaced = False
 
     def _is_due(self, epoch: Epoch) -> bool:
         return self._latest is None or epoch.stamp_ns - self._latest[0].stamp_ns >= _WATCH_PERIOD_NS
@@ -150,12 +168,20 @@ class Segmenter:
         if self._scene and self._scene.epoch is epoch:
             return self._scene
         cropped = self._cropped(points)
-        self._view = self._view or FieldOfView.of(points)
-        if self._view is None or len(cropped) < FEWEST_POINTS:
+        if (view := self._view_of(points, cropped)) is None:
             return None
-        self._view.widen(points)
-        self._scene = Scene(cropped, self._view, epoch, all_things=self._crop is not None)
+        view.widen(points)
+        self._scene = Scene(cropped, view, epoch, all_things=self._crop is not None)
         return self._scene
+
+    def _view_of(self, points: Array, cropped: Array) -> FieldOfView | None:
+        """None for a scan that shows too little. A lidar that sees all round is taken to face the user's choice."""
+        if len(cropped) < FEWEST_POINTS:
+            return None
+        if self._view is None:
+            hint = self._detector.hint
+            self._view = FieldOfView.of(points, hint[None] if hint is not None and hint.any() else cropped)
+        return self._view
 
     def _cropped(self, points: Array) -> Array:
         if self._crop is None:
