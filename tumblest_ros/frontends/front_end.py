@@ -83,19 +83,20 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         """Offline: carries a track on from the poses `lead_in`, and gives a registration or None for each frame.
 
         `frames` begin with that of the last pose, for which nothing is given. Their epochs may run backwards.
-        It stops at the first doubt.
+        It stops at the first doubt, and at a miss before a rate is known, since nothing then bounds the next pose.
         """
         tracker, frames = self.trackers[track_id], iter(frames)
         manager = TrackManager.resumed(Track.resumed(tracker, lead_in), [epoch for epoch, _ in lead_in])
         self._forget_scene()
         self._resume(*next(frames), lead_in[-1][1], tracker)
+        has_rate = len(lead_in) > 1
         for epoch, item in frames:
             outcome = self._follow(manager, item, epoch)
             registration = None
             if not isinstance(outcome, Failure):
-                frame, pose = outcome
+                (frame, pose), has_rate = outcome, True
                 registration = self._report(item, track_id, tracker, frame, replace(pose, links=()), TrackStatus())
-            if self._doubt() or manager.doubt:
+            if self._doubt() or manager.doubt or not has_rate:
                 return
             yield registration
 
