@@ -34,7 +34,7 @@ USELESS_SIGMA, _MAPPING_SIGMA = math.radians(3), math.radians(2)
 # Both rise to this share of the step, since after a large one the next view overlaps this one alone.
 _STEP_SHARE, _LARGEST_STEP = 0.2, math.radians(35)
 # The sigma beyond which a prediction says less than none does at the start.
-_ADRIFT = math.radians(30)
+ADRIFT = math.radians(30)
 # A target in plain view does not get this far from its prediction; what fits there is a 90 or 180 degree look-alike.
 _LEAP = math.radians(60)
 # A hand or a collision may put it this far off.
@@ -76,7 +76,7 @@ class Track(Generic[FrameT, HypothesisT]):
             return [Ranked(near, near.misfit + student_cost(distance, 3, _FREEDOMS))]
         found = self.tracker.relocalise(frame, prior)
         # A prediction that has lost its way cannot rule a side out, nor vouch for one.
-        adrift = prior.attitude_sigma > _ADRIFT
+        adrift = prior.attitude_sigma > ADRIFT
         after_gap |= adrift
         ranked = sorted(filter(None, (_rank(each, prior, after_gap) for each in found)), key=lambda each: each.cost)
         if not ranked:
@@ -106,7 +106,7 @@ class Track(Generic[FrameT, HypothesisT]):
     @staticmethod
     def _step(chosen: HypothesisT, prior: PosePrior) -> float:
         """The angle turned since the frame before; nothing after a gap."""
-        if prior.resting_attitude is None or math.isinf(prior.position_sigma) or prior.attitude_sigma > _ADRIFT:
+        if prior.resting_attitude is None or math.isinf(prior.position_sigma) or prior.attitude_sigma > ADRIFT:
             return 0.0
         return min(float(angle_between(prior.resting_attitude, chosen.T_target_sensor[:3, :3])), _LARGEST_STEP)
 

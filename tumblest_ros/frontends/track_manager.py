@@ -8,7 +8,7 @@ from typing import Generic
 
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_prior import PosePrior
-from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, MARGIN, UNKNOWN_SIDE, UNOBSERVABLE, Track
+from tumblest_ros.frontends.track import ADRIFT, AMBIGUOUS, CONTRADICTED, MARGIN, UNKNOWN_SIDE, UNOBSERVABLE, Track
 from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support
 from tumblest_ros.records import NANOSECONDS, TrackState
 
@@ -104,6 +104,9 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         return outcome
 
     def _choose(self, epoch: Epoch, frame: FrameT, prior: PosePrior) -> HypothesisT | Failure:
+        if self._strikes > self._hits and prior.attitude_sigma > ADRIFT:
+            # More of the target is unknown than known, and the prediction can no longer tell a look-alike side.
+            return UNKNOWN_SIDE
         ranked = self.track.explain(frame, prior, self._after_gap)
         if isinstance(ranked, Failure):
             return ranked
