@@ -151,6 +151,6 @@ def test_a_lost_target_is_sought_twice_a_second():
 def test_a_young_track_that_is_adrift_takes_no_side_however_well_it_fits():
     run = Run()
     assert [run.see(pose(34 * step)) for step in (1, 2)] == [34, 68]
-    for _ in range(6):
-        assert run.see(pose(0, Support.UNKNOWN)) is UNKNOWN_SIDE
+    for step in range(3, 9):
+        assert run.see(pose(34 * step, Support.UNKNOWN)) is UNKNOWN_SIDE
     assert run.see(pose(34 * 9 - 90)) is UNKNOWN_SIDE
