@@ -41,9 +41,8 @@ def close_loops(
         for factor in _factors(nodes, key, tracker):
             graph.add(factor)
     solved = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
-    marginals = gtsam.Marginals(graph, solved)
     corrections = [solved.atPose3(key).matrix() @ inverse(node.T_target_sensor) for key, node in enumerate(nodes)]
-    sigmas = [math.sqrt(marginals.marginalCovariance(key)[:3, :3].trace()) for key in range(len(nodes))]
+    sigmas = _attitude_sigmas(graph, solved).tolist()
     latest = np.searchsorted([each.stamp_ns for each in seen], [each.stamp_ns for each in registrations], "right") - 1
     return [
         replace(
@@ -53,6 +52,13 @@ def close_loops(
         )
         for each, key in zip(registrations, np.maximum(latest, 0).tolist(), strict=True)
     ]
+
+
+def _attitude_sigmas(graph: gtsam.NonlinearFactorGraph, solved: gtsam.Values) -> Array:
+    """RMS, by key. By QR, since GTSAM's Cholesky fails where a view is sharp in one direction and blind in another."""
+    jacobian, _ = graph.linearize(solved).jacobian()
+    root = np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
+    return np.sqrt((root**2).sum(axis=1).reshape(-1, 6)[:, :3].sum(axis=1))
 
 
 def _frame(stamp_ns: int, cloud: DownsampledCloud) -> CloudFrame:
