@@ -42,7 +42,7 @@ def close_loops(
             graph.add(factor)
     solved = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
     corrections = [solved.atPose3(key).matrix() @ inverse(node.T_target_sensor) for key, node in enumerate(nodes)]
-    sigmas = _attitude_sigmas(graph, solved).tolist()
+    sigmas = attitude_sigmas(graph, solved).tolist()
     latest = np.searchsorted([each.stamp_ns for each in seen], [each.stamp_ns for each in registrations], "right") - 1
     return [
         replace(
@@ -54,7 +54,7 @@ def close_loops(
     ]
 
 
-def _attitude_sigmas(graph: gtsam.NonlinearFactorGraph, solved: gtsam.Values) -> Array:
+def attitude_sigmas(graph: gtsam.NonlinearFactorGraph, solved: gtsam.Values) -> Array:
     """RMS, by key. By QR, since GTSAM's Cholesky fails where a view is sharp in one direction and blind in another."""
     jacobian, _ = graph.linearize(solved).jacobian()
     root = np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
