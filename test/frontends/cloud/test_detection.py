@@ -5,8 +5,9 @@ import pytest
 from inspections import each_scan, inspect, tracked, worst_deg
 
 from tumblest_ros import InputError
+from tumblest_ros.frontends.cloud.detection.segmenter import Segmenter
 from tumblest_ros.geometry.rotations import inverse, transform
-from tumblest_ros.records import TrackState
+from tumblest_ros.records import Scan, TrackState
 
 STILL = {"duration": 8.0, "chaser.path": "stationary"}
 AT_REST = STILL | {"target.rate_dps": (0.0, 0.0, 0.0), "target.attitude_xyzw": (0.3, -0.2, 0.4, 0.84)}
@@ -191,3 +192,11 @@ def test_a_doubt_outlasts_its_track():
     ]
     assert TrackState.SEARCHING in {each.state for each in statuses[6:]}
     assert all(each.doubt for each in statuses[5:])
+
+
+def test_a_fuller_scan_is_detected_afresh_within_one_frame():
+    inspection = tracked("astrobee", STILL | {"duration": 1.0})
+    points = next(each for each in inspection.recording.records() if isinstance(each, Scan)).points
+    segmenter, epoch = Segmenter(inspection.settings.registration), inspection.pipeline.registration.epochs[0]
+    segmenter.acquire(points[::3], epoch)
+    assert len(segmenter.acquire(points, epoch)) > 0.9 * len(points)

@@ -63,7 +63,7 @@ class Segmenter:
     def acquire(self, points: Array, epoch: Epoch) -> Array | Failure:
         """The target's points, where there is no track."""
         if self._view and self._view.is_outdone_by(points):
-            self._view = self._scene = None
+            self._view = self._scene = self._latest = None
             self._detector.forget_scans()
         if not self._is_due(epoch) and self._latest and isinstance(self._latest[1], Failure) and self.candidates:
             return self._latest[1]
