@@ -100,10 +100,13 @@ class TestReplay:
             return graph.call(Predict, "/bumble/tumblest/predict", times=[run.target[-1].header.stamp])
 
         graph.until(lambda: answer().success)
-        statuses.publish(TrackStatus(doubt="it may be a wall"))
+        tracks = []
+        graph.node.create_subscription(TrackStatus, "/bumble/tumblest/track", tracks.append, qos.latched())
+        track_id = graph.until(lambda: tracks)[-1].track_id
+        statuses.publish(TrackStatus(track_id=track_id, doubt="it may be a wall"))
         graph.until(lambda: "it may be a wall" in answer().message)
         assert not answer().success
-        statuses.publish(TrackStatus(state=TrackStatus.CONFIRMED))
+        statuses.publish(TrackStatus(track_id=track_id, state=TrackStatus.CONFIRMED))
         graph.until(lambda: answer().success)
         graph.node.destroy_publisher(statuses)
 
