@@ -191,6 +191,17 @@ class TestCooperativeTarget:
         assert (inertia[-1].j1, inertia[-1].j2) == pytest.approx((2.0, 1.5), rel=0.02)
         assert statuses(diagnostics)[0].level == DiagnosticStatus.OK
 
+        # A fit that ends in doubt is not released when the next track is sound.
+        tracks = graph.node.create_publisher(TrackStatus, "tumblest/track", qos.latched())
+        graph.until(tracks.get_subscription_count)
+        track_id, times = inertia[-1].track_id, [inertia[-1].header.stamp]
+        assert graph.call(Predict, "tumblest/predict", times=times).success
+        tracks.publish(TrackStatus(track_id=track_id, doubt="it may be a wall"))
+        graph.until(lambda: "a wall" in graph.call(Predict, "tumblest/predict", times=times).message)
+        tracks.publish(TrackStatus(track_id=track_id + 1, state=TrackStatus.CONFIRMED))
+        graph.until(lambda: "a wall" not in graph.call(Predict, "tumblest/predict", times=times).message)
+        assert not graph.call(Predict, "tumblest/predict", times=times).success
+
 
 class TestRefusals:
     @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             if not isinstance(outcome, Failure):
                 (frame, pose), has_rate = outcome, True
                 registration = self._report(item, track_id, tracker, frame, replace(pose, links=()), TrackStatus())
-            if self._doubt() or manager.doubt or not has_rate:
+            if self._doubt(manager) or not has_rate:
                 return
             yield registration
 
@@ -162,12 +162,15 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
     def _status(self) -> TrackStatus:
         if self._manager is None:
             return TrackStatus(TrackState.SEARCHING, self._past_doubt, self._candidates())
-        state, doubt = self._manager.state, self._doubt() or self._manager.doubt
+        state, doubt = self._manager.state, self._doubt(self._manager)
         if not self._manager.established:
             doubt = doubt or self._past_doubt
         if doubt and state is not TrackState.LOST:
             state = TrackState.TENTATIVE
         return TrackStatus(state, doubt, self._candidates())
+
+    def _doubt(self, manager: TrackManager[FrameT, HypothesisT]) -> str:
+        return self._choice_doubt() or manager.doubt
 
     def _report(
         self,
@@ -206,7 +209,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
 
     def _drop_track(self) -> None:
         if self._manager and self._manager.established:
-            self._past_doubt = self._doubt() or self._manager.doubt
+            self._past_doubt = self._doubt(self._manager)
         self._manager = None
         self._forget_target()
 
@@ -235,7 +238,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
     def _has_lost_claim(self, item: ItemT, epoch: Epoch) -> bool:
         """Whether this frame shows that the track cannot go on, however well it fits."""
 
-    def _doubt(self) -> str:
+    def _choice_doubt(self) -> str:
         """Why the thing that is followed may not be the target."""
         return ""
 

@@ -22,8 +22,8 @@ _FIRST_STEP_SIGMA = math.radians(20)
 _UNEVENNESS = 0.25
 # The weight of the latest innovation in their running covariance.
 _INNOVATION_WEIGHT = 0.25
-# More frame intervals than this without a pose make a gap.
-_GAP = 2.5
+# More frame intervals than this without the target make a gap.
+GAP = 2.5
 # The share of the rotation made during a gap by which the attitude may then be off.
 _GAP_ERROR = 0.08
 # Beyond this uncertainty the fitted motion model is asked too.
@@ -106,7 +106,7 @@ class PosePredictor:
     def _position(self, stamp_ns: int, centre: Array) -> tuple[Array, float]:
         before, last = self._seen[0], self._seen[-1]
         position, interval_ns = transform(last.T_gyro_target, centre), last.epoch.stamp_ns - before.epoch.stamp_ns
-        if stamp_ns - last.epoch.stamp_ns > _GAP * interval_ns:
+        if stamp_ns - last.epoch.stamp_ns > GAP * interval_ns:
             return position, math.inf
         intervals = (stamp_ns - last.epoch.stamp_ns) / interval_ns
         position = position + intervals * (position - transform(before.T_gyro_target, centre))

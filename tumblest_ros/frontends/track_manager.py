@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Generic
 
 from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.pose_predictor import GAP
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import ADRIFT, AMBIGUOUS, CONTRADICTED, MARGIN, UNKNOWN_SIDE, UNOBSERVABLE, Track
 from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support
@@ -21,8 +22,6 @@ _MOST_BRANCHES, _MOST_UNDECIDED = 3, 3
 _PATIENCE = 3
 # Between searches for a lost target, which bounds their cost.
 _SEARCH_PERIOD_NS = NANOSECONDS // 2
-# More frame intervals than this without a sight of the target make a gap.
-_GAP = 2.5
 # A track is in doubt while more than this share of so many recent frames contradict its map.
 _DOUBTFUL_SHARE, _RECENT = 1 / 3, 30
 
@@ -93,7 +92,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
 
     def follow(self, epoch: Epoch, frame: FrameT, prior: PosePrior) -> HypothesisT | Failure:
         """Locate the target in a frame that shows it, and learn from that. `prior` is what `predict` gave."""
-        self._after_gap |= epoch.stamp_ns - self._seen_ns > _GAP * self._interval_ns
+        self._after_gap |= epoch.stamp_ns - self._seen_ns > GAP * self._interval_ns
         self._seen_ns, self._interval_ns = epoch.stamp_ns, epoch.stamp_ns - self._seen_ns
         if self.state is TrackState.LOST and self._strikes and epoch.stamp_ns - self._searched_ns < _SEARCH_PERIOD_NS:
             outcome: HypothesisT | Failure = self._failure

@@ -1,6 +1,7 @@
 """The same graph over a whole recording, solved at once."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import gtsam
 import numpy as np
@@ -17,6 +18,13 @@ from tumblest_ros.records import NavigationState, Registration
 from tumblest_ros.settings import Settings
 
 _ROUNDS = 3
+
+
+class ComFix(NamedTuple):
+    """A measurement of the centre of mass, in the target frame, that owes nothing to the IMU."""
+
+    com: Array
+    covariance: Array
 
 
 @dataclass
@@ -41,7 +49,7 @@ class History:
 
 
 def smooth(
-    history: History, registrations: dict[int, Registration], settings: Settings
+    history: History, registrations: dict[int, Registration], settings: Settings, fix: ComFix | None = None
 ) -> list[tuple[NavigationState, Array]]:
     """The state and T_target_sensor at each tracked step. `registrations`, by stamp, replace those of the live run."""
     steps = [
@@ -50,6 +58,10 @@ def smooth(
     ]
     guess = gtsam.Values(history.values)
     factors: list[gtsam.NonlinearFactor] = []
+    if fix:
+        factors.append(
+            gtsam.PriorFactorPoint3(COM, fix.com, gtsam.noiseModel.Gaussian.Covariance(fix.covariance, False))
+        )
     for key, (mean, _) in constants(history.start).items():
         guess.insert(key, mean)
     indices: dict[int, int] = {}

@@ -1,7 +1,8 @@
 """The best account of a whole recording of clouds: poses, surface and motion, refined against each other."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
@@ -12,6 +13,8 @@ from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
+from tumblest_ros.offline.still_surroundings import locate_com
+from tumblest_ros.records import Scan
 from tumblest_ros.settings import Settings
 
 # Where a fitted motion explains less than this share of the scans, it cannot take the drift out of the map.
@@ -19,18 +22,19 @@ _LEAST_COVERAGE = 0.75
 
 
 class CloudSmoother(Smoother):
-    """`clouds` are those kept for refinement, by stamp."""
+    """`clouds` are those kept for refinement, by stamp. `scans` are a few whole ones from all over the recording."""
 
     def __init__(
         self,
         history: History,
         tracker: CloudTracker,
         clouds: Mapping[int, DownsampledCloud],
+        scans: Sequence[Scan],
         settings: Settings,
         health: Health,
     ) -> None:
         super().__init__(history, settings, health)
-        self._tracker, self._clouds = tracker, clouds
+        self._tracker, self._clouds, self._scans = tracker, clouds, scans
 
     def run(self) -> Smoothed:
         samples = self._navigate({})
@@ -39,7 +43,9 @@ class CloudSmoother(Smoother):
             fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
             posed = fitted.registrations()
             # With the attitudes known, the graph places the centre of mass without their noise.
-            placed = self._navigate({each.stamp_ns: each for each in posed})
+            seen = [replace(sample, registration=each) for sample, each in zip(samples, posed, strict=True)]
+            fix = locate_com(self._scans, seen) if self._history.start.has_imu else None
+            placed = self._navigate({each.stamp_ns: each for each in posed}, fix)
         else:
             analysis = self._analyse(self._with_clouds(samples), self._health)
             fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)

@@ -132,7 +132,8 @@ class Inspection:
         if isinstance(front_end, CameraFrontEnd) and isinstance(tracker, CameraTracker):
             return CameraSmoother(history, tracker, front_end.observations[track_id], self.settings, self.health)
         assert isinstance(front_end, CloudFrontEnd) and isinstance(tracker, CloudTracker)
-        return CloudSmoother(history, tracker, front_end.clouds[track_id].by_stamp, self.settings, self.health)
+        clouds, scans = front_end.clouds[track_id].by_stamp, self.snapshots.scans()
+        return CloudSmoother(history, tracker, clouds, scans, self.settings, self.health)
 
     def candidates(self) -> tuple[Candidate, ...]:
         """Those of the first frame in which the choice was open, which is where a user's point is looked for."""

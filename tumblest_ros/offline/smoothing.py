@@ -15,7 +15,7 @@ from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.inertia_stage import attitude_series
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.series import Log
-from tumblest_ros.navigation.batch import History, smooth
+from tumblest_ros.navigation.batch import ComFix, History, smooth
 from tumblest_ros.rates.rate_stage import smooth_rates
 from tumblest_ros.records import Attitude, Estimate, NavigationState, Rate, Registration
 from tumblest_ros.settings import Settings
@@ -60,9 +60,9 @@ class Smoother:
     def __init__(self, history: History, settings: Settings, health: Health) -> None:
         self._history, self._settings, self._health = history, settings, health
 
-    def _navigate(self, registrations: dict[int, Registration]) -> list[Sample]:
+    def _navigate(self, registrations: dict[int, Registration], fix: ComFix | None = None) -> list[Sample]:
         steps = [step for step in self._history.steps if step.registration.tracking]
-        solved = smooth(self._history, registrations, self._settings)
+        solved = smooth(self._history, registrations, self._settings, fix)
         return [
             Sample(
                 replace(step.registration, T_target_sensor=T_target_sensor),

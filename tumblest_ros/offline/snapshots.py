@@ -1,4 +1,4 @@
-"""A few frames from all over a recording, thinned, for the report to show."""
+"""A few frames from all over a recording, thinned, for the report and for a look at the surroundings."""
 
 from dataclasses import replace
 
@@ -24,6 +24,9 @@ class Snapshots:
         self._count += 1
         if len(self._kept) > 3 * _SHOWN:
             self._kept, self._stride = self._kept[::2], 2 * self._stride
+
+    def scans(self) -> list[Scan]:
+        return [each for each in self._kept if isinstance(each, Scan)]
 
     def chosen(self) -> list[Scan | Images]:
         places = np.linspace(0, len(self._kept) - 1, min(_SHOWN, len(self._kept))).round().astype(int)

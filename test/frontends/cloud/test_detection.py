@@ -51,6 +51,23 @@ def test_a_table_that_lies_wholly_in_view_is_left_out():
     assert share_of_model_on_target(run) > 0.97
 
 
+def test_a_table_is_never_confirmed_for_a_target_that_turns_too_slowly_to_be_told_from_it():
+    table = {"support": {"kind": "table", "top": (0.8, 0.8)}, "chaser.elevation_deg": 25.0, "chaser.range": 1.7}
+    run = inspect("astrobee", STILL | table | {"target.inertia": "uniform", "target.rate_dps": (0.0, 0.0, 0.5)})
+    assert "may be a table" in run.smoothed.doubt
+    assert TrackState.CONFIRMED not in {each.status.state for each in run.registrations}
+
+
+def test_a_rod_that_dropouts_break_stays_out_of_the_model():
+    def break_rod(index, points):
+        height = points[:, 1] / points[:, 2]
+        return points[(np.abs(height - 0.22) > 0.03) | (points[:, 2] > 1.9)]
+
+    run = inspect("on_a_rod", {"duration": 8.0}, alter=each_scan(break_rod))
+    assert (len(run.errors.times), run.smoothed.doubt) == (8, "")
+    assert share_of_model_on_target(run) > 0.97
+
+
 @pytest.mark.parametrize("gap", [0.17, 0.0], ids=["close by", "touching"])
 def test_a_panel_beside_the_target_stays_out_of_it(gap):
     def with_panel(index, points):
@@ -129,6 +146,14 @@ def test_walls_alone_are_not_taken_for_the_target():
     assert [each.tracking for each in run.registrations] == [False] * 5 + [True] * 10
 
 
+def test_two_things_that_turn_in_a_crop_are_listed():
+    crop = {"registration.crop": {"min_xyz": [-1, -1, 0.5], "max_xyz": [1, 1, 2]}}
+    pair = each_scan(lambda index, points: np.vstack([points - [side, 0, 0] for side in (-0.35, 0.35)]))
+    last = tracked("astrobee", STILL | {"target.rate_dps": (0, 9, 9)}, crop, pair).pipeline.registrations[-1]
+    assert (last.status.state, len(last.status.candidates)) == (TrackState.TENTATIVE, 2)
+    assert "several things turn" in last.status.doubt
+
+
 def test_a_crop_picks_the_target_out_of_a_pair():
     crop = {"registration.crop": {"min_xyz": [-1, -1, 1.0], "max_xyz": [1, 1, 2]}}
     pair = each_scan(lambda index, points: np.vstack([points, points * 0.6 + [0.0, 0.4, 0.0]]))
@@ -173,11 +198,10 @@ def test_a_lidar_that_sees_all_round_follows_the_target_and_not_the_room(side):
         target = points * [side, 1, side]
         return np.vstack([target, room[side * room[:, 2] < 3.9]])
 
-    settings = {"imu.use": False} | ({} if side > 0 else {"registration.target": [0.0, -0.07, -1.3]})
     scene = STILL | {"target.rate_dps": (0, 9, 9)}
-    last = tracked("astrobee", scene, settings, each_scan(in_room)).pipeline.registrations[-1]
-    assert last.tracking
-    assert 1 < side * last.centroid[2] < 1.5
+    seen = tracked("astrobee", scene, {"imu.use": False}, each_scan(in_room)).pipeline.registrations[2:]
+    assert len({each.track_id for each in seen}) == 1
+    assert all(each.tracking and 1 < side * each.centroid[2] < 1.5 for each in seen)
 
 
 def test_a_doubt_outlasts_its_track():

@@ -69,7 +69,7 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
         """The map is in the pixels of the calibration that it began with."""
         return self._camera is not None and not _same(self._camera, item.camera)
 
-    def _doubt(self) -> str:
+    def _choice_doubt(self) -> str:
         tracker = self._manager.track.tracker if self._manager else None
         return _NOT_RIGID if isinstance(tracker, CameraTracker) and not tracker.landmark_map.rigid else ""
 

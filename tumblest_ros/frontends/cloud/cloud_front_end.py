@@ -98,7 +98,7 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
             self.disowned.add(self._track_id)
         return mistaken
 
-    def _doubt(self) -> str:
+    def _choice_doubt(self) -> str:
         return self._segmenter.doubt
 
     def _candidates(self) -> tuple[Candidate, ...]:

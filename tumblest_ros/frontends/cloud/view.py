@@ -5,6 +5,9 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.grid import squared_norms
 
+# The mean of a half sphere's directions is this long. A shorter one is of a sensor that sees more.
+_ALL_ROUND = 0.5
+
 
 def facing(forward: Array) -> Array:
     """Axes, as columns, whose third is `forward` and whose first two are as near the sensor's own as can be."""
@@ -17,7 +20,11 @@ def facing(forward: Array) -> Array:
 
 def boresight(points: Array) -> Array:
     """Axes about the sensor's own axis that is nearest the points: z in an optical frame, x in a lidar's."""
-    mean = (points / np.sqrt(squared_norms(points))[:, None]).mean(axis=0)
+    ranges = np.sqrt(squared_norms(points))[:, None]
+    mean = (points / ranges).mean(axis=0)
+    if np.linalg.norm(mean) < _ALL_ROUND:
+        # The room's directions cancel but for the shadows in it, so the nearest things must decide.
+        mean = (points / ranges**3).mean(axis=0)
     axis = np.abs(mean).argmax()
     return facing(np.eye(3)[axis] * (1 if mean[axis] >= 0 else -1))
 

@@ -13,6 +13,7 @@ from tumblest_ros.frontends.cloud.detection.ego_motion import ego_motion
 from tumblest_ros.frontends.cloud.detection.planes import Plane, find_planes, off_planes
 from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.detection.scene import Scene
+from tumblest_ros.frontends.cloud.detection.supports import rods_that_hold
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
 from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
 from tumblest_ros.frontends.pose_prior import PosePrior
@@ -80,6 +81,8 @@ class Background:
     def __init__(self, scene: Scene, target: Array) -> None:
         self._points = np.empty((0, 3))
         self._epoch = scene.epoch
+        # A thin rod soon slips out of the remembered points, so it is looked for in every scan.
+        self._has_rod = len(rods_that_hold(target, scene)) > 0
         self._learn(scene, target)
 
     def reaches(self, expected: Expectation) -> bool:
@@ -94,6 +97,8 @@ class Background:
             unknown = off_planes(near, self._planes(scene.image, known, expected)) & ~known.holds(near)
         else:
             unknown = scene.off_planes(near)
+        if self._has_rod and len(rods := rods_that_hold(expected.surface, scene)):
+            unknown &= ~RangeImage(rods, scene.view, scene.image.cell).holds(near)
         beside = sample_of(near[~unknown], 3000)
         parts = [each for each in split(near[unknown], scene.view) if self._is_target(each, expected, beside, scene)]
         parts = _without_strays(parts)

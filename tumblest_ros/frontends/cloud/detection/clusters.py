@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from tumblest_ros.arrays import Array, Indices
+from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
 from tumblest_ros.frontends.cloud.grid import bounds, sample_of, squared_norms
@@ -44,6 +44,10 @@ class Cluster:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    def less(self, parts: Mask) -> "Cluster":
+        """Without the marked points, unless too few would be left."""
+        return Cluster.of(self.points[~parts]) if parts.any() and (~parts).sum() >= FEWEST_POINTS else self
 
     def distances_to(self, points: Array) -> Array:
         """From each point of the sample."""

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tumblest_ros.arrays import Array, Mask
+from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, grouped
 from tumblest_ros.frontends.cloud.detection.motion_cue import MotionCue
 from tumblest_ros.frontends.cloud.detection.scene import Scene, is_flat
-from tumblest_ros.frontends.cloud.detection.supports import find_rods, find_still_parts
-from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
+from tumblest_ros.frontends.cloud.detection.supports import find_still_parts, may_be_a_table, without_rods
 from tumblest_ros.frontends.cloud.grid import squared_norms
 from tumblest_ros.frontends.tracker import Failure
 from tumblest_ros.geometry.rotations import angle_between
@@ -20,6 +19,7 @@ NO_TARGET = Failure("no_target", "no target is in view")
 _HOW_TO_CHOOSE = "choose one with --target X,Y,Z or registration.target"
 RUNS_OFF = "what is followed runs off the picture, so it may be background; if it is the target, say so with --target"
 _FLAT = "what is followed is a plane that has not been seen to turn; if it is the target, say so with --target"
+_TABLE = "what is followed may be a table with the target on it, and has not been seen to turn; set registration.crop"
 _RIVALS = f"what is followed has not been seen to turn, and other things are in view; {_HOW_TO_CHOOSE}"
 _BRIEFLY = f"what is followed has hardly been seen to turn, and other things are in view; {_HOW_TO_CHOOSE}"
 # A thing with less than this share of another's points is no rival of it.
@@ -85,6 +85,8 @@ class Detector:
             doubt = _BRIEFLY
         elif not (doubt or self._turnings) and is_flat(thing):
             doubt = _FLAT
+        elif not (doubt or has_changed) and may_be_a_table(thing, scene) and not (cue and cue.turns_as_one(thing)):
+            doubt = _TABLE
         settled = has_changed and not doubt and self._turnings > (_CONVINCING if rivals else 1)
         if settled:
             # The next detection follows a loss, by when these scans will be stale.
@@ -142,7 +144,7 @@ class Detector:
     def _leave_open(
         self, groups: list[list[Cluster]], movers: list[Cluster], scene: Scene
     ) -> tuple[list[Cluster], str] | Failure:
-        if self._cropped:
+        if self._cropped and not movers:
             return max(groups, key=lambda group: _prominence(Cluster.joining(group), scene)), ""
         listed = self._list(groups, movers)
         which = "several things turn" if movers else "nothing has been seen to turn"
@@ -174,8 +176,7 @@ class Detector:
 
 def _runs_off(group: list[Cluster], scene: Scene) -> bool:
     """By its body, and not only by a rod that holds it."""
-    thing = Cluster.joining(group)
-    return scene.view.runs_off(_less(thing, find_rods(thing, scene)).points)
+    return scene.view.runs_off(without_rods(Cluster.joining(group), scene).points)
 
 
 def _with_fragments(parts: list[Cluster], scene: Scene) -> Cluster:
@@ -191,13 +192,9 @@ def _fits_on(fragment: Cluster, whole: Cluster) -> bool:
 
 def _without_supports(thing: Cluster, scene: Scene, cue: MotionCue | None) -> tuple[Cluster, bool]:
     """Also whether enough of the thing has changed to tell it from its still parts."""
-    thing = _less(thing, find_rods(thing, scene))
+    thing = without_rods(thing, scene)
     still = find_still_parts(thing, cue) if cue else None
-    return (thing, False) if still is None else (_less(thing, still), True)
-
-
-def _less(thing: Cluster, parts: Mask) -> Cluster:
-    return Cluster.of(thing.points[~parts]) if parts.any() and (~parts).sum() >= FEWEST_POINTS else thing
+    return (thing, False) if still is None else (thing.less(still), True)
 
 
 def _weighty(groups: list[list[Cluster]]) -> list[list[Cluster]]:

@@ -16,6 +16,8 @@ from tumblest_ros.geometry.rotations import inverse, transform
 _THIN, _SLENDER = 0.55, 3.0
 # In thicknesses: how near to a plane a rod ends that stands on it.
 _STANDING = 2.5
+# A table bears at least the first share of a thing's points, and the second share of those lie within its top.
+_LEAST_LOAD, _WITHIN_TOP = 0.05, 0.7
 # The change shows the target's extent once it takes in this share of the surface among which it lies.
 _MATURE = 0.2
 # In radii of the change, and at least in cells: what is further than this from all of it is outside the target.
@@ -27,7 +29,9 @@ _STRAY = 0.1
 def find_rods(thing: Cluster, scene: Scene) -> Mask:
     """Marks the thing's thin, straight parts that lead out of the picture or to a plane."""
     rods = np.zeros(len(thing), bool)
-    if not _is_held(thing.points, scene):
+    # Dropouts break a thin rod, and the piece on the thing then leads nowhere but towards one of these.
+    ends = [each.points for each in scene.clusters if _is_slender(each.sample) and _is_held(each.points, scene)]
+    if not (ends or _is_held(thing.points, scene)):
         return rods
     places = scene.view.places(thing.points)[:, :2] / scene.image.cell
     cells = tuple((places - bounds(places)[0] + 3).astype(np.intp).T)
@@ -39,9 +43,35 @@ def find_rods(thing: Cluster, scene: Scene) -> Mask:
     thin = np.flatnonzero(ndimage.distance_transform_edt(depth <= reach)[cells] > reach + 1)
     for rows in components(thing.points[thin], scene.view):
         points = thing.points[thin[rows]]
-        spreads = np.linalg.eigvalsh(np.cov(points.T))
-        rods[thin[rows]] = spreads[2] > _SLENDER**2 * spreads[1] and _is_held(points, scene)
+        is_whole = _is_slender(points) and _is_held(points, scene)
+        rods[thin[rows]] = is_whole or any(_are_in_line(points, end) for end in ends)
     return rods
+
+
+def without_rods(thing: Cluster, scene: Scene) -> Cluster:
+    return thing.less(find_rods(thing, scene))
+
+
+def rods_that_hold(target: Array, scene: Scene) -> Array:
+    """The points of the rods on those things that lie at the target."""
+    own = Cluster.of(target)
+    touching = (each for each in scene.things if each.distances_to(own.sample).min() < _FAR * own.radius)
+    return np.concatenate([target[:0], *(each.points[find_rods(each, scene)] for each in touching)])
+
+
+def may_be_a_table(thing: Cluster, scene: Scene) -> bool:
+    """Whether most of it is one plane, on which the rest stands. The plane then decides the pose."""
+    if (plane := scene.main_plane(thing.points)) is None:
+        return False
+    points = sample_of(thing.points, 4000)
+    heights = plane.heights(points)
+    on_top = (heights > _STANDING) & ((points @ plane.normal - plane.offset) * plane.offset < 0)
+    if on_top.mean() < _LEAST_LOAD or (heights < 1).sum() < FEWEST_POINTS:
+        return False
+    top = points[heights < 1]
+    along = np.linalg.eigh(np.cov(top.T))[1][:, 1:]
+    (low, high), load = np.percentile(top @ along, [2, 98], axis=0), points[on_top] @ along
+    return bool(((load > low) & (load < high)).all(axis=1).mean() > _WITHIN_TOP)
 
 
 def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
@@ -74,6 +104,17 @@ def find_still_parts(thing: Cluster, cue: MotionCue) -> Mask | None:
         parts[far[rows]] = bool(plane) or _is_held(points, scene)
         parts |= on_plane
     return parts
+
+
+def _is_slender(points: Array) -> bool:
+    spreads = np.linalg.eigvalsh(np.cov(points.T))
+    return bool(spreads[2] > _SLENDER**2 * spreads[1])
+
+
+def _are_in_line(first: Array, second: Array) -> bool:
+    """Whether the two together are hardly thicker than the thicker one."""
+    *alone, together = (np.linalg.eigvalsh(np.cov(each.T))[1] for each in (first, second, np.vstack([first, second])))
+    return bool(together < 2 * max(alone))
 
 
 def _is_held(points: Array, scene: Scene) -> bool:
