@@ -23,6 +23,11 @@ def test_no_run_follows_the_wrong_thing_without_saying_so():
     assert list(verdicts.values()).count("found") >= COUNT / 2
 
 
+@pytest.mark.parametrize("seed", [344, 378], ids=["a rod that dropouts break", "a table cut by the blind band"])
+def test_a_support_is_not_confirmed_as_the_target(seed):
+    assert try_arrangement(Simulation(random_arrangement(seed)), Settings()).verdict == "found"
+
+
 @pytest.mark.parametrize(("point", "verdict"), [([0.4, 0.0, 1.0], "wrong_thing"), ([-0.3, 0.0, 1.2], "found")])
 def test_the_trial_tells_the_wrong_thing_from_the_right(point, verdict):
     prop = {"size": (0.3, 0.3, 0.45), "xyz": (-0.4, -0.7, 0.0), "xyzw": (0.2, 0.3, 0.1, 0.9)}

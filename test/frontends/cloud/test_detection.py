@@ -58,16 +58,6 @@ def test_a_table_is_never_confirmed_for_a_target_that_turns_too_slowly_to_be_tol
     assert TrackState.CONFIRMED not in {each.status.state for each in run.registrations}
 
 
-def test_a_rod_that_dropouts_break_stays_out_of_the_model():
-    def break_rod(index, points):
-        height = points[:, 1] / points[:, 2]
-        return points[(np.abs(height - 0.22) > 0.03) | (points[:, 2] > 1.9)]
-
-    run = inspect("on_a_rod", {"duration": 8.0}, alter=each_scan(break_rod))
-    assert (len(run.errors.times), run.smoothed.doubt) == (8, "")
-    assert share_of_model_on_target(run) > 0.97
-
-
 @pytest.mark.parametrize("gap", [0.17, 0.0], ids=["close by", "touching"])
 def test_a_panel_beside_the_target_stays_out_of_it(gap):
     def with_panel(index, points):
