@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from tumblest_ros.evaluation.papers.setterfield import CASES, Case, trials
-from tumblest_ros.geometry.rotations import log
+from tumblest_ros.geometry.rotations import so3_log
 
 AHEAD = 60.0
 MOTIONS = CASES | {
@@ -34,7 +34,7 @@ def measure(case: Case, runs: int) -> list[float]:
             row[1:3], row[5] = misses < 1.96 * np.sqrt(estimate.ratios.covariance.diagonal()), misses[0] / 100
         if estimate.motion:
             ahead = estimate.motion.predict(times[2:])
-            turn = log(ahead.attitudes[0].T @ frame @ attitudes[1].T @ attitudes[2] @ frame.T)
+            turn = so3_log(ahead.attitudes[0].T @ frame @ attitudes[1].T @ attitudes[2] @ frame.T)
             parts = ((turn, slice(0, 3)), (frame @ rates[2] - ahead.rates[0], slice(3, 6)))
             row[3:5] = [
                 miss @ np.linalg.solve(ahead.covariances[0, part, part], miss) < chi2.ppf(0.95, 3)

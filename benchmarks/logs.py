@@ -15,13 +15,13 @@ import numpy as np
 
 from tumblest_ros import estimate_inertia, estimate_rates
 from tumblest_ros.evaluation.papers.setterfield import CASES, INTERVAL, NOISE
-from tumblest_ros.geometry.rotations import exp, to_xyzw
+from tumblest_ros.geometry.rotations import so3_exp, to_xyzw
 
 
 def jobs(count: int) -> dict[str, partial]:
     times, random = np.arange(count) * INTERVAL, np.random.default_rng(0)
     attitudes, rates = CASES["Figure 8"].truth(times)
-    xyzw = to_xyzw(attitudes @ exp(random.normal(0, 0.002, rates.shape)))
+    xyzw = to_xyzw(attitudes @ so3_exp(random.normal(0, 0.002, rates.shape)))
     return {
         "inertia from a gyro": partial(estimate_inertia, times, rates=rates + random.normal(0, NOISE, rates.shape)),
         "inertia from attitudes": partial(estimate_inertia, times, attitudes_xyzw=xyzw),

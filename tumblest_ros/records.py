@@ -207,14 +207,14 @@ class NavigationState(Stamped):
 
     def with_chaser_attitude(self, R_world_chaser: Array) -> "NavigationState":
         """The same state in a world that is turned so that the chaser has this attitude."""
-        turn, pose = R_world_chaser @ self.T_world_chaser[:3, :3].T, self.T_world_chaser.copy()
-        pose[:3] = turn @ pose[:3]
+        correction, pose = R_world_chaser @ self.T_world_chaser[:3, :3].T, self.T_world_chaser.copy()
+        pose[:3] = correction @ pose[:3]
         return replace(
             self,
             T_world_chaser=pose,
-            chaser_velocity=turn @ self.chaser_velocity,
-            chaser_velocity_covariance=turn @ self.chaser_velocity_covariance @ turn.T,
-            target=replace(self.target, R_world_body=turn @ self.target.R_world_body),
+            chaser_velocity=correction @ self.chaser_velocity,
+            chaser_velocity_covariance=correction @ self.chaser_velocity_covariance @ correction.T,
+            target=replace(self.target, R_world_body=correction @ self.target.R_world_body),
         )
 
     # False for a single camera: positions, velocities and the centre of mass then mean nothing.

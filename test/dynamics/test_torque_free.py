@@ -3,7 +3,7 @@ import pytest
 
 from tumblest_ros.dynamics.integration import integrate_tumble
 from tumblest_ros.dynamics.torque_free import Tumble
-from tumblest_ros.geometry.rotations import angle_between, exp
+from tumblest_ros.geometry.rotations import angle_between, so3_exp
 
 CASES = {
     "low energy": ([1.239, 1.1905, 1], [0.94, 0, 0.5]),
@@ -20,7 +20,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("frame", [np.eye(3), exp([0.5, -1.2, 2.0])])
+@pytest.mark.parametrize("frame", [np.eye(3), so3_exp([0.5, -1.2, 2.0])])
 @pytest.mark.parametrize("case", CASES)
 def test_closed_form_matches_integration(case, frame):
     moments, rate = CASES[case]

@@ -7,7 +7,7 @@ from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE, UNOBSERVABLE, Track
 from tumblest_ros.frontends.track_manager import TrackManager
 from tumblest_ros.frontends.tracker import Failure, Hypothesis, Support, Tracker
-from tumblest_ros.geometry.rotations import exp, log, rigid
+from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log
 from tumblest_ros.records import NANOSECONDS, TrackState
 
 
@@ -36,7 +36,7 @@ class ListedPoses(Tracker):
 
 
 def pose(yaw_deg, support=Support.CONVINCING, misfit=0.0, sigma_deg=0.1):
-    rotation, centroid = exp([0, np.radians(yaw_deg), 0]), np.array([0, 0, 5.0])
+    rotation, centroid = so3_exp([0, np.radians(yaw_deg), 0]), np.array([0, 0, 5.0])
     covariance = np.radians(sigma_deg) ** 2 * np.eye(6)
     evidence = {"support": support, "misfit": misfit, "inlier_fraction": 1.0, "residual_rms": 0.01}
     return Hypothesis(
@@ -45,7 +45,7 @@ def pose(yaw_deg, support=Support.CONVINCING, misfit=0.0, sigma_deg=0.1):
 
 
 def yaw(hypothesis):
-    return np.degrees(log(hypothesis.T_target_sensor[:3, :3])[1])
+    return np.degrees(so3_log(hypothesis.T_target_sensor[:3, :3])[1])
 
 
 class Run:

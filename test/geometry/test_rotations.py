@@ -12,23 +12,27 @@ from tumblest_ros.records import StaticTransform
 seeded = settings(max_examples=100, deadline=None, derandomize=True)
 # Up to 3.12 rad: at half a turn the logarithm has two values.
 vectors = st.tuples(*[st.floats(-1.8, 1.8)] * 3).map(np.array)
-poses = st.builds(lambda turn, shift: rotations.rigid(rotations.exp(turn), shift), vectors, vectors)
+poses = st.builds(lambda turn, shift: rotations.rigid(rotations.so3_exp(turn), shift), vectors, vectors)
 
 
 @seeded
 @given(vectors)
 def test_exponentials_match_the_matrix_exponential(vector):
     expected = expm(rotations.skew(vector))
-    np.testing.assert_allclose(rotations.exp(vector), expected, atol=1e-12)
-    np.testing.assert_allclose(twists.turn(vector), expected, atol=1e-12)
+    np.testing.assert_allclose(rotations.so3_exp(vector), expected, atol=1e-12)
+    np.testing.assert_allclose(twists.so3_exp_one(vector), expected, atol=1e-12)
 
 
 @seeded
 @given(vectors, vectors)
 def test_logarithms_undo_the_exponential(first, vector):
-    start = rotations.exp(first)
-    end = start @ rotations.exp(vector)
-    for found in (rotations.log(start.T @ end), rotations.small_turns(start, end), twists.turn_between(start, end)):
+    start = rotations.so3_exp(first)
+    end = start @ rotations.so3_exp(vector)
+    for found in (
+        rotations.so3_log(start.T @ end),
+        rotations.rotation_vectors_between(start, end),
+        twists.rotation_vector_between(start, end),
+    ):
         np.testing.assert_allclose(found, vector, atol=1e-6)
     assert rotations.angle_between(start, end) == pytest.approx(np.linalg.norm(vector), abs=1e-9)
 
@@ -36,7 +40,7 @@ def test_logarithms_undo_the_exponential(first, vector):
 @seeded
 @given(vectors, vectors)
 def test_quaternions_are_hamilton_and_sign_free(vector, point):
-    rotation = rotations.exp(vector)
+    rotation = rotations.so3_exp(vector)
     xyzw = rotations.to_xyzw(rotation)
     twice = 2 * np.cross(xyzw[:3], point)
     np.testing.assert_allclose(rotation @ point, point + xyzw[3] * twice + np.cross(xyzw[:3], twice), atol=1e-12)
@@ -47,9 +51,9 @@ def test_quaternions_are_hamilton_and_sign_free(vector, point):
 @given(poses, vectors, vectors)
 def test_twists_move_between_frames_by_the_adjoint(pose, turn, shift):
     twist = np.concatenate([turn, shift]) / 2
-    moved = twists.moved(pose, twist)
+    moved = twists.retract(pose, twist)
     np.testing.assert_allclose(twists.twist_between(pose, moved), twist, atol=1e-6)
-    np.testing.assert_allclose(twists.moved(np.eye(4), rotations.adjoint(pose) @ twist) @ pose, moved, atol=1e-6)
+    np.testing.assert_allclose(twists.retract(np.eye(4), rotations.adjoint(pose) @ twist) @ pose, moved, atol=1e-6)
     np.testing.assert_allclose(rotations.inverse(pose), np.linalg.inv(pose), atol=1e-12)
 
 

@@ -4,7 +4,7 @@ from tumbles import FRAME, noisy, pulse, tumble
 
 from tumblest_ros import InputError, estimate_inertia
 from tumblest_ros.evaluation.papers.setterfield import CASES, trials
-from tumblest_ros.geometry.rotations import angle_between, exp, from_xyzw, to_xyzw
+from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, to_xyzw
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import analyse
 from tumblest_ros.inertia.consensus import pool
@@ -99,14 +99,14 @@ def test_predictions_lie_within_their_sigma_also_when_errors_last(memory):
         errors = np.random.default_rng(seed).normal(0, 0.003, (240, 3))
         for row in range(1, 240):
             errors[row] = memory * errors[row - 1] + np.sqrt(1 - memory**2) * errors[row]
-        ahead = estimate_inertia(TIMES, attitudes_xyzw=to_xyzw(attitudes[:-1] @ exp(errors))).predict([539])
+        ahead = estimate_inertia(TIMES, attitudes_xyzw=to_xyzw(attitudes[:-1] @ so3_exp(errors))).predict([539])
         ratios.append(angle_between(from_xyzw(ahead.attitudes_xyzw[0]), attitudes[-1]) / ahead.sigma[0])
     assert 0.5 < np.sqrt(np.mean(np.square(ratios))) < 1.5
 
 
 def test_outliers_do_not_move_the_answer():
     attitudes = noisy(tumble(TIMES)[0], 0.003)
-    attitudes[5::23] = attitudes[5::23] @ exp([0, np.pi / 2, 0])
+    attitudes[5::23] = attitudes[5::23] @ so3_exp([0, np.pi / 2, 0])
     found = estimate_inertia(TIMES, attitudes_xyzw=to_xyzw(attitudes))
     assert_ratios(found, (1.9, 1.5), 0.005)
     assert len(found.stretches) == 1
@@ -144,7 +144,7 @@ def test_the_chasers_gyro_bias_is_told_from_the_tumble():
     momentum = attitudes[0] @ FRAME @ np.diag([1.9, 1.5, 1]) @ FRAME.T @ rates[0]
     bias = np.cross(momentum, [0, 0, 1]) / np.linalg.norm(momentum)
     drift = 1e-4 * TIMES[:, None, None] * np.eye(3)
-    series = Attitudes.of(TIMES, noisy(exp(drift @ bias) @ attitudes, 0.001), gyro_drift=drift)
+    series = Attitudes.of(TIMES, noisy(so3_exp(drift @ bias) @ attitudes, 0.001), gyro_drift=drift)
     found = analyse(Log(series), load_settings(None).inertia, Health()).stretches[0].fit.biases[0]
     assert np.linalg.norm(found - bias) < 0.3
 
@@ -157,7 +157,7 @@ def test_a_points_path_and_covariance_match_differences_and_sampling():
     np.testing.assert_allclose(np.diff(path.positions, axis=0)[0] / 0.001, path.velocities[0], atol=1e-5)
     random, samples = np.random.default_rng(0), []
     for step in random.multivariate_normal(np.zeros(11), motion.covariance, 400):
-        (attitude,), (rate,) = motion.moved_by(step).states(np.array([400.0]))
+        (attitude,), (rate,) = motion.retract(step).states(np.array([400.0]))
         arm = point - random.multivariate_normal(com, com_covariance)
         samples.append([*attitude @ arm, *attitude @ np.cross(rate, arm)])
     np.testing.assert_allclose(np.std(samples, axis=0), np.sqrt(path.covariances[0].diagonal()), rtol=0.15)

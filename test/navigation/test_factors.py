@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from gtsam.symbol_shorthand import G, X
 
-from tumblest_ros.geometry.rotations import exp, rigid
+from tumblest_ros.geometry.rotations import rigid, so3_exp
 from tumblest_ros.navigation import factors
 
 RANDOM = np.random.default_rng(3)
-MOUNT = rigid(exp([0.3, -1.0, 0.5]), [0.1, 0.2, -0.3])
+MOUNT = rigid(so3_exp([0.3, -1.0, 0.5]), [0.1, 0.2, -0.3])
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ from scipy.integrate import solve_ivp
 
 from tumblest_ros.dynamics.integration import integrate_tumble
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import exp, inverse, rigid, to_xyzw, transform
-from tumblest_ros.geometry.twists import moved
+from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, to_xyzw, transform
+from tumblest_ros.geometry.twists import retract
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.navigation_stage import NavigationStage
 from tumblest_ros.records import NANOSECONDS, ImuSample, Registration
@@ -14,7 +14,7 @@ from tumblest_ros.settings.loading import load_settings
 
 MU, AXIS, ECCENTRICITY = 3.986004418e14, 7170e3, 0.05
 TIMES = np.arange(0, 6000, 20.0)
-R_LVLH_CHASER, COM, SIGMAS = exp([0.5, -0.3, 1.0]), np.array([0.2, -0.1, 0.3]), np.repeat([1e-4, 5e-3], 3)
+R_LVLH_CHASER, COM, SIGMAS = so3_exp([0.5, -0.3, 1.0]), np.array([0.2, -0.1, 0.3]), np.repeat([1e-4, 5e-3], 3)
 IMU = {
     "accel_noise": 2e-6,
     "accel_bias": 1e-5,
@@ -54,7 +54,7 @@ def navigate(orbit):
         if (row := np.flatnonzero(time - 1 == TIMES)).size:
             pose = rigid(attitudes[row[0]].T, COM) @ rigid(R_LVLH_CHASER, positions[row[0]])
             stamp_ns, centroid = round((999 + time) * NANOSECONDS), transform(inverse(pose), COM)
-            seen = moved(pose, random.normal(0, SIGMAS)), np.diag(SIGMAS**2), (), centroid, 1.0, 1.0, 0.003
+            seen = retract(pose, random.normal(0, SIGMAS)), np.diag(SIGMAS**2), (), centroid, 1.0, 1.0, 0.003
             stage.add_registration(Registration(stamp_ns, "camera", 1, "", *seen))
             states += stage.process()
     states += stage.process(final=True)

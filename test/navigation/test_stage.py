@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid, transform
-from tumblest_ros.geometry.twists import moved
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp, transform
+from tumblest_ros.geometry.twists import retract
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import smooth
 from tumblest_ros.navigation.graph import LiveGraph
@@ -17,7 +17,7 @@ from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 
 # The registration's target frame, in which the centre of mass is well off the origin.
-T_TARGET_TRUE = rigid(exp([0.4, 0.1, -0.7]), [0.05, -0.08, 0.11])
+T_TARGET_TRUE = rigid(so3_exp([0.4, 0.1, -0.7]), [0.05, -0.08, 0.11])
 COM = T_TARGET_TRUE[:3, 3]
 SIGMAS = np.repeat([0.001, 0.001], 3)
 SCENE = {"duration": 80.0, "chaser.period": 120.0, "target.rate_dps": (5, 8, 9), "camera.width": 2, "camera.height": 2}
@@ -33,7 +33,7 @@ def navigate(scene=None, settings=None, linked=False, alter=lambda record: recor
     random, before, states = np.random.default_rng(0), None, []
     for record in simulation.records():
         if isinstance(record, Scan):
-            pose = moved(next(poses), random.normal(0, SIGMAS))
+            pose = retract(next(poses), random.normal(0, SIGMAS))
             centre, noise = transform(inverse(pose), COM), np.diag(SIGMAS**2)
             links = (Link(before.stamp_ns, inverse(before.T_target_sensor) @ pose, noise),) if linked and before else ()
             centroid = centre * (1 - 0.2 / np.linalg.norm(centre))
@@ -68,8 +68,8 @@ def assert_accurate(states, truth, position=0.01, velocity=0.002):
 def test_the_centre_of_mass_comes_from_the_motion(linked):
     live, smoothed, truth, faults = navigate(linked=linked)
     assert np.linalg.norm(live[0].com - COM) > 0.05
-    miss = smoothed[-1].com - COM
-    assert miss @ np.linalg.solve(smoothed[-1].com_covariance, miss) < 14
+    innovation = smoothed[-1].com - COM
+    assert innovation @ np.linalg.solve(smoothed[-1].com_covariance, innovation) < 14
     assert_accurate(live, truth, velocity=0.003)
     assert_accurate(smoothed, truth)
     assert not faults
@@ -103,8 +103,8 @@ def test_a_fixed_sensor_needs_no_imu_and_says_so():
 
 def test_a_moving_sensor_without_an_imu_claims_no_more_than_it_knows():
     _, smoothed, _, _ = navigate({"imu.present": False})
-    miss = smoothed[-1].com - COM
-    assert miss @ np.linalg.solve(smoothed[-1].com_covariance, miss) < 14
+    innovation = smoothed[-1].com - COM
+    assert innovation @ np.linalg.solve(smoothed[-1].com_covariance, innovation) < 14
 
 
 @pytest.mark.parametrize("has_imu", [False, True])
@@ -165,6 +165,6 @@ def test_an_imu_that_does_not_describe_the_motion_leaves_the_centre_unknown():
         return record
 
     _, smoothed, _, faults = navigate(alter=in_g)
-    miss = smoothed[-1].com - COM
-    assert miss @ np.linalg.solve(smoothed[-1].com_covariance, miss) < 14
+    innovation = smoothed[-1].com - COM
+    assert innovation @ np.linalg.solve(smoothed[-1].com_covariance, innovation) < 14
     assert "units and mounts" in faults["imu_inconsistent"].detail

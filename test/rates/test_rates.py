@@ -4,7 +4,7 @@ from tumbles import noisy, pulse, tumble
 
 from tumblest_ros import estimate_rates
 from tumblest_ros.evaluation.papers.almeida import CASES, measure
-from tumblest_ros.geometry.rotations import exp, to_xyzw
+from tumblest_ros.geometry.rotations import so3_exp, to_xyzw
 from tumblest_ros.health import Health
 from tumblest_ros.rates.logs import filter_log
 from tumblest_ros.rates.rate_stage import RateStage, smooth_rates
@@ -50,7 +50,7 @@ def test_sign_flips_and_later_samples_change_nothing(method):
 @pytest.mark.parametrize("place", [3, 300])
 def test_an_outlier_is_counted_and_passed_over(method, place):
     spoilt, health = NOISY.copy(), Health(quiet=True)
-    spoilt[place] = spoilt[place] @ exp([2.0, 0, 1.0])
+    spoilt[place] = spoilt[place] @ so3_exp([2.0, 0, 1.0])
     rates, _ = filter_log(TIMES, to_xyzw(spoilt), load_settings(None, {"rates.method": method}).rates, health)
     assert np.linalg.norm(rates - RATES, axis=1)[290:].max() < 3 * LIMITS[method]
     assert "attitude_outlier" in health.faults

@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.serialization import deserialize_message, serialize_message
 
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import exp, log, rigid, transform
+from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log, transform
 from tumblest_ros.health import Health
 from tumblest_ros.io.decoding import decode_cloud, decode_transforms
 from tumblest_ros.records import Attitude, Link, NavigationState, Rate, Registration
@@ -19,7 +19,7 @@ from tumblest_ros.ros.table import Frames
 
 STAMP = 1_700_000_000_123_456_789
 FRAMES = Frames.under("/bumble")
-POSE = rigid(exp([0.4, -1.1, 2.0]), [1.0, -2.0, 0.5])
+POSE = rigid(so3_exp([0.4, -1.1, 2.0]), [1.0, -2.0, 0.5])
 
 
 def spread(size, seed=0):
@@ -32,7 +32,7 @@ def over_the_wire(message):
 
 
 def state():
-    target = Attitude(STAMP, exp([1.0, 0.2, -0.3]), spread(3, 1))
+    target = Attitude(STAMP, so3_exp([1.0, 0.2, -0.3]), spread(3, 1))
     velocity, rate, com = np.array([[0.1, 0.2, 0.3], [0.01, 0.0, 0.02], [0.3, -0.1, 0.2]])
     return NavigationState(
         STAMP, 7, "body", True, POSE, spread(6), velocity, spread(3, 2), rate, target, com, spread(3, 3), spread(3, 4)
@@ -60,8 +60,8 @@ def test_a_registration_survives_the_wire():
 
 def test_a_pose_covariance_is_that_of_sampled_poses_in_ros_convention():
     errors = np.random.default_rng(1).multivariate_normal(np.zeros(6), spread(6), 20_000)
-    poses = POSE @ rigid(exp(errors[:, :3]), errors[:, 3:])
-    sampled = np.cov(np.hstack([poses[:, :3, 3], log(poses[:, :3, :3] @ POSE[:3, :3].T)]).T)
+    poses = POSE @ rigid(so3_exp(errors[:, :3]), errors[:, 3:])
+    sampled = np.cov(np.hstack([poses[:, :3, 3], so3_log(poses[:, :3, :3] @ POSE[:3, :3].T)]).T)
     stated = geometry.pose_with_covariance(POSE, spread(6)).covariance.reshape(6, 6)
     np.testing.assert_allclose(stated, sampled, atol=0.03 * sampled.max())
 

@@ -22,7 +22,7 @@ from tf2_msgs.msg import TFMessage
 from tumblest_ros.msg import TargetInertia, TargetRate, TrackStatus
 from tumblest_ros.srv import Predict
 
-from tumblest_ros.geometry.rotations import angle_between, exp, transposed
+from tumblest_ros.geometry.rotations import angle_between, so3_exp, transposed
 from tumblest_ros.records import NANOSECONDS, Scan
 from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros import qos
@@ -149,7 +149,7 @@ class TestStandardTopics:
         graph.until(publisher.get_subscription_count)
         for second in seconds:
             pose = PoseStamped(header=ros.header((1000 + second) * NANOSECONDS, "map"))
-            pose.pose.orientation = ros.quaternion(exp(self.RATE * second))
+            pose.pose.orientation = ros.quaternion(so3_exp(self.RATE * second))
             publisher.publish(pose)
             graph.executor.spin_once(timeout_sec=0.05)
             yield ros.read_xyz(rates[-1].angular_velocity) if rates else np.zeros(3)
@@ -177,7 +177,7 @@ class TestCooperativeTarget:
         times = np.arange(600) * 0.2
         euler = lambda _, rate: np.cross(moments * rate, rate) / moments  # noqa: E731
         rates = solve_ivp(euler, (0, 120), [0.2, 0.1, 0.15], t_eval=times, rtol=1e-10, atol=1e-12).y.T
-        rates = rates @ transposed(exp([0.3, 0.5, -0.2])) + np.random.default_rng(0).normal(0, 1e-3, rates.shape)
+        rates = rates @ transposed(so3_exp([0.3, 0.5, -0.2])) + np.random.default_rng(0).normal(0, 1e-3, rates.shape)
         publisher = graph.node.create_publisher(Imu, "gyro", 1000)
         inertia = graph.hear(TargetInertia, "tumblest/target/inertia", qos.latched())
         diagnostics = graph.hear(DiagnosticArray, "/diagnostics")

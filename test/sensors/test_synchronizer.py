@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import exp, log, rigid
+from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log
 from tumblest_ros.health import Health
 from tumblest_ros.records import ChaserPose, ImuSample, Scan, StaticTransform
 from tumblest_ros.sensors.synchronizer import Synchronizer
 from tumblest_ros.settings.loading import load_settings
 
 START = 1000.0
-QUARTER_TURN = exp([0, 0, math.pi / 2])
+QUARTER_TURN = so3_exp([0, 0, math.pi / 2])
 
 
 def stamp(time):
@@ -118,7 +118,7 @@ def test_a_late_sample_finds_its_place():
 
 def test_a_gap_widens_the_uncertainty_of_its_span_alone():
     paired, faults = run([each for each in stream() if isinstance(each, Scan) or not 3.6 < each.time - START < 4.4])
-    variances = np.array([each.imu.turn_variance for each in paired[1:]])
+    variances = np.array([each.imu.angle_variance for each in paired[1:]])
     assert np.flatnonzero(variances > 10 * variances.min()).tolist() == [3]
     assert faults["imu_gap"].count == 1
 
@@ -173,9 +173,9 @@ def test_without_an_imu_scans_pass_unless_one_is_required():
 
 
 def test_an_outside_pose_is_interpolated_to_the_scan():
-    poses = [ChaserPose(stamp(second), exp([0, 0.1 * second, 0]), np.array([second, 0, 0])) for second in range(10)]
+    poses = [ChaserPose(stamp(second), so3_exp([0, 0.1 * second, 0]), np.array([second, 0, 0])) for second in range(10)]
     paired, _ = run(sorted(stream() + poses, key=lambda record: record.stamp_ns))
-    np.testing.assert_allclose(log(paired[4].chaser_pose.R_reference_chaser), [0, 0.4505, 0], atol=1e-12)
+    np.testing.assert_allclose(so3_log(paired[4].chaser_pose.R_reference_chaser), [0, 0.4505, 0], atol=1e-12)
     np.testing.assert_allclose(paired[4].chaser_pose.position, [4.505, 0, 0])
 
 

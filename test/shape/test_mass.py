@@ -6,7 +6,7 @@ import pytest
 from commands import tumblest
 
 from tumblest_ros import InputError
-from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.io.ply import mesh_ply
 from tumblest_ros.offline.inspection import Inspection
@@ -19,7 +19,7 @@ from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 
 Mesh = open3d.geometry.TriangleMesh
-TURN, SHIFT = exp([0.3, -0.8, 0.5]), np.array([40.0, -7.0, 3.0])
+TURN, SHIFT = so3_exp([0.3, -0.8, 0.5]), np.array([40.0, -7.0, 3.0])
 BOX_INERTIA = 6 / 12 * np.diag([13.0, 10.0, 5.0])
 
 

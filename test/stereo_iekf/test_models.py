@@ -7,12 +7,12 @@ from scipy.linalg import expm
 
 from tumblest_ros.dynamics.integration import integrate_tumble
 from tumblest_ros.dynamics.orbit import Orbit
-from tumblest_ros.geometry.rotations import exp, log
+from tumblest_ros.geometry.rotations import so3_exp, so3_log
 from tumblest_ros.stereo_iekf.euler import principal
 from tumblest_ros.stereo_iekf.observation import FLOWS, PLACES, View, angular_acceleration, observe
 from tumblest_ros.stereo_iekf.process import propagate
 from tumblest_ros.stereo_iekf.state import CORE, State
-from tumblest_ros.stereo_iekf.update import turn_jacobian
+from tumblest_ros.stereo_iekf.update import rotation_jacobian
 
 # So small and quick that its gravity shows within seconds.
 ORBIT = Orbit(mu=2e3, semi_major_axis=100.0, eccentricity=0.3, true_anomaly=2.0)
@@ -20,11 +20,11 @@ RANDOM = np.random.default_rng(0)
 STATE = State(
     np.array([1.0, -0.5, 6]),
     np.array([0.1, 0.05, -0.2]),
-    exp([0.3, -1, 0.5]),
+    so3_exp([0.3, -1, 0.5]),
     np.array([0.2, -0.1, 0.15]),
     *(RANDOM.normal(0, 0.2, shape) for shape in (3, 5, (4, 3))),
 )
-VIEW = View(exp([0.1, 0.2, -0.1]), np.array([0.02, -0.03, 0.05]), 0.4)
+VIEW = View(so3_exp([0.1, 0.2, -0.1]), np.array([0.02, -0.03, 0.05]), 0.4)
 
 
 def numerical_jacobian(function, size=CORE + 12):
@@ -47,8 +47,8 @@ def test_the_observation_jacobians(model):
 @pytest.mark.parametrize("size", [0, 1e-6, 1])
 def test_the_turn_jacobian(size):
     vector = size * np.array([0.5, -0.8, 0.3])
-    numerical = log(exp(vector).T @ exp(vector + 1e-7 * np.eye(3))).T / 1e-7
-    assert turn_jacobian(vector) == pytest.approx(numerical, abs=1e-6)
+    numerical = so3_log(so3_exp(vector).T @ so3_exp(vector + 1e-7 * np.eye(3))).T / 1e-7
+    assert rotation_jacobian(vector) == pytest.approx(numerical, abs=1e-6)
 
 
 def test_the_transition_matrix():
@@ -56,7 +56,7 @@ def test_the_transition_matrix():
 
     def core(start):
         state = propagate(start, 1.0, 4.0, ORBIT)[0]
-        turn = log(end.R_world_target.T @ state.R_world_target)
+        turn = so3_log(end.R_world_target.T @ state.R_world_target)
         return np.concatenate([state.position, state.velocity, turn, state.rate, state.com, state.shape])
 
     assert transition == pytest.approx(numerical_jacobian(core)[:, :CORE], abs=2e-5)
@@ -70,7 +70,7 @@ def test_the_rotation_follows_eulers_equations():
 
 
 def test_the_flow_is_the_rate_of_change_in_the_image():
-    view = VIEW._replace(R_world_camera=exp(VIEW.rate * 1e-5) @ VIEW.R_world_camera)
+    view = VIEW._replace(R_world_camera=so3_exp(VIEW.rate * 1e-5) @ VIEW.R_world_camera)
     before, after = observe(STATE, VIEW)[0], observe(propagate(STATE, 0, 1e-5, None)[0], view)[0]
     assert before[:, FLOWS] == pytest.approx((after - before)[:, PLACES] / 1e-5, abs=1e-6)
 
@@ -109,7 +109,7 @@ def test_the_ratios_and_axes_carry_the_shapes_covariance():
     def values_and_turn(state):
         found = principal(state.shape, covariance).ratios
         turn = axes.T @ found.R_target_principal
-        return np.concatenate([found.values, log(turn * np.sign(turn.diagonal()))])
+        return np.concatenate([found.values, so3_log(turn * np.sign(turn.diagonal()))])
 
     jacobian = numerical_jacobian(values_and_turn)[:, 15:CORE]
     expected = jacobian @ covariance @ jacobian.T

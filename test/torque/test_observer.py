@@ -4,7 +4,7 @@ import pytest
 from tumblest_ros import InputError
 from tumblest_ros.dynamics.integration import integrate_tumble
 from tumblest_ros.evaluation.papers import magnis
-from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import Ratios
 from tumblest_ros.records import Attitude
@@ -12,7 +12,7 @@ from tumblest_ros.settings.torque import TorqueSettings
 from tumblest_ros.torque.directions import observe_directions
 from tumblest_ros.torque.torque_stage import TorqueStage
 
-AXES = exp([0.4, -0.7, 0.2])
+AXES = so3_exp([0.4, -0.7, 0.2])
 TENSOR = AXES @ magnis.SATELLITE @ AXES.T
 TORQUE = np.array([0.3, -0.2, 0.1])
 TIMES = np.arange(0, 60, 0.1)
@@ -51,7 +51,7 @@ def test_the_damping_matrix_is_found():
 
 
 def test_a_pure_spin_cannot_show_the_whole_damping_matrix():
-    attitudes, health = exp(TIMES[:, None] * [0.5, 0, 0]), Health(quiet=True)
+    attitudes, health = so3_exp(TIMES[:, None] * [0.5, 0, 0]), Health(quiet=True)
     observe_directions(
         TIMES, attitudes[:, 1], attitudes[:, 2], magnis.SATELLITE, TorqueSettings(model="damping"), health
     )
@@ -77,7 +77,7 @@ def test_a_gap_is_reported_and_survived(pushed, lost):
 
 def test_wild_and_missing_samples_are_left_out(pushed):
     directions = pushed[0].copy()
-    directions[:, 300] = directions[:, 300] @ exp([0.5, 0, 0])
+    directions[:, 300] = directions[:, 300] @ so3_exp([0.5, 0, 0])
     directions[0, 400] = 0
     history, faults = observe(directions)
     assert set(faults) == {"sample_outlier", "direction_missing"}
@@ -106,7 +106,7 @@ def test_the_stage_shows_a_leak_covers_a_wrong_ratio_and_ignores_a_worse_fit(min
     times, leak = np.arange(0, 200, 0.2), np.array([2e-3, 0, -1e-3])
     tensor = AXES @ np.diag([1.8, 1.4, 1]) @ AXES.T
     attitudes, _ = integrate_tumble(tensor, np.eye(3), np.array([0.2, 0.1, 0.1]), times, lambda t, _: leak * (t > 120))
-    attitudes = attitudes @ exp(np.random.default_rng(1).normal(0, 1e-3, (len(times), 3)))
+    attitudes = attitudes @ so3_exp(np.random.default_rng(1).normal(0, 1e-3, (len(times), 3)))
     stage = TorqueStage(TorqueSettings(minor_inertia=minor), Health(quiet=True))
     samples = [Attitude(round(time * 1e9), attitude) for time, attitude in zip(times, attitudes, strict=True)]
     assert not any(map(stage.update, samples[:100]))

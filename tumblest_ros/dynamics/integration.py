@@ -20,9 +20,9 @@ def integrate_tumble(
 
     def derivative(time: float, state: Array) -> Array:
         vector, scalar, spin = state[:3], state[3], state[4:]
-        turn = skew(spin)
-        moment = -turn @ inertia @ spin + (torque(time, spin) if torque else 0)
-        return np.concatenate([(scalar * spin - turn @ vector) / 2, [-vector @ spin / 2], compliance @ moment])
+        cross = skew(spin)
+        moment = -cross @ inertia @ spin + (torque(time, spin) if torque else 0)
+        return np.concatenate([(scalar * spin - cross @ vector) / 2, [-vector @ spin / 2], compliance @ moment])
 
     start = np.concatenate([to_xyzw(R_world_body), rate])
     # A torque may come in pulses that a free step size would stride over.

@@ -28,7 +28,7 @@ class Epoch(Stamped):
         rotation = gtsam.Rot3(last.R_gyro_sensor)
         for step in (imu.gyro * imu.steps[:, None]) @ inputs.mounts.T_chaser_sensor[:3, :3]:
             rotation = rotation.compose(gtsam.Rot3.Expmap(step))
-        return cls(stamp_ns, rotation.matrix(), last.gyro_variance + imu.turn_variance, True)
+        return cls(stamp_ns, rotation.matrix(), last.gyro_variance + imu.angle_variance, True)
 
     def reversed(self) -> "Epoch":
         """The same in a time that runs backwards."""

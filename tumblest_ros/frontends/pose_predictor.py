@@ -10,7 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.geometry.rotations import inverse, rigid, transform
-from tumblest_ros.geometry.twists import turn_between
+from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.rates.adaptive import AdaptiveFilter
 from tumblest_ros.records import NANOSECONDS, Attitude
@@ -64,7 +64,9 @@ class PosePredictor:
         return PosePrior(pose, covariance, pivot, position_sigma, last.T_gyro_target[:3, :3].T @ epoch.R_gyro_sensor)
 
     def observe(self, epoch: Epoch, T_target_sensor: Array, covariance: Array, prior: PosePrior, radius: float) -> None:
-        innovation = epoch.R_gyro_sensor @ turn_between(prior.T_reference_sensor[:3, :3], T_target_sensor[:3, :3])
+        innovation = epoch.R_gyro_sensor @ rotation_vector_between(
+            prior.T_reference_sensor[:3, :3], T_target_sensor[:3, :3]
+        )
         spread = np.outer(innovation, innovation)
         if len(self._seen) < 2:
             self._innovation_covariance = _UNEVENNESS**2 * spread

@@ -14,11 +14,11 @@ def skew(vector: Array) -> Array:
     return (vector @ _GENERATORS).reshape(*vector.shape[:-1], 3, 3)
 
 
-def exp(rotation_vector: ArrayLike) -> Array:
+def so3_exp(rotation_vector: ArrayLike) -> Array:
     return Rotation.from_rotvec(np.array(rotation_vector, float)).as_matrix()
 
 
-def log(rotation: Array) -> Array:
+def so3_log(rotation: Array) -> Array:
     return Rotation.from_matrix(rotation).as_rotvec()
 
 
@@ -66,9 +66,9 @@ def adjoint(T_a_b: Array) -> Array:
     return mapping
 
 
-def small_turns(start: Array, end: Array) -> Array:
-    """`log` of start^T end for large stacks, at a fraction of the cost. It fails only close to half a turn."""
-    turn = transposed(start) @ end
-    sines = (turn[..., [2, 0, 1], [1, 2, 0]] - turn[..., [1, 2, 0], [2, 0, 1]]) / 2
+def rotation_vectors_between(start: Array, end: Array) -> Array:
+    """`so3_log` of start^T end for large stacks, at a fraction of the cost. It fails only close to half a turn."""
+    relative = transposed(start) @ end
+    sines = (relative[..., [2, 0, 1], [1, 2, 0]] - relative[..., [1, 2, 0], [2, 0, 1]]) / 2
     size = np.sqrt(np.einsum("...i,...i", sines, sines)) + 1e-300
-    return sines * (np.arctan2(size, (np.einsum("...ii", turn) - 1) / 2) / size)[..., None]
+    return sines * (np.arctan2(size, (np.einsum("...ii", relative) - 1) / 2) / size)[..., None]

@@ -5,7 +5,7 @@ import gtsam
 from tumblest_ros.arrays import Array
 
 
-def moved(pose: Array, twist: Array) -> Array:
+def retract(pose: Array, twist: Array) -> Array:
     """The pose after a screw motion given in its own frame."""
     result = pose @ gtsam.Pose3.Expmap(twist).matrix()
     # One Newton step towards the nearest rotation keeps long chains of products orthonormal.
@@ -15,15 +15,15 @@ def moved(pose: Array, twist: Array) -> Array:
 
 
 def twist_between(start: Array, end: Array) -> Array:
-    """The inverse of `moved`."""
+    """The inverse of `retract`."""
     return gtsam.Pose3.Logmap(gtsam.Pose3(start).between(gtsam.Pose3(end)))
 
 
-def turn(rotation_vector: Array) -> Array:
-    """`rotations.exp` for one vector, at a tenth of the cost."""
+def so3_exp_one(rotation_vector: Array) -> Array:
+    """`so3_exp` for one vector, at a tenth of the cost."""
     return gtsam.Rot3.Expmap(rotation_vector).matrix()
 
 
-def turn_between(start: Array, end: Array) -> Array:
+def rotation_vector_between(start: Array, end: Array) -> Array:
     """The rotation vector from one attitude to another, in their own frame."""
     return gtsam.Rot3.Logmap(gtsam.Rot3(start.T @ end))

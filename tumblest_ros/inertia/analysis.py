@@ -19,7 +19,7 @@ from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, find_stretches, fit_a
 from tumblest_ros.settings.inertia import InertiaSettings
 
 # A constant rate over less of a turn than this, rad, may be a slow stretch of any tumble.
-_SPIN_TURN = 1.25 * np.pi
+_SPIN_ANGLE = 1.25 * np.pi
 _UNOBSERVABLE: dict[Kind, str] = {
     "triaxial": "",
     "axisymmetric": "two moments are equal within their uncertainty, so any axes across the third are principal",
@@ -99,8 +99,8 @@ def _describe(tumbling: list[Stretch]) -> tuple[Kind, Ratios | None]:
 
 
 def _spin_kind(stretches: list[Stretch]) -> Kind:
-    turn = max(np.linalg.norm(stretch.motion.rate) * np.ptp(stretch.span) for stretch in stretches)
-    return "single_axis" if turn > _SPIN_TURN else "undetermined"
+    angle = max(np.linalg.norm(stretch.motion.rate) * np.ptp(stretch.span) for stretch in stretches)
+    return "single_axis" if angle > _SPIN_ANGLE else "undetermined"
 
 
 def _by_polhode(tumbling: list[Stretch], likeliest: Ratios) -> tuple[Kind, Ratios | None]:

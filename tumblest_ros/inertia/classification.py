@@ -37,8 +37,8 @@ def as_constant_spin(fit: Fit, covariance: Array) -> Fit | None:
     # Lasting errors can pass the first test, but leave the change of rate unsure.
     jacobians = fit.model.linearise_rates(times)[1]
     jacobians -= jacobians.mean(axis=0)
-    doubt = np.einsum("nip,pq,niq->", jacobians, covariance, jacobians) / 5
-    unsure = np.sum((rates - rates.mean(axis=0)) ** 2) < threshold * doubt
+    variance = np.einsum("nip,pq,niq->", jacobians, covariance, jacobians) / 5
+    unsure = np.sum((rates - rates.mean(axis=0)) ** 2) < threshold * variance
     return spin if unsure and np.less(spin.scales, 2 * np.array(fit.scales)).all() else None
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.geometry.rotations import so3_exp
 
 _PLANES = np.array([[0, 1], [1, 2], [0, 2]])
 _TRIAL_FRAMES, _REFINED = 600, 3
@@ -74,11 +74,11 @@ def _best_frame(rates: Array) -> tuple[Array, float]:
         stencil = 1e-6 * np.vstack([np.zeros(3), np.eye(3)])
 
         def cost_and_slope(turn: Array) -> tuple[float, Array]:
-            costs = cost(frame @ exp(turn + stencil)) / scale
+            costs = cost(frame @ so3_exp(turn + stencil)) / scale
             return costs[0], (costs[1:] - costs[0]) / 1e-6
 
         result = minimize(cost_and_slope, np.zeros(3), jac=True, method="BFGS", options={"maxiter": 25, "gtol": 1e-4})
-        return frame @ exp(result.x), float(result.fun * scale)
+        return frame @ so3_exp(result.x), float(result.fun * scale)
 
     trials = Rotation.from_quat(np.random.default_rng(0).normal(size=(_TRIAL_FRAMES, 4))).as_matrix()
     costs = cost(trials)

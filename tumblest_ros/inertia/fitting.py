@@ -61,7 +61,7 @@ def fit_motion(log: Log, start: MotionModel, prior: ShapePrior = ANY_BODY, round
         cost, (hessian, gradient) = _cost(fit, scales), _normal_equations(fit, scales)
         for _ in range(8):
             step = _bounded_step(hessian + damping * np.diag(hessian.diagonal()), gradient, fit.model.inertia)
-            model = fit.model.moved_by(step)
+            model = fit.model.retract(step)
             model = replace(model, inertia=tensors.physical(model.inertia))
             trial = _evaluate(log, model, fit.biases + step[SIZE:].reshape(-1, 3), prior)
             if (gain := cost - _cost(trial, scales)) > -_SETTLED / 10:

@@ -17,7 +17,7 @@ from tumblest_ros.records import Attitude, Rate
 from tumblest_ros.settings import Settings
 
 # The samples kept of each kind. One is kept when the body has turned this far since the last, or after this long, s.
-_CAPACITY, _KEEP_TURN, _KEEP_AFTER = 720, math.radians(4), 0.9
+_CAPACITY, _KEEP_ANGLE, _KEEP_AFTER = 720, math.radians(4), 0.9
 # A fit is due after this share of the time seen, within these bounds, s.
 _REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
 # The model is stale when this many kept attitudes in a row miss it by this many sigmas, and by this much, rad.
@@ -104,12 +104,12 @@ class InertiaStage:
         if not self._attitudes:
             return True
         last = self._attitudes[-1][0]
-        turned = angle_between(last.R_world_body, attitude.R_world_body) > _KEEP_TURN
+        turned = angle_between(last.R_world_body, attitude.R_world_body) > _KEEP_ANGLE
         return attitude.time > last.time and (bool(turned) or attitude.time - last.time > _KEEP_AFTER)
 
     def _is_new_rate(self, rate: Rate) -> bool:
         elapsed = rate.time - self._rates[-1].time if self._rates else math.inf
-        return elapsed > _KEEP_AFTER or bool(elapsed * np.linalg.norm(rate.angular_velocity) > _KEEP_TURN)
+        return elapsed > _KEEP_AFTER or bool(elapsed * np.linalg.norm(rate.angular_velocity) > _KEEP_ANGLE)
 
     def _check(self, attitude: Attitude) -> None:
         self._misses = self._misses + 1 if self._estimate and _contradicts(self._estimate, [attitude]) else 0
@@ -122,6 +122,6 @@ def _contradicts(estimate: InertiaEstimate, attitudes: Sequence[Attitude]) -> bo
     if estimate.motion is None:
         return False
     predicted = estimate.motion.predict(np.array([each.time for each in attitudes]))
-    misses = angle_between(predicted.attitudes, np.array([each.R_world_body for each in attitudes]))
+    innovations = angle_between(predicted.attitudes, np.array([each.R_world_body for each in attitudes]))
     noise = np.array([0.0 if each.covariance is None else np.trace(each.covariance) for each in attitudes])
-    return bool((misses > np.maximum(_STALE_SIGMAS * np.sqrt(predicted.sigma**2 + noise), _STALE_ANGLE)).all())
+    return bool((innovations > np.maximum(_STALE_SIGMAS * np.sqrt(predicted.sigma**2 + noise), _STALE_ANGLE)).all())

@@ -9,7 +9,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.torque_free import Tumble
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.rotations import exp, from_xyzw, skew, small_turns, to_xyzw, transposed
+from tumblest_ros.geometry.rotations import from_xyzw, rotation_vectors_between, skew, so3_exp, to_xyzw, transposed
 from tumblest_ros.inertia.tensors import BASIS, positive
 
 # Attitude, rate, and the five numbers of the tensor's shape.
@@ -72,8 +72,8 @@ class MotionModel:
 
     def states(self, times: Array) -> tuple[Array, Array]:
         """Attitudes and rates, without their uncertainty."""
-        turns, rates = Tumble.of(positive(self.inertia[None]), self.rate[None]).motion(times - self.epoch)
-        return self.R_world_target @ turns[0], rates[0]
+        rotations, rates = Tumble.of(positive(self.inertia[None]), self.rate[None]).motion(times - self.epoch)
+        return self.R_world_target @ rotations[0], rates[0]
 
     def rates(self, times: Array) -> Array:
         return Tumble.of(positive(self.inertia[None]), self.rate[None]).rates(times - self.epoch)[0]
@@ -95,12 +95,12 @@ class MotionModel:
     def linearise(self, times: Array) -> tuple[Array, Array, Array]:
         """Attitudes, rates, and the N x 6 x SIZE derivatives of both by this model's state."""
         tumble, nudges = self._nudged()
-        turns, rates = tumble.motion(times - self.epoch)
+        rotations, rates = tumble.motion(times - self.epoch)
         jacobians = np.zeros((len(times), 6, SIZE))
-        jacobians[:, :3, :3] = transposed(turns[0])
-        changes = np.concatenate([small_turns(turns[0], turns[1:]), rates[1:] - rates[0]], axis=-1)
+        jacobians[:, :3, :3] = transposed(rotations[0])
+        changes = np.concatenate([rotation_vectors_between(rotations[0], rotations[1:]), rates[1:] - rates[0]], axis=-1)
         jacobians[:, :, 3:] = changes.transpose(1, 2, 0) / nudges
-        return self.R_world_target @ turns[0], rates[0], jacobians
+        return self.R_world_target @ rotations[0], rates[0], jacobians
 
     def linearise_rates(self, times: Array) -> tuple[Array, Array]:
         """Rates, and their N x 3 x SIZE derivatives."""
@@ -109,10 +109,10 @@ class MotionModel:
         jacobians[:, :, 3:] = (rates[1:] - rates[0]).transpose(1, 2, 0) / nudges
         return rates[0], jacobians
 
-    def moved_by(self, step: Array) -> "MotionModel":
+    def retract(self, step: Array) -> "MotionModel":
         inertia = self.inertia + np.tensordot(step[6:SIZE], BASIS, 1)
         return replace(
-            self, R_world_target=self.R_world_target @ exp(step[:3]), rate=self.rate + step[3:6], inertia=inertia
+            self, R_world_target=self.R_world_target @ so3_exp(step[:3]), rate=self.rate + step[3:6], inertia=inertia
         )
 
     def at(self, epoch: float) -> "MotionModel":

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from tumblest_ros.arrays import Array, Indices, Mask
-from tumblest_ros.geometry.rotations import small_turns, transposed
+from tumblest_ros.geometry.rotations import rotation_vectors_between, transposed
 from tumblest_ros.inertia.motion import MotionModel
 
 SeriesT = TypeVar("SeriesT", bound="Series")
@@ -86,7 +86,7 @@ class Attitudes(Series):
             # A little of every error is unknown to whoever stated the covariance.
             variances, axes = np.linalg.eigh(0.8 * covariances / typical + 0.2 * shapes)
             shapes = axes / np.sqrt(variances)[:, None] @ transposed(axes)
-        path = np.cumsum(small_turns(attitudes[:-1], attitudes[1:]), axis=0)
+        path = np.cumsum(rotation_vectors_between(attitudes[:-1], attitudes[1:]), axis=0)
         noise = roughness(times[1:], path) + _FLOOR
         if systematic and covariances is not None:
             # Registration knows its own noise. A path that is much rougher is the motion's, as when a hand turns it.
@@ -103,11 +103,11 @@ class Attitudes(Series):
         return max(len(self) / _INDEPENDENT_VIEWS, 1.0) if self.systematic else 1.0
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
-        return self._whiten(small_turns(model.states(self.times)[0], self.values), bias)
+        return self._whiten(rotation_vectors_between(model.states(self.times)[0], self.values), bias)
 
     def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
         attitudes, _, jacobians = model.linearise(self.times)
-        return self._whiten(small_turns(attitudes, self.values), bias), self.whitening @ jacobians[:, :3]
+        return self._whiten(rotation_vectors_between(attitudes, self.values), bias), self.whitening @ jacobians[:, :3]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import exp, skew, small_turns, transposed
+from tumblest_ros.geometry.rotations import rotation_vectors_between, skew, so3_exp, transposed
 from tumblest_ros.inertia import tensors
 from tumblest_ros.inertia.motion import SIZE, MotionModel
 from tumblest_ros.inertia.series import Log
@@ -21,7 +21,7 @@ def body_rates(log: Log) -> tuple[Array, Array]:
         return log.gyro.times, log.gyro.values
     assert log.attitudes
     times, steps = log.attitudes.times, np.diff(log.attitudes.times)
-    rates = small_turns(log.attitudes.values[:-1], log.attitudes.values[1:]) / steps[:, None]
+    rates = rotation_vectors_between(log.attitudes.values[:-1], log.attitudes.values[1:]) / steps[:, None]
     close = steps < _GAP * np.median(steps)
     return (times[:-1] + steps / 2)[close], rates[close]
 
@@ -52,13 +52,13 @@ def linear_tensors(log: Log) -> list[Array]:
 def _from_momentum(times: Array, attitudes: Array) -> Array:
     """J times a turn equals the integral of R^T H, for the constant angular momentum H (after Eqs. 60 and 61)."""
     steps = np.diff(times)
-    turns = small_turns(attitudes[:-1], attitudes[1:])
-    half = transposed(attitudes[:-1] @ exp(turns / 2))
+    rotations = rotation_vectors_between(attitudes[:-1], attitudes[1:])
+    half = transposed(attitudes[:-1] @ so3_exp(rotations / 2))
     means = (transposed(attitudes[:-1] + attitudes[1:]) + 4 * half) / 6
-    rows = np.concatenate([np.einsum("kij,nj->nik", _TERMS, turns), -means * steps[:, None, None]], axis=2)
+    rows = np.concatenate([np.einsum("kij,nj->nik", _TERMS, rotations), -means * steps[:, None, None]], axis=2)
     running = np.cumsum(rows * (steps < _GAP * np.median(steps))[:, None, None], axis=0)
-    span = int(np.clip(1 / (np.median(np.linalg.norm(turns, axis=1)) + 1e-12), 1, max(len(turns) // 8, 1)))
-    return solve_shape(running[span:] - running[:-span]) if len(turns) > span else np.eye(3)
+    span = int(np.clip(1 / (np.median(np.linalg.norm(rotations, axis=1)) + 1e-12), 1, max(len(rotations) // 8, 1)))
+    return solve_shape(running[span:] - running[:-span]) if len(rotations) > span else np.eye(3)
 
 
 def start_at(log: Log, inertia: Array, epoch: float) -> MotionModel:

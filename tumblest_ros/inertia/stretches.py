@@ -22,7 +22,7 @@ _MOST_OUTLIERS = 0.1
 # In units of the noise on one axis, of which an error's median length is 1.54.
 _NOISE_TOLERANCE = 3.6
 # The turn, rad, of a first window: too little to go wrong in, whatever the inertia.
-_FIRST_TURN = 1.5
+_FIRST_ANGLE = 1.5
 _MOST_STRETCHES = 60
 
 
@@ -127,7 +127,7 @@ def _first_reach(log: Log, time: float) -> float:
     near = np.argsort(np.abs(times - time))[: max(FEWEST_SAMPLES, 2)]
     speed = np.linalg.norm(np.median(rates[near], axis=0)) + 1e-12
     nearest = np.sort(np.abs(log.times - time))[FEWEST_SAMPLES - 1]
-    return float(max(min(_FIRST_TURN / speed, np.ptp(log.times)), nearest))
+    return float(max(min(_FIRST_ANGLE / speed, np.ptp(log.times)), nearest))
 
 
 def _refit(log: Log, start: float, end: float, model: MotionModel) -> Fit:

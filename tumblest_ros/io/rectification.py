@@ -51,15 +51,21 @@ class Rectifier:
     @classmethod
     def of(cls, cameras: list[Calibration], rectified: bool, frames: FrameTree) -> "Rectifier":
         """Of one camera, or of the left and the right. Raises ValueError where two make no stereo pair."""
-        turns, projection = [np.reshape(each.r, (3, 3)) for each in cameras], np.reshape(cameras[0].p, (3, 4))[:, :3]
+        rotations, projection = (
+            [np.reshape(each.r, (3, 3)) for each in cameras],
+            np.reshape(cameras[0].p, (3, 4))[:, :3],
+        )
         baseline = _stated_baseline(*cameras) if len(cameras) == 2 else 0.0
-        R_sensor_camera = turns[0].T
-        turns = [np.eye(3)] * len(cameras) if rectified else turns
+        R_sensor_camera = rotations[0].T
+        rotations = [np.eye(3)] * len(cameras) if rectified else rotations
         if len(cameras) == 2 and not baseline:
-            turns, baseline = _turns_from_mounts(cameras[0].frame_id, cameras[1].frame_id, frames)
-            R_sensor_camera = turns[0].T
+            rotations, baseline = _rotations_from_mounts(cameras[0].frame_id, cameras[1].frame_id, frames)
+            R_sensor_camera = rotations[0].T
         camera = Pinhole(np.diag(projection)[:2].copy(), projection[:2, 2], baseline, R_sensor_camera)
-        maps = [_maps(each, turn, projection, cameras[0].size) for each, turn in zip(cameras, turns, strict=True)]
+        maps = [
+            _maps(each, rotation, projection, cameras[0].size)
+            for each, rotation in zip(cameras, rotations, strict=True)
+        ]
         return cls(camera, maps)
 
     def rectify(self, side: int, image: Array) -> Array:
@@ -76,7 +82,7 @@ def _stated_baseline(left: Calibration, right: Calibration) -> float:
     return baseline
 
 
-def _turns_from_mounts(left: str, right: str, frames: FrameTree) -> tuple[list[Array], float]:
+def _rotations_from_mounts(left: str, right: str, frames: FrameTree) -> tuple[list[Array], float]:
     """For cameras that were calibrated one by one: turns both so that their x axes lie along the baseline."""
     T_left_right = frames.lookup(left, right)
     if T_left_right is None or not T_left_right[:3, 3].any():
@@ -89,14 +95,19 @@ def _turns_from_mounts(left: str, right: str, frames: FrameTree) -> tuple[list[A
     if across[0] < np.sqrt(0.5):
         raise ValueError(f"/tf_static does not put '{right}' to the right of '{left}'; check which camera is left")
     down = np.cross([0, 0, 1], across) / np.hypot(*across[:2])
-    turn = np.array([across, down, np.cross(across, down)])
-    return [turn, turn @ T_left_right[:3, :3]], baseline
+    rotation = np.array([across, down, np.cross(across, down)])
+    return [rotation, rotation @ T_left_right[:3, :3]], baseline
 
 
-def _maps(source: Calibration, turn: Array, projection: Array, size: tuple[int, int]) -> tuple[Array, Array] | None:
+def _maps(source: Calibration, rotation: Array, projection: Array, size: tuple[int, int]) -> tuple[Array, Array] | None:
     k = np.reshape(source.k, (3, 3))
-    if not source.distortion and source.size == size and np.allclose(turn, np.eye(3)) and np.allclose(k, projection):
+    if (
+        not source.distortion
+        and source.size == size
+        and np.allclose(rotation, np.eye(3))
+        and np.allclose(k, projection)
+    ):
         return None
     fisheye = source.model == "equidistant" and source.distortion
     build: Any = cv2.fisheye.initUndistortRectifyMap if fisheye else cv2.initUndistortRectifyMap
-    return build(k, np.array(source.distortion or np.zeros(4)), turn, projection, size, cv2.CV_32FC1)
+    return build(k, np.array(source.distortion or np.zeros(4)), rotation, projection, size, cv2.CV_32FC1)

@@ -8,7 +8,7 @@ import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.navigation.com_doubt import ComDoubt
+from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.factors import COM
 from tumblest_ros.navigation.fixed_lag import isam2_params
 from tumblest_ros.navigation.graph import read_state
@@ -33,7 +33,7 @@ class History:
 
     track_id: int
     start: Start
-    pushes: int = 0
+    impulses: int = 0
     steps: list[Step] = field(default_factory=list)
     values: gtsam.Values = field(default_factory=gtsam.Values)
 
@@ -82,13 +82,16 @@ def smooth(
     ]
     # Only what the graph has not learnt of the gyro's bias is left to drift.
     unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(last))[3:, 3:]) / settings.imu.gyro_bias
-    doubt, visual_centre = ComDoubt(history.start), VisualCentre()
+    observability, visual_centre = ComObservability(history.start), VisualCentre()
     for state, step in zip(states, tracked, strict=True):
-        doubt.add(state.target)
+        observability.add(state.target)
         visual_centre.add(step.registration)
     return [
         (
-            replace(visual_centre.inform(doubt.widen(state, history.pushes)), gyro_drift=state.gyro_drift @ unlearnt),
+            replace(
+                visual_centre.inform(observability.widen(state, history.impulses)),
+                gyro_drift=state.gyro_drift @ unlearnt,
+            ),
             values.atPose3(G(step.index)).matrix(),
         )
         for state, step in zip(states, tracked, strict=True)

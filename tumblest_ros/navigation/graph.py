@@ -42,7 +42,7 @@ class LiveGraph:
         state = gtsam.NavState(self.values.atPose3(X(before)), self.velocity(before))
         return step.motion.predict(state, self.bias(before))
 
-    def miss(self, step: Step, T_world_body: Array) -> Array:
+    def innovation(self, step: Step, T_world_body: Array) -> Array:
         """How far from the origin this scan would put the centre of mass."""
         com = self.values.atPoint3(COM) if step.motion else self.start.com
         return com_in_world(T_world_body, step.registration.T_target_sensor, com, step.T_body_sensor)[0]
@@ -64,7 +64,7 @@ class LiveGraph:
         if self.start.outside_pose and step.chaser_pose and not self.start.has_imu:
             T_world_body[:3, :3] = step.chaser_pose.R_reference_chaser
         if step.registration.tracking:
-            T_world_body[:3, 3] -= self.miss(step, T_world_body)
+            T_world_body[:3, 3] -= self.innovation(step, T_world_body)
             guess.insert(G(step.index), gtsam.Pose3(step.registration.T_target_sensor))
         guess.insert(X(step.index), gtsam.Pose3(T_world_body))
         guess.insert(V(step.index), predicted.velocity())

@@ -6,14 +6,14 @@ import gtsam
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import log
+from tumblest_ros.geometry.rotations import so3_log
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
-from tumblest_ros.navigation.com_doubt import ComDoubt
+from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.graph import LiveGraph, read_state
+from tumblest_ros.navigation.impulses import is_impulse
 from tumblest_ros.navigation.preintegration import Preintegrator
 from tumblest_ros.navigation.problem import Start, Step, guess_com
-from tumblest_ros.navigation.pushes import is_push
 from tumblest_ros.navigation.tides import Tides
 from tumblest_ros.navigation.visual_centre import VisualCentre
 from tumblest_ros.records import NANOSECONDS, NavigationState, Registration
@@ -40,7 +40,7 @@ class Navigator:
         self._graph = LiveGraph(self.start, settings)
         self._R_gyro_chaser = attitude
         self._tides = Tides(settings.orbit, attitude) if settings.orbit else None
-        self._doubt, self._pushes = ComDoubt(self.start), 0
+        self._observability, self._impulses = ComObservability(self.start), 0
         self._visual_centre = VisualCentre()
         self._step: Step | None = None
         self._state: NavigationState | None = None
@@ -55,19 +55,19 @@ class Navigator:
             self._R_gyro_chaser = self._R_gyro_chaser @ step.motion.deltaRij().matrix()
         if self.history:
             self.history.record(step, self._graph.values)
-            self.history.pushes = self._pushes
+            self.history.impulses = self._impulses
         if not inputs.item.tracking:
             self._state = None
             return None
         self._state = read_state(step, self.start, self._track_id, self._graph.values, self._graph.smoother.covariance)
-        self._doubt.add(self._state.target)
-        if self._state.metric and self._doubt.is_absurd(self._state, self._pushes):
+        self._observability.add(self._state.target)
+        if self._state.metric and self._observability.is_inconsistent(self._state, self._impulses):
             detail = (
                 "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
             )
             self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres")
         self._visual_centre.add(inputs.item)
-        state = self._visual_centre.inform(self._doubt.widen(self._state, self._pushes))
+        state = self._visual_centre.inform(self._observability.widen(self._state, self._impulses))
         return self._in_gyro_frame(state, step.age)
 
     def _in_gyro_frame(self, state: NavigationState, age: float) -> NavigationState:
@@ -104,8 +104,10 @@ class Navigator:
         if self.start.has_imu and self.start.outside_pose is None:
             drift = last.gyro_drift + T_world_body[:3, :3] * duration * self._settings.imu.gyro_bias
             step = replace(step, gyro_drift=drift)
-        if self.start.has_imu and (push := self._push(step, T_world_body)):
-            step = replace(step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, push / duration))
+        if self.start.has_imu and (impulse := self._impulse(step, T_world_body)):
+            step = replace(
+                step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, impulse / duration)
+            )
         return step
 
     def _tide(self, last: Step, duration: float) -> Array:
@@ -122,16 +124,16 @@ class Navigator:
             return self._settings.navigation.outside_attitude_noise**2
         return float(np.trace(motion.preintMeasCov()[:3, :3])) / 3
 
-    def _push(self, step: Step, T_world_body: Array) -> float:
+    def _impulse(self, step: Step, T_world_body: Array) -> float:
         """How far the target is from where the IMU expects it, if that is too far to be noise; else 0."""
         before = self._state
         if before is None or not (step.registration.tracking and step.registration.metric):
             return 0.0
-        miss = self._graph.miss(step, T_world_body)
-        if not is_push(miss, step, before):
+        innovation = self._graph.innovation(step, T_world_body)
+        if not is_impulse(innovation, step, before):
             return 0.0
-        self._pushes += 1
-        distance = float(np.linalg.norm(miss))
+        self._impulses += 1
+        distance = float(np.linalg.norm(innovation))
         self._health.note(
             "target_pushed",
             f"at {step.registration.time:.3f} s the target is {distance:.3g} m from where the IMU expects it: "
@@ -144,5 +146,5 @@ def _chaser_rate(inputs: Synchronized[Registration], last: Step, duration: float
     if inputs.imu:
         return inputs.imu.final_rate
     if inputs.chaser_pose and last.chaser_pose:  # Eq. 8b
-        return log(last.chaser_pose.R_reference_chaser.T @ inputs.chaser_pose.R_reference_chaser) / duration
+        return so3_log(last.chaser_pose.R_reference_chaser.T @ inputs.chaser_pose.R_reference_chaser) / duration
     return np.zeros(3)

@@ -21,8 +21,8 @@ _RESTING_ACCEL_NOISE, _MANOEUVRE_TIME = 2e-4, 10.0
 class Preintegrator:
     """Decides from the first reading what gravity is, and whether the accelerometer can be believed."""
 
-    def __init__(self, gravity: float, first: ImuSpan | None, turns_unmeasured: bool, health: Health) -> None:
-        self._turns_unmeasured = turns_unmeasured
+    def __init__(self, gravity: float, first: ImuSpan | None, rotation_unmeasured: bool, health: Health) -> None:
+        self._rotation_unmeasured = rotation_unmeasured
         self._top_speed = 0.0
         self._up: Array | None = None
         self.gravity = 0.0
@@ -43,14 +43,14 @@ class Preintegrator:
         bias: gtsam.imuBias.ConstantBias,
         speed: float,
         tide: Array,
-        push: float = 0.0,
+        impulse: float = 0.0,
     ) -> gtsam.PreintegratedImuMeasurements:
-        """`speed` is the chaser's last estimate; `push` allows a change of velocity, m/s, that the IMU did not feel.
+        """`speed` is the chaser's last estimate; `impulse` allows a change of velocity, m/s, that the IMU did not feel.
 
         `tide` is the orbit's relative gravity, in the world frame.
         """
         if span is None:
-            zeros, turning = np.zeros((2, 3)), _FREE if self._turns_unmeasured else _STILL
+            zeros, turning = np.zeros((2, 3)), _FREE if self._rotation_unmeasured else _STILL
             span = ImuSpan(np.full(2, duration / 2), zeros, zeros, np.zeros(2), zeros[0], turning, 0.0)
         accel, accel_noise = span.accel, span.accel_noise
         if not self._has_accelerometer:
@@ -65,7 +65,7 @@ class Preintegrator:
         for step, rate, force, unseen in zip(span.steps, span.gyro, accel, span.unseen_noise, strict=True):
             if unseen != last_unseen:
                 params.setGyroscopeCovariance(np.eye(3) * (span.gyro_noise**2 + unseen))
-                params.setAccelerometerCovariance(np.eye(3) * (accel_noise**2 + unseen + push**2 / duration))
+                params.setAccelerometerCovariance(np.eye(3) * (accel_noise**2 + unseen + impulse**2 / duration))
                 last_unseen = unseen
             measurement.integrateMeasurement(force, rate, step)
         return measurement

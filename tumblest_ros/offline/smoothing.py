@@ -8,7 +8,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.refinement import given_attitude
-from tumblest_ros.geometry.rotations import angle_between, exp
+from tumblest_ros.geometry.rotations import angle_between, so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, analyse
 from tumblest_ros.inertia.estimate import InertiaEstimate
@@ -94,7 +94,7 @@ class FittedMotion:
                 continue
             predicted = stretch.motion.predict(times[rows])
             drifts = np.array([samples[row].state.gyro_drift for row in rows.tolist()]) - final_drift
-            self._corrections[rows] = exp(-drifts @ stretch.fit.biases[0])
+            self._corrections[rows] = so3_exp(-drifts @ stretch.fit.biases[0])
             for row, attitude, rate, spread in zip(
                 rows.tolist(), predicted.attitudes, predicted.rates, predicted.covariances, strict=True
             ):

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.twists import turn_between
+from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.rates.bank import Bank
 from tumblest_ros.rates.noise import NoiseLevel
 from tumblest_ros.rates.unknown import UNKNOWN_RATE_SIGMA, unknown_rate
@@ -57,8 +57,8 @@ class AdaptiveFilter:
         covariance = self._bank.covariance(_RATE)
         if outlier:
             # It may yet prove to be the first sample of another motion.
-            miss = turn_between(self._bank.attitude, attitude.R_world_body) / step
-            covariance = covariance + np.outer(miss, miss)
+            innovation = rotation_vector_between(self._bank.attitude, attitude.R_world_body) / step
+            covariance = covariance + np.outer(innovation, innovation)
         return Rate(attitude.stamp_ns, self._bank.rate, covariance), outlier
 
     def _take(self, attitude: Attitude, noise: Array, step: float) -> bool:
@@ -67,13 +67,13 @@ class AdaptiveFilter:
             forecast = self._bank.forecast(step)
             spread = self._bank.attitude_covariance(forecast)
             self._bank.advance(forecast)
-            miss = turn_between(self._bank.attitude, attitude.R_world_body)
+            innovation = rotation_vector_between(self._bank.attitude, attitude.R_world_body)
             lost = spread.trace() > _LOST**2 and step > 2 * statistics.median_low(self._intervals)
             if lost:
                 self._bank.restart(attitude.R_world_body, noise, self._bank.rate, self._bank.covariance(_RATE), step)
                 self._suspect = attitude
                 return True
-            if miss @ np.linalg.solve(spread + noise, miss) < _GATE:
+            if innovation @ np.linalg.solve(spread + noise, innovation) < _GATE:
                 self._bank.correct(attitude.R_world_body, noise)
                 return True
         if suspect is None:
@@ -83,7 +83,7 @@ class AdaptiveFilter:
         return True
 
     def _start(self, before: Attitude, attitude: Attitude, noise: Array, step: float) -> None:
-        rate = turn_between(before.R_world_body, attitude.R_world_body) / step
+        rate = rotation_vector_between(before.R_world_body, attitude.R_world_body) / step
         # The difference is the rate half a step ago, and Euler's term may have changed it since.
         change = min(0.25 * float(rate @ rate) * step, UNKNOWN_RATE_SIGMA)
         scatter = (noise + self._noise.covariance(before)) / step**2

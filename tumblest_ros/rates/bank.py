@@ -11,7 +11,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import skew
-from tumblest_ros.geometry.twists import turn, turn_between
+from tumblest_ros.geometry.twists import rotation_vector_between, so3_exp_one
 from tumblest_ros.rates.euler_term import TERMS, euler_basis
 
 _MOTION, _SIZE = 9, 9 + TERMS
@@ -19,7 +19,7 @@ _MOTION, _SIZE = 9, 9 + TERMS
 _BANDWIDTHS = np.array([0.0005, 0.004, 0.012, 0.03, 0.07, 0.16, 0.4, 1.0, 3.0])
 # The share of the log-likelihoods kept at each sample, and how far behind the best one a filter can fall.
 _MEMORY, _FURTHEST_BEHIND = 0.99, 25.0
-_LARGEST_TURN, _MOST_STEPS = 0.25, 400
+_LARGEST_ANGLE, _MOST_STEPS = 0.25, 400
 _EYE, _DIAGONAL = np.eye(3), np.arange(6, 9)
 
 
@@ -74,7 +74,7 @@ class Bank:
         """Where the mean goes, and how errors about it grow."""
         attitude, mean = self.attitude, self._mean.copy()
         speed = math.sqrt(mean[:3] @ mean[:3])
-        count = min(int(speed * duration / _LARGEST_TURN) + 1, _MOST_STEPS)
+        count = min(int(speed * duration / _LARGEST_ANGLE) + 1, _MOST_STEPS)
         step = duration / count
         step_noise = _jerk_noise(step)
         transition, noise = np.eye(_MOTION, _SIZE), np.zeros((_MOTION, _MOTION))
@@ -108,10 +108,10 @@ class Bank:
         self._covariances[:, :_MOTION, :_MOTION] = rows @ transition.T + self._jerks[:, None, None] * forecast.noise
 
     def correct(self, measured: Array, noise: Array) -> None:
-        misses = turn_between(self.attitude, measured) - self._offsets[:, :3]
+        innovations = rotation_vector_between(self.attitude, measured) - self._offsets[:, :3]
         roots = np.linalg.cholesky(self._covariances[:, :3, :3] + noise)
         whiten = np.linalg.inv(roots)
-        gains, whitened = (whiten @ self._covariances[:, :3]).swapaxes(1, 2), whiten @ misses[:, :, None]
+        gains, whitened = (whiten @ self._covariances[:, :3]).swapaxes(1, 2), whiten @ innovations[:, :, None]
         self._offsets += (gains @ whitened)[:, :, 0]
         covariances = self._covariances - gains @ gains.swapaxes(1, 2)
         self._covariances = (covariances + covariances.swapaxes(1, 2)) / 2
@@ -121,7 +121,7 @@ class Bank:
         self._reweigh()
         shift = self._weights @ self._offsets
         self._offsets -= shift
-        self.attitude, self._mean = self.attitude @ turn(shift[:3]), self._mean + shift[3:]
+        self.attitude, self._mean = self.attitude @ so3_exp_one(shift[:3]), self._mean + shift[3:]
 
     def _reweigh(self) -> None:
         best = int(self._scores.argmax())
@@ -136,15 +136,15 @@ class Bank:
 
     def _step(self, mean: Array, step: float) -> tuple[Array, Array, Array]:
         """The turn, the change of rate and the transition matrix, by the midpoint rule."""
-        rate, push, coefficients = mean[:3], mean[3:6], mean[6:]
+        rate, disturbance, coefficients = mean[:3], mean[3:6], mean[6:]
         form = coefficients @ self._basis.reshape(3, TERMS, 9)
         form = form.reshape(3, 3, 3)
-        first = form @ rate @ rate + push
+        first = form @ rate @ rate + disturbance
         middle = rate + step / 2 * first
         half_slope = form @ middle
-        acceleration = half_slope @ middle + push
+        acceleration = half_slope @ middle + disturbance
         # Simpson's rule, and the coning term.
-        rotation = turn(
+        rotation = so3_exp_one(
             step * rate + step**2 / 6 * (first + 2 * acceleration) + step**3 / 12 * (skew(middle) @ acceleration)
         )
         slope = np.zeros((_MOTION, _SIZE))

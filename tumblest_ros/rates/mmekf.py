@@ -7,7 +7,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
-from tumblest_ros.geometry.twists import turn, turn_between
+from tumblest_ros.geometry.twists import rotation_vector_between, so3_exp_one
 from tumblest_ros.rates.daave import SpinAxis
 from tumblest_ros.rates.unknown import UNKNOWN_RATE_SIGMA, unknown_rate
 from tumblest_ros.records import NANOSECONDS, Attitude, Rate
@@ -30,18 +30,18 @@ class Mmekf:
         self._covariance = np.zeros((4, 4))
         self._covariance[:3, :3], self._covariance[3, 3] = self._noise(first), UNKNOWN_RATE_SIGMA**2
         self._stamps = deque([first.time], maxlen=self._settings.max_window)
-        self._misses = deque([0.0], maxlen=20)
+        self._innovations = deque([0.0], maxlen=20)
         self._suspect: Attitude | None = None
 
     def update(self, attitude: Attitude) -> tuple[Rate, bool]:
         """The rate, and whether the sample was taken for an outlier."""
         step = (attitude.stamp_ns - self._stamp_ns) / NANOSECONDS
         noise = self._noise(attitude)
-        miss = np.linalg.norm(
-            turn_between(self._attitude @ turn(self._spin * step * self._axis), attitude.R_world_body)
+        innovation = np.linalg.norm(
+            rotation_vector_between(self._attitude @ so3_exp_one(self._spin * step * self._axis), attitude.R_world_body)
         )
-        usual = max(math.sqrt(np.trace(noise)), *self._misses, step * math.sqrt(self._covariance[3, 3]))
-        if miss > _OUTLIER_FACTOR * usual:
+        usual = max(math.sqrt(np.trace(noise)), *self._innovations, step * math.sqrt(self._covariance[3, 3]))
+        if innovation > _OUTLIER_FACTOR * usual:
             if self._suspect is None:
                 self._suspect = attitude
                 return self._rate(attitude), True
@@ -50,10 +50,10 @@ class Mmekf:
             return self.update(attitude)
         self._suspect = None
         if len(self._stamps) > 1:
-            self._misses.append(float(miss))
+            self._innovations.append(float(innovation))
         self._axis = self._spin_axis.update(to_xyzw(attitude.R_world_body))
         if len(self._stamps) == 1:
-            self._spin = float(turn_between(self._attitude, attitude.R_world_body) @ self._axis) / step
+            self._spin = float(rotation_vector_between(self._attitude, attitude.R_world_body) @ self._axis) / step
         self._propagate(step)
         self._correct(attitude.R_world_body, noise)
         self._stamp_ns = attitude.stamp_ns
@@ -68,7 +68,7 @@ class Mmekf:
         constant = self._settings.time_constant
         decay = math.exp(-step / constant) if constant else 1.0
         lever = constant * (1 - decay) if constant else step
-        rotation = turn(self._spin * lever * self._axis)
+        rotation = so3_exp_one(self._spin * lever * self._axis)
         transition = np.zeros((4, 4))
         transition[:3, :3], transition[:3, 3], transition[3, 3] = rotation.T, lever * self._axis, decay
         gain = np.append(step**2 / 2 * self._axis, step)
@@ -83,11 +83,11 @@ class Mmekf:
     def _correct(self, measured: Array, noise: Array) -> None:
         """Eqs. 57 to 65, with the rotation vector for the Gibbs vector: they differ in the third order."""
         gain = np.linalg.solve(self._covariance[:3, :3] + noise, self._covariance[:3]).T
-        correction = gain @ turn_between(self._attitude, measured)
+        correction = gain @ rotation_vector_between(self._attitude, measured)
         keep = np.eye(4)
         keep[:, :3] -= gain
         self._covariance = keep @ self._covariance @ keep.T + gain @ noise @ gain.T
-        self._attitude, self._spin = self._attitude @ turn(correction[:3]), self._spin + correction[3]
+        self._attitude, self._spin = self._attitude @ so3_exp_one(correction[:3]), self._spin + correction[3]
 
     def _rate(self, attitude: Attitude) -> Rate:
         """The paper gives the axis no covariance; this one is a line fit's, plus the window's lag."""

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.twists import turn_between
+from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.records import Attitude
 
 # rad on each axis: assumed until there is evidence, and the least that is believed.
@@ -49,7 +49,7 @@ class NoiseLevel:
         if last is None:
             self._first_ns = attitude.stamp_ns
         self._path.append(
-            self._path[-1] + turn_between(last.R_world_body, attitude.R_world_body) if last else np.zeros(3)
+            self._path[-1] + rotation_vector_between(last.R_world_body, attitude.R_world_body) if last else np.zeros(3)
         )
         self._times.append((attitude.stamp_ns - self._first_ns) / 1e9)
         self._shapes.append(_UNIT if attitude.covariance is None else attitude.covariance)

@@ -3,7 +3,7 @@
 import bisect
 from collections import deque
 
-from tumblest_ros.geometry.rotations import exp, log
+from tumblest_ros.geometry.rotations import so3_exp, so3_log
 from tumblest_ros.records import ChaserPose
 
 # Twenty seconds at 200 Hz: longer than any scan waits.
@@ -35,8 +35,8 @@ class ChaserPoseBuffer:
         if not 0 < after.stamp_ns - before.stamp_ns <= self._longest_gap_ns:
             return None
         share = (stamp_ns - before.stamp_ns) / (after.stamp_ns - before.stamp_ns)
-        turn = exp(share * log(before.R_reference_chaser.T @ after.R_reference_chaser))
+        rotation = so3_exp(share * so3_log(before.R_reference_chaser.T @ after.R_reference_chaser))
         position = None
         if before.position is not None and after.position is not None:
             position = before.position + share * (after.position - before.position)
-        return ChaserPose(stamp_ns, before.R_reference_chaser @ turn, position)
+        return ChaserPose(stamp_ns, before.R_reference_chaser @ rotation, position)

@@ -46,7 +46,7 @@ class ImuSpan:
         return (_UNSEEN_CHANGE * np.minimum(self.gaps, _UNSEEN_DURATION) / 4) ** 2 * self.gaps
 
     @property
-    def turn_variance(self) -> float:
+    def angle_variance(self) -> float:
         """What the span's rotation is uncertain by, about each axis."""
         return float((self.gyro_noise**2 + self.unseen_noise) @ self.steps)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.sim.motion import ChaserMotion
 from tumblest_ros.sim.scenario.chaser import Imu, Localiser
 
@@ -28,6 +28,6 @@ def read_localiser(localiser: Localiser, motion: ChaserMotion, rng: np.random.Ge
     poses = motion.T_world_chaser
     white = rng.standard_normal((len(poses), 2, 3))
     return (
-        poses[:, :3, :3] @ exp(localiser.attitude_noise * white[:, 0]),
+        poses[:, :3, :3] @ so3_exp(localiser.attitude_noise * white[:, 0]),
         poses[:, :3, 3] + localiser.position_noise * white[:, 1],
     )

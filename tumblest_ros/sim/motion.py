@@ -7,7 +7,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.integration import Torque, integrate_tumble
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.rotations import exp, from_xyzw, rigid
+from tumblest_ros.geometry.rotations import from_xyzw, rigid, so3_exp
 from tumblest_ros.sim.scenario.chaser import Chaser
 from tumblest_ros.sim.scenario.target import FASTEST_SPIN_DPS, Target
 
@@ -27,19 +27,19 @@ def chaser_motion(chaser: Chaser, times: Array) -> ChaserMotion:
     """The chaser keeps the world's origin at one bearing: along its x axis, unless it aims off."""
     lateral, vertical, approach = _excursions(chaser, times)
     # The two arcs never overlap, so the turn has a fixed axis and its derivatives are the body rates.
-    turn, rate, angular_acceleration = np.radians(chaser.arc_deg) * np.stack([0 * lateral, vertical, lateral], axis=-1)
-    R_arc_sight = exp((0, np.radians(chaser.elevation_deg), 0))
+    arc, rate, angular_acceleration = np.radians(chaser.arc_deg) * np.stack([0 * lateral, vertical, lateral], axis=-1)
+    R_arc_sight = so3_exp((0, np.radians(chaser.elevation_deg), 0))
     inward = R_arc_sight[:, 0]
     closing = chaser.range * chaser.approach * approach[..., None] * inward
     place = closing[0] - chaser.range * inward
     velocity = closing[1] + np.cross(rate, place)
     acceleration = closing[2] + np.cross(angular_acceleration, place) + np.cross(rate, closing[1] + velocity)
-    attitude = exp(turn)
+    attitude = so3_exp(arc)
     pose = rigid(attitude, np.einsum("nij,nj->ni", attitude, place))
     vectors = [velocity, acceleration, rate, angular_acceleration]
     if chaser.elevation_deg or any(chaser.aim_deg):
         left, up = np.radians(chaser.aim_deg)
-        R_arc_chaser = R_arc_sight @ exp((0, 0, left)) @ exp((0, -up, 0))
+        R_arc_chaser = R_arc_sight @ so3_exp((0, 0, left)) @ so3_exp((0, -up, 0))
         pose[:, :3, :3] = attitude @ R_arc_chaser
         vectors = [vector @ R_arc_chaser for vector in vectors]
     return ChaserMotion(pose, *vectors)

@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.rotations import exp, from_xyzw
+from tumblest_ros.geometry.rotations import from_xyzw, so3_exp
 from tumblest_ros.sim.motion import free_tumble
 from tumblest_ros.sim.scenario import Scenario
 
@@ -53,7 +53,7 @@ class TargetMotion:
         return TargetStates(*self._about_axis(path[:, 0], pace[:, 0]), path[:, 1:], pace[:, 1:])
 
     def _about_axis(self, angles: Array, rates: Array) -> tuple[Array, Array]:
-        return self._start @ exp(np.outer(angles, self._axis)), np.outer(rates, self._axis)
+        return self._start @ so3_exp(np.outer(angles, self._axis)), np.outer(rates, self._axis)
 
 
 def _hand_path(scenario: Scenario, scan_times: Array, rng: np.random.Generator) -> PchipInterpolator:

@@ -67,9 +67,9 @@ def principal(shape: Array, covariance: Array) -> InertiaEstimate:
     distinct = gaps > _DISTINCT * np.sqrt(np.diag(of_gaps @ covariance @ of_gaps.T))
     if log_covariance.diagonal().max() > _KNOWN**2 or not distinct.any():
         return InertiaEstimate("undetermined", unobservable="the ratios: the rate has not wandered enough in the body")
-    of_turns = np.array([(-1) ** axis * changes[:, i, j] for axis, (i, j) in enumerate(pairs)]) / gaps[:, None]
-    of_turns[~distinct] = 0
-    axes_covariance = of_turns @ covariance @ of_turns.T + np.diag(_ANY_ANGLE * ~distinct)
+    of_tilts = np.array([(-1) ** axis * changes[:, i, j] for axis, (i, j) in enumerate(pairs)]) / gaps[:, None]
+    of_tilts[~distinct] = 0
+    axes_covariance = of_tilts @ covariance @ of_tilts.T + np.diag(_ANY_ANGLE * ~distinct)
     values = np.exp(logs[:2] - logs[2])
     kind: Kind = "triaxial" if distinct.all() else "axisymmetric"
     caveat = "" if distinct.all() else "the transverse axes: two moments cannot be told apart"

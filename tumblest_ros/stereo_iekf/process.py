@@ -14,7 +14,7 @@ from tumblest_ros.stereo_iekf.euler import Euler, possible
 from tumblest_ros.stereo_iekf.state import ATTITUDE, COM, CORE, POSITION, RATE, SHAPE, VELOCITY, Belief, State
 
 # A step of the integrator turns the target by at most this, rad, and lasts at most this, s.
-_STEP_TURN, _LONGEST_STEP = 0.1, 20.0
+_STEP_ANGLE, _LONGEST_STEP = 0.1, 20.0
 # Where the attitude matrix and the transition matrix lie in the integrated vector. Position, velocity and rate lie as
 # in the error state.
 _MATRIX, _TRANSITION = slice(12, 21), slice(21, None)
@@ -55,7 +55,7 @@ def propagate(state: State, start: float, end: float, orbit: Orbit | None) -> tu
     values = np.concatenate(
         [centred.position, centred.velocity, np.zeros(3), state.rate, state.R_world_target.ravel(), to_com.ravel()]
     )
-    steps = math.ceil((end - start) * max(math.hypot(*state.rate) / _STEP_TURN, 1 / _LONGEST_STEP))
+    steps = math.ceil((end - start) * max(math.hypot(*state.rate) / _STEP_ANGLE, 1 / _LONGEST_STEP))
     for step in range(steps):
         values = _runge_kutta(derivative, start + (end - start) * step / steps, values, (end - start) / steps)
     left, _, right = np.linalg.svd(values[_MATRIX].reshape(3, 3))
@@ -81,5 +81,5 @@ def _second_order(belief: Belief) -> tuple[float, float]:
     """
     variances, spin = belief.covariance.diagonal(), math.hypot(*belief.state.rate)
     rate, com, shape = (math.sqrt(variances[part].mean()) for part in (RATE, COM, SHAPE))
-    doubt = rate * (2 * spin + rate) + math.sqrt(_PERSISTENCE) * spin**2 * shape
-    return com * doubt, shape * doubt
+    sigma = rate * (2 * spin + rate) + math.sqrt(_PERSISTENCE) * spin**2 * shape
+    return com * sigma, shape * sigma

@@ -11,7 +11,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import skew
-from tumblest_ros.geometry.twists import turn
+from tumblest_ros.geometry.twists import so3_exp_one
 
 # The error state. The attitude's error is a small turn about the target's axes. The features follow, from CORE on.
 POSITION, VELOCITY, ATTITUDE, RATE, COM = (slice(start, start + 3) for start in range(0, 15, 3))
@@ -35,7 +35,7 @@ class State:
         return State(
             self.position + error[POSITION],
             self.velocity + error[VELOCITY],
-            self.R_world_target @ turn(error[ATTITUDE]),
+            self.R_world_target @ so3_exp_one(error[ATTITUDE]),
             self.rate + error[RATE],
             self.com + error[COM],
             self.shape + error[SHAPE],

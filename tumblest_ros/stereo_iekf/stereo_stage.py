@@ -134,8 +134,8 @@ class StereoStage:
             except (np.linalg.LinAlgError, ValueError):
                 return None
             # A single linearisation leaves residuals of its own while the state is far off.
-            if result.misfits.max() <= _OUTLIER or (iterations == 1 and result.surprise < _STRAIN):
-                return result if result.surprise < _CONTRADICTION else None
+            if result.misfits.max() <= _OUTLIER or (iterations == 1 and result.mahalanobis < _STRAIN):
+                return result if result.mahalanobis < _CONTRADICTION else None
             worst = belief.ids[int(result.misfits.argmax())]
             self._health.note("feature_outlier", f"feature {worst} does not fit at {frame.time:.3f} s")
             belief = belief.keeping(set(belief.ids) - {worst})
@@ -151,7 +151,7 @@ class StereoStage:
         if self._fresh:
             self._track_id = frame.stamp_ns + (frame.stamp_ns == self._track_id)
         self.belief, self._stamp_ns, self._fresh = result.belief, frame.stamp_ns, False
-        self._strain += (result.surprise - self._strain) / _STRAIN_FRAMES
+        self._strain += (result.mahalanobis - self._strain) / _STRAIN_FRAMES
         if self._strain > _STRAIN:
             self._health.note(
                 "model_strained",

@@ -27,7 +27,7 @@ class Update(NamedTuple):
     # Each point's largest residual, in standard deviations of the noise.
     misfits: Array
     # The squared innovation per value, in units of its covariance. About one where the models hold.
-    surprise: float
+    mahalanobis: float
 
 
 def update(prior: Belief, measurement: Measurement, iterations: int) -> Update:
@@ -36,7 +36,7 @@ def update(prior: Belief, measurement: Measurement, iterations: int) -> Update:
     residuals, jacobian = _whitened(prior.state, measurement)
     for _ in range(iterations):
         used = jacobian[seen]
-        used[:, ATTITUDE] = used[:, ATTITUDE] @ turn_jacobian(error[ATTITUDE])
+        used[:, ATTITUDE] = used[:, ATTITUDE] @ rotation_jacobian(error[ATTITUDE])
         innovation, spread = residuals[seen] + used @ error, used @ prior.covariance
         factor = cho_factor(spread @ used.T + np.eye(len(used)))
         weights = cho_solve(factor, innovation)
@@ -49,14 +49,14 @@ def update(prior: Belief, measurement: Measurement, iterations: int) -> Update:
     gain = cho_solve(factor, spread).T
     # Joseph's form stays positive although the priors are many orders wider than the noise.
     factors = np.hstack([np.eye(len(error)) - gain @ used, gain])
-    factors[ATTITUDE] = turn_jacobian(error[ATTITUDE]) @ factors[ATTITUDE]
+    factors[ATTITUDE] = rotation_jacobian(error[ATTITUDE]) @ factors[ATTITUDE]
     kept, gain = factors[:, : len(error)], factors[:, len(error) :]
     covariance = kept @ prior.covariance @ kept.T + gain @ gain.T
     misfits = np.abs(np.where(seen, residuals, 0))[:-3].reshape(-1, VALUES).max(axis=1)
     return Update(Belief(state, (covariance + covariance.T) / 2, prior.ids), misfits, innovation @ weights / len(used))
 
 
-def turn_jacobian(rotation_vector: Array) -> Array:
+def rotation_jacobian(rotation_vector: Array) -> Array:
     """The small turn on the right that a change of `rotation_vector` makes. GTSAM 4.2 does not offer it."""
     # The floor keeps the quotients exact to well under the size of the terms that they multiply.
     angle, cross = max(float(np.linalg.norm(rotation_vector)), 1e-4), skew(rotation_vector)

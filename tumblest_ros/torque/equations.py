@@ -11,7 +11,7 @@ from numba import njit
 from tumblest_ros.arrays import Array
 
 # Where each part begins in the state: a, b, w, the auxiliary rate, p, the slope of p, and P by rows.
-FIRST, SECOND, RATE, AUXILIARY, PUSH, SLOPE, DAMPING, SIZE = 0, 3, 6, 9, 12, 15, 18, 27
+FIRST, SECOND, RATE, AUXILIARY, TORQUE, SLOPE, DAMPING, SIZE = 0, 3, 6, 9, 12, 15, 18, 27
 
 
 class Gains(NamedTuple):
@@ -19,7 +19,7 @@ class Gains(NamedTuple):
 
     direction: float = 0.0
     auxiliary: float = 0.0
-    push: float = 0.0
+    torque: float = 0.0
     slope: float = 0.0
     damping: float = 0.0
 
@@ -68,7 +68,7 @@ def _integrate(start: Array, path: Array, euler: Array, gains: Gains, duration: 
 def _derive(state: Array, measured: Array, euler: Array, gains: Gains, change: Array) -> None:
     for i in range(3):
         lead = state[RATE + i] - state[AUXILIARY + i]
-        acceleration = state[PUSH + i]
+        acceleration = state[TORQUE + i]
         for j in range(3):
             acceleration += state[DAMPING + 3 * i + j] * state[RATE + j]
             change[DAMPING + 3 * i + j] = gains.damping * lead * state[RATE + j]
@@ -76,11 +76,11 @@ def _derive(state: Array, measured: Array, euler: Array, gains: Gains, change: A
                 acceleration += euler[i, j, k] * state[RATE + j] * state[RATE + k]
         change[RATE + i] = acceleration
         for direction in (FIRST, SECOND):
-            miss = measured[direction + i] - state[direction + i]
-            change[direction + i] = _cross(measured, direction, state, RATE, i) + gains.direction * miss
+            innovation = measured[direction + i] - state[direction + i]
+            change[direction + i] = _cross(measured, direction, state, RATE, i) + gains.direction * innovation
             change[RATE + i] += gains.direction**2 * _cross(measured, direction, state, direction, i)
         change[AUXILIARY + i] = acceleration + gains.auxiliary * lead
-        change[PUSH + i] = state[SLOPE + i] + gains.push * lead
+        change[TORQUE + i] = state[SLOPE + i] + gains.torque * lead
         change[SLOPE + i] = gains.slope * lead
 
 

@@ -9,14 +9,14 @@ from tumblest_ros.torque.equations import Gains
 
 # The turn per sample that the model is taken to miss, rad. As in any tracking filter, the gain per sample is the
 # cube root of its ratio to the noise.
-_UNMODELLED_TURN = 2e-5
+_UNMODELLED_ROTATION = 2e-5
 # The density of the specific torque's random walk, (rad/s^2)^2/s. A Kalman filter's bandwidth goes as its sixth root.
 _TORQUE_WALK = 5e-9
 # The proof of convergence needs a gain well above the rate of spin, and a torque loop well below the gain.
 _GAIN_OVER_SPIN, _GAIN_OVER_BANDWIDTH = 2.5, 4.0
 # Per sample. Beyond it the observer follows the interpolation, not the data.
 _LARGEST_GAIN = 1.5
-# Each model's `auxiliary`, `push` and `slope` gains at a bandwidth of one: well damped despite the rate loop's lag.
+# Each model's `auxiliary`, `torque` and `slope` gains at a bandwidth of one: well damped despite the rate loop's lag.
 _SHAPES = {"constant": (2.2, 1.0, 0.0), "ramp": (2.6, 1.5, 0.28), "damping": (2.2, 0.0, 0.0)}
 # The damping matrix is seen only as the rate wanders, so it adapts well below the spin. It is constant, so the pace
 # then falls as 1/t and the noise averages out.
@@ -40,28 +40,28 @@ class Tuning(NamedTuple):
     bandwidth: float
     settling_time: float
     # The specific torque's standard deviation from white noise, rad/s^2.
-    push_sigma: float
+    torque_sigma: float
 
 
 def tune(settings: TorqueSettings, conditions: Conditions) -> Tuning:
     interval, noise, spin, age = conditions
-    wanted = max(min((_UNMODELLED_TURN / noise) ** (1 / 3), 1) / interval, _GAIN_OVER_SPIN * spin)
+    wanted = max(min((_UNMODELLED_ROTATION / noise) ** (1 / 3), 1) / interval, _GAIN_OVER_SPIN * spin)
     gain = min(settings.gain or wanted, _LARGEST_GAIN / interval)
     bandwidth = settings.bandwidth or (_TORQUE_WALK / (noise**2 * interval)) ** (1 / 6)
     bandwidth = min(bandwidth, gain / _GAIN_OVER_BANDWIDTH)
-    auxiliary, push, slope = (each * bandwidth**power for power, each in enumerate(_SHAPES[settings.model], 1))
+    auxiliary, torque, slope = (each * bandwidth**power for power, each in enumerate(_SHAPES[settings.model], 1))
     settling_time = _SETTLING[settings.model] / bandwidth
     damping = 0.0
     if settings.model == "damping" and age > settling_time and spin > 0:
         damping = auxiliary * min(bandwidth / 3, _PACE_OVER_SPIN * spin, _PACE_TIMES_AGE / age) / spin**2
-    gains = Gains(*map(float, (gain, auxiliary, push, slope, damping)))
-    return Tuning(gains, bandwidth, settling_time, _push_sigma(gains, conditions))
+    gains = Gains(*map(float, (gain, auxiliary, torque, slope, damping)))
+    return Tuning(gains, bandwidth, settling_time, _torque_sigma(gains, conditions))
 
 
-def _push_sigma(gains: Gains, conditions: Conditions) -> float:
+def _torque_sigma(gains: Gains, conditions: Conditions) -> float:
     """From the transfer function of the linearised observer about one axis, from angle to specific torque."""
     s = 1j * _FREQUENCIES / conditions.interval
-    adaptation = (gains.push + gains.damping * conditions.spin**2 + gains.slope / s) / (s * (s + gains.auxiliary))
+    adaptation = (gains.torque + gains.damping * conditions.spin**2 + gains.slope / s) / (s * (s + gains.auxiliary))
     feedback = gains.direction**2 / (s + gains.direction)
     response = s**2 * adaptation * feedback / (s + feedback * (1 + adaptation))
     # Turning mixes frequencies: to a spinning body, noise at rest looks like noise at the rate of spin.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.twists import turn_between
+from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.health import Health
 from tumblest_ros.rates.noise import NoiseLevel
 from tumblest_ros.records import NANOSECONDS, Attitude, Stamped
@@ -16,10 +16,10 @@ from tumblest_ros.settings.torque import TorqueSettings
 from tumblest_ros.torque.equations import (
     AUXILIARY,
     DAMPING,
-    PUSH,
     RATE,
     SIZE,
     SLOPE,
+    TORQUE,
     coast,
     euler_coefficients,
     follow,
@@ -29,13 +29,13 @@ from tumblest_ros.torque.gains import Conditions, Tuning, tune
 # In sample intervals: what counts as a gap, and the longest that the model bridges.
 _GAP, _LONGEST_BRIDGE = 3.5, 100
 # A step of the integrator turns the body by at most this, rad, and lasts at most this share of 1/k.
-_STEP_TURN, _STEP_DECAY = 0.03, 0.4
+_STEP_ANGLE, _STEP_DECAY = 0.03, 0.4
 # A sample is an outlier if it misses the prediction by this many times the usual, and by this angle, rad.
 _OUTLIER_RATIO, _OUTLIER_ANGLE = 8.0, 0.02
 # After this many outliers in a row it is the observer that is wrong.
 _MOST_OUTLIERS = 3
 # rad per sample, beyond which no gain is both above the spin and below the sample rate.
-_FASTEST_TURN = 1.0
+_FASTEST_ROTATION = 1.0
 _MEMORY, _RETUNE = 25, 8
 
 
@@ -58,7 +58,7 @@ class TorqueObserver:
         self._settings, self._health = settings, health
         self._noise = NoiseLevel()
         self._intervals: deque[float] = deque(maxlen=_MEMORY)
-        self._misses: deque[float] = deque(maxlen=_MEMORY)
+        self._innovations: deque[float] = deque(maxlen=_MEMORY)
         self._last: Attitude | None = None
         self._state: Array | None = None
         self._start_ns = self._count = self._outliers = 0
@@ -70,7 +70,7 @@ class TorqueObserver:
 
     def forget_torque(self) -> None:
         if self._state is not None:
-            self._state[AUXILIARY:PUSH], self._state[PUSH:] = self._state[RATE:AUXILIARY], 0
+            self._state[AUXILIARY:TORQUE], self._state[TORQUE:] = self._state[RATE:AUXILIARY], 0
         self.unsettle()
 
     def unsettle(self) -> None:
@@ -94,13 +94,13 @@ class TorqueObserver:
             self._state = _first_state(last, attitude, elapsed)
         state, tuning = self._state, self._tuned(self._state, attitude)
 
-        steps = math.ceil(elapsed * max(_spin(state) / _STEP_TURN, tuning.gains.direction / _STEP_DECAY))
+        steps = math.ceil(elapsed * max(_spin(state) / _STEP_ANGLE, tuning.gains.direction / _STEP_DECAY))
         path = coast(state, _directions(last), self._euler, elapsed, steps)
-        miss = _directions(attitude) - path[-1]
-        if self._rejects(attitude, float(np.linalg.norm(miss))):
+        innovation = _directions(attitude) - path[-1]
+        if self._rejects(attitude, float(np.linalg.norm(innovation))):
             return None
         # The model gives the curve between the samples, and the samples give its ends.
-        path = path + np.arange(len(path))[:, None] / (len(path) - 1) * miss
+        path = path + np.arange(len(path))[:, None] / (len(path) - 1) * innovation
         self._state = follow(state, path, self._euler, tuning.gains, elapsed)
         self._last = attitude
         self._noise.add(Attitude(attitude.stamp_ns, attitude.R_world_body))
@@ -109,7 +109,7 @@ class TorqueObserver:
     def _restart(self, attitude: Attitude) -> None:
         self._last, self._state, self._start_ns = attitude, None, attitude.stamp_ns
         self._count = self._outliers = 0
-        self._misses.clear()
+        self._innovations.clear()
 
     def _bridges(self, attitude: Attitude, elapsed: float) -> bool:
         samples = elapsed / statistics.median(self._intervals) if self._intervals else 1
@@ -127,10 +127,10 @@ class TorqueObserver:
         self._count += 1
         return self.tuning
 
-    def _rejects(self, attitude: Attitude, miss: float) -> bool:
-        usual = statistics.median(self._misses) if len(self._misses) > _MOST_OUTLIERS else math.inf
-        if miss <= max(_OUTLIER_RATIO * usual, _OUTLIER_ANGLE):
-            self._misses.append(miss)
+    def _rejects(self, attitude: Attitude, innovation: float) -> bool:
+        usual = statistics.median(self._innovations) if len(self._innovations) > _MOST_OUTLIERS else math.inf
+        if innovation <= max(_OUTLIER_RATIO * usual, _OUTLIER_ANGLE):
+            self._innovations.append(innovation)
             self._outliers = 0
             return False
         self._outliers += 1
@@ -140,13 +140,13 @@ class TorqueObserver:
         return True
 
     def _estimate(self, attitude: Attitude, state: Array, tuning: Tuning) -> TorqueEstimate | None:
-        if not _spin(state) * statistics.median(self._intervals) < _FASTEST_TURN:
+        if not _spin(state) * statistics.median(self._intervals) < _FASTEST_ROTATION:
             self._health.note("turn_too_fast", f"the body turns too far between samples at {attitude.time:.3f} s")
             self._restart(attitude)
             return None
         rate, damping = state[RATE:AUXILIARY], state[DAMPING:].reshape(3, 3)
-        torque = self._inertia @ (state[PUSH:SLOPE] + damping @ rate)
-        sigma = tuning.push_sigma * np.linalg.norm(self._inertia, axis=1)
+        torque = self._inertia @ (state[TORQUE:SLOPE] + damping @ rate)
+        sigma = tuning.torque_sigma * np.linalg.norm(self._inertia, axis=1)
         settled = attitude.stamp_ns - self._start_ns > tuning.settling_time * NANOSECONDS
         return TorqueEstimate(attitude.stamp_ns, rate, torque, sigma, damping, bool(settled))
 
@@ -162,5 +162,5 @@ def _spin(state: Array) -> float:
 def _first_state(first: Attitude, second: Attitude, elapsed: float) -> Array:
     state = np.zeros(SIZE)
     state[:RATE] = _directions(first)
-    state[RATE:PUSH] = np.tile(turn_between(first.R_world_body, second.R_world_body) / elapsed, 2)
+    state[RATE:TORQUE] = np.tile(rotation_vector_between(first.R_world_body, second.R_world_body) / elapsed, 2)
     return state

@@ -29,19 +29,19 @@ class TorqueStage:
         # It runs from the start, as if on a sphere, to learn the rate and the noise.
         self._observer = TorqueObserver(np.eye(3), self._settings, self._health)
         self._inertia: Array | None = None
-        self._doubts = np.zeros((0, 3, 3))
-        self._least_doubt = np.inf
+        self._sigmas = np.zeros((0, 3, 3))
+        self._least_sigma = np.inf
 
     def set_ratios(self, ratios: Ratios) -> None:
-        doubt = np.sqrt(ratios.covariance.trace())
-        if doubt > _SPOILT * self._least_doubt:
+        ratio_sigma = np.sqrt(ratios.covariance.trace())
+        if ratio_sigma > _SPOILT * self._least_sigma:
             return
-        self._least_doubt = min(self._least_doubt, doubt)
+        self._least_sigma = min(self._least_sigma, ratio_sigma)
         if self._inertia is None:
             self._observer.forget_torque()
         scale, axes = self._settings.minor_inertia or 1.0, ratios.R_target_principal
         self._inertia = scale * (axes * [*ratios.values, 1]) @ axes.T
-        self._doubts = scale * axes @ _one_sigma_changes(ratios) @ axes.T
+        self._sigmas = scale * axes @ _one_sigma_changes(ratios) @ axes.T
         self._observer.set_inertia(self._inertia)
 
     def update(self, attitude: Attitude) -> TorqueEstimate | None:
@@ -49,9 +49,9 @@ class TorqueStage:
         estimate = self._observer.update(attitude)
         if estimate is None or self._inertia is None:
             return None
-        rate, turn = estimate.angular_velocity, skew(estimate.angular_velocity)
-        acceleration = np.linalg.solve(self._inertia, estimate.torque - turn @ self._inertia @ rate)
-        false_torques = self._doubts @ acceleration + turn @ self._doubts @ rate
+        rate, cross = estimate.angular_velocity, skew(estimate.angular_velocity)
+        acceleration = np.linalg.solve(self._inertia, estimate.torque - cross @ self._inertia @ rate)
+        false_torques = self._sigmas @ acceleration + cross @ self._sigmas @ rate
         noise = _CORRELATION * estimate.torque_sigma
         return replace(estimate, torque_sigma=np.sqrt(noise**2 + np.sum(false_torques**2, axis=0)))
 
@@ -59,9 +59,9 @@ class TorqueStage:
 def _one_sigma_changes(ratios: Ratios) -> Array:
     """The changes of the principal tensor that five independent errors of one sigma would make."""
     principal = np.diag([*ratios.values, 1])
-    turns = skew(_roots(ratios.axes_covariance))
+    tilts = skew(_roots(ratios.axes_covariance))
     stretches = [np.diag([*change, 0]) for change in _roots(ratios.covariance)]
-    return np.concatenate([stretches, turns @ principal - principal @ turns])
+    return np.concatenate([stretches, tilts @ principal - principal @ tilts])
 
 
 def _roots(covariance: Array) -> Array:

@@ -9,7 +9,7 @@ import pytest
 from tumblest_ros import InputError
 from tumblest_ros.frontends.camera.geometry import from_disparity
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import exp, inverse, rigid, transform
+from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, transform
 from tumblest_ros.health import Health
 from tumblest_ros.io.cameras import CameraDecoder
 from tumblest_ros.io.images import grey_image
@@ -100,7 +100,7 @@ def test_a_bad_message_is_dropped_with_its_reason(message, calibration, words):
 @pytest.mark.parametrize("source", ["camera_info", "tf_static"])
 def test_a_raw_pair_places_a_point_where_it_is(source):
     point, lens = np.array([0.3, -0.2, 2.0]), np.array([-0.25, 0.05, 0.002, -0.001, 0.0])
-    T_left_right, frames = rigid(exp([0.02, -0.05, 0.01]), [0.2, 0.01, -0.015]), FrameTree()
+    T_left_right, frames = rigid(so3_exp([0.02, -0.05, 0.01]), [0.2, 0.01, -0.015]), FrameTree()
     back = inverse(T_left_right)
     if source == "tf_static":
         frames.add(StaticTransform("left", "right", T_left_right))

@@ -12,7 +12,7 @@ from tumblest_ros.frontends.camera.geometry import camera_matrix
 from tumblest_ros.frontends.camera.matching import carried, follow, follow_flow, moved, recognise
 from tumblest_ros.frontends.camera.patches import Aligner, cut, upright
 from tumblest_ros.frontends.camera.picture import Picture
-from tumblest_ros.geometry.rotations import exp, inverse, rigid
+from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp
 from tumblest_ros.records import Pinhole
 
 CAMERA = Pinhole(np.array([800.0, 780.0]), np.array([150.0, 150.0]), 0.2, np.eye(3))
@@ -124,7 +124,7 @@ def test_dense_flow_follows_parts_that_move_far_and_differently():
 
 
 def test_new_features_on_a_slanted_face_are_found_along_their_epipolar_lines():
-    turn = exp(np.radians([6.0, 12.0, 20.0]))
+    turn = so3_exp(np.radians([6.0, 12.0, 20.0]))
     poses = rigid(np.eye(3), [0, 0, -3]), rigid(turn, turn @ [0, 0, -3])
     normal, distance, matrix = np.array([0.6, 0.0, 0.8]), 2.55, camera_matrix(CAMERA)
     between = inverse(poses[1]) @ poses[0]

@@ -11,8 +11,8 @@ from tumblest_ros.frontends.camera.landmarks import Landmarks
 from tumblest_ros.frontends.camera.observations import Observations, whitening_of
 from tumblest_ros.frontends.camera.pnp import planar_twin, solve_pnp
 from tumblest_ros.frontends.camera.structure_from_motion import reconstruct
-from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid, transform
-from tumblest_ros.geometry.twists import moved as screwed
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp, transform
+from tumblest_ros.geometry.twists import retract as screwed
 from tumblest_ros.geometry.twists import twist_between
 from tumblest_ros.health import Health
 from tumblest_ros.records import Pinhole
@@ -24,7 +24,7 @@ SINGLE = replace(CAMERA, baseline=0.0)
 
 def orbiting(degrees, distance=3.0):
     """T_target_camera, looking at the origin."""
-    turn = exp(np.radians(degrees) * np.array([0.6, 0.8, 0.0]))
+    turn = so3_exp(np.radians(degrees) * np.array([0.6, 0.8, 0.0]))
     return rigid(turn, turn @ [0, 0, -distance])
 
 

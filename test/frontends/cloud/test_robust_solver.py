@@ -6,7 +6,7 @@ import pytest
 
 from tumblest_ros import InputError
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver, obstacle
-from tumblest_ros.geometry.rotations import angle_between, exp, rigid, transform
+from tumblest_ros.geometry.rotations import angle_between, rigid, so3_exp, transform
 
 
 @pytest.fixture(params=["teaser", "kiss", "fgr"])
@@ -21,7 +21,7 @@ def solver(request):
 @pytest.mark.parametrize("wrong", [0, 160])
 def test_finds_the_pose_among_wrong_matches(solver, size, wrong, capfd):
     random = np.random.default_rng(1)
-    truth = rigid(exp([0.4, -1.1, 2.0]), [size, 0, 5 * size])
+    truth = rigid(so3_exp([0.4, -1.1, 2.0]), [size, 0, 5 * size])
     source = random.uniform(-size, size, (200, 3))
     target = transform(truth, source) + random.normal(0, 0.003 * size, source.shape)
     target[:wrong] = random.permutation(target[:wrong])

@@ -13,7 +13,7 @@ from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_prior import PosePrior
-from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp
 from tumblest_ros.records import Scan
 from tumblest_ros.settings.registration import RegistrationSettings
 from tumblest_ros.sim.loading import load_scenario
@@ -60,7 +60,7 @@ def test_the_middle_of_a_flat_face_says_nothing_of_a_slide():
 
 def test_its_edges_do():
     cloud = plate(1)
-    prior = PosePrior(rigid(exp([0, 0, 0.02]), [0.006, -0.005, 0]), 1e-2 * np.eye(3), cloud.centroid, 0.01)
+    prior = PosePrior(rigid(so3_exp([0, 0, 0.02]), [0.006, -0.005, 0]), 1e-2 * np.eye(3), cloud.centroid, 0.01)
     pose = align(cloud, Reference.of(plate(2)), Guess.of(prior, cloud.radius)).T_reference_sensor
     assert np.abs(pose[:3] @ [0.2, 0.2, 1, 1] - [0.2, 0.2, 1]).max() < 0.003
 
@@ -68,7 +68,7 @@ def test_its_edges_do():
 def test_the_two_sides_of_a_panel_stay_apart():
     surface = SurfelMap(30_000)
     surface.fuse(plate(1), np.eye(4))
-    surface.fuse(plate(2), rigid(exp([np.pi, 0, 0]), [0, 0, 2.004]))
+    surface.fuse(plate(2), rigid(so3_exp([np.pi, 0, 0]), [0, 0, 2.004]))
     points, normals = surface.confirmed()
     assert [points[side * normals[:, 2] > 0.9, 2].mean() for side in (-1, 1)] == pytest.approx([1, 1.004], abs=3e-4)
 
@@ -88,7 +88,7 @@ def test_a_loop_is_closed_only_where_there_is_drift(lap, drift_deg):
     closer = LoopCloser(keyframes, RobustSolver("auto"))
     corrections = []
     for place, (frame, pose) in enumerate(lap):
-        drifted = rigid(exp([np.radians(drift_deg) * place / 36, 0, 0]), np.zeros(3)) @ pose
+        drifted = rigid(so3_exp([np.radians(drift_deg) * place / 36, 0, 0]), np.zeros(3)) @ pose
         if (corrected := closer.close(frame, drifted, SensorNoise(frame.cloud))) is not None:
             corrections.append(np.degrees(angle_between(corrected[:3, :3], pose[:3, :3])))
             break

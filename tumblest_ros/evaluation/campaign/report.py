@@ -28,8 +28,8 @@ def campaign_report(scenario: str, rows: Rows) -> bytes:
             Curve("run", stated, column(rows, "predict_300s_deg"), COLOURS[2], True),
             Curve("95 %", ends, 1.96 * ends, GREY),
         ]
-        honesty = panels("stated RMS error, deg", {"true error, deg": curves}, True).update_xaxes(type="log")
-        sections.append(Section("Stated and true error", "Of the attitude 300 s after the last scan.", honesty))
+        coverage = panels("stated RMS error, deg", {"true error, deg": curves}, True).update_xaxes(type="log")
+        sections.append(Section("Stated and true error", "Of the attitude 300 s after the last scan.", coverage))
     done = [row for row in rows if row["status"] == "ok"]
     done.sort(key=lambda row: (row["silent_wrong"], float(row["live_worst_attitude_deg"])), reverse=True)
     worst = [_WORST_COLUMNS, *([row[name] for name in _WORST_COLUMNS] for row in done[:_WORST])]

@@ -95,10 +95,14 @@ def _judge_ratios(smoothed: Smoothed, errors: Errors, simulation: Simulation) ->
     if (ratios := smoothed.inertia.ratios) is None:
         return {}, False
     moments = simulation.truth(errors.times[:1]).principal()[0]
-    misses, sigmas = np.abs(ratios.values - moments[:2] / moments[2]), np.sqrt(ratios.covariance.diagonal())
-    held = misses <= 1.96 * sigmas
-    wrong = (misses > np.maximum(_WRONG_SIGMAS * sigmas, _WRONG_RATIO * ratios.values)).any()
-    return {"ratio_pct": 100 * (misses * moments[2] / moments[:2]).max(), "J1_held": held[0], "J2_held": held[1]}, wrong
+    offsets, sigmas = np.abs(ratios.values - moments[:2] / moments[2]), np.sqrt(ratios.covariance.diagonal())
+    held = offsets <= 1.96 * sigmas
+    wrong = (offsets > np.maximum(_WRONG_SIGMAS * sigmas, _WRONG_RATIO * ratios.values)).any()
+    return {
+        "ratio_pct": 100 * (offsets * moments[2] / moments[:2]).max(),
+        "J1_held": held[0],
+        "J2_held": held[1],
+    }, wrong
 
 
 def _judge_centre(smoothed: Smoothed, errors: Errors, simulation: Simulation) -> tuple[Row, bool]:
@@ -108,20 +112,20 @@ def _judge_centre(smoothed: Smoothed, errors: Errors, simulation: Simulation) ->
     # The chaser's position, seen from the target, is as wrong as the centre that it is measured from.
     truth = simulation.truth(errors.times[-1:])
     true_position = errors.R_true_world.T @ truth.T_world_chaser[0, :3, 3]
-    miss = (true_position - state.T_world_chaser[:3, 3]) @ state.target.R_world_body
-    distance = miss @ np.linalg.solve(state.com_covariance, miss)
-    wrong = distance > 3 * _WRONG_SIGMAS**2 and np.linalg.norm(miss) > _WRONG_RATIO * simulation.body.radius
+    offset = (true_position - state.T_world_chaser[:3, 3]) @ state.target.R_world_body
+    distance = offset @ np.linalg.solve(state.com_covariance, offset)
+    wrong = distance > 3 * _WRONG_SIGMAS**2 and np.linalg.norm(offset) > _WRONG_RATIO * simulation.body.radius
     return {"com_held": distance < chi2.ppf(0.95, 3)}, bool(wrong)
 
 
 def _judge_prediction(smoothed: Smoothed, errors: Errors, simulation: Simulation) -> tuple[Row, bool]:
     if (motion := smoothed.inertia.motion) is None:
         return {}, False
-    miss, sigma = prediction_error(motion, errors, simulation, _AHEAD)
+    offset, sigma = prediction_error(motion, errors, simulation, _AHEAD)
     # Most of the error lies about one axis, so its 95 % point is that of one Gaussian.
     figures = {
-        "predict_300s_deg": np.degrees(miss),
+        "predict_300s_deg": np.degrees(offset),
         "predict_sigma_deg": np.degrees(sigma),
-        "predict_held": miss < 1.96 * sigma,
+        "predict_held": offset < 1.96 * sigma,
     }
-    return figures, miss > max(_WRONG_SIGMAS * sigma, _WRONG_ANGLE)
+    return figures, offset > max(_WRONG_SIGMAS * sigma, _WRONG_ANGLE)

@@ -8,7 +8,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.integration import Torque, integrate_tumble
 from tumblest_ros.evaluation.figure import Figure
-from tumblest_ros.geometry.rotations import exp
+from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.rates.rate_stage import RateStage
 from tumblest_ros.records import NANOSECONDS, Attitude
@@ -56,7 +56,7 @@ def measure(case: Case, method: str, duration: float = 1200.0) -> list[float]:
     axes = random.normal(size=truth.shape)
     errors = axes / np.linalg.norm(axes, axis=1, keepdims=True) * random.normal(0, _NOISE, (len(times), 1))
     stage = RateStage(validate(RateSettings, {"method": method}), Health(quiet=True))
-    samples = map(Attitude, np.round(times * NANOSECONDS).astype(int).tolist(), attitudes @ exp(errors))
+    samples = map(Attitude, np.round(times * NANOSECONDS).astype(int).tolist(), attitudes @ so3_exp(errors))
     ours, truth = np.array([rate.angular_velocity for rate in map(stage.update, samples) if rate])[1:], truth[1:]
     axis = np.degrees(np.arctan2(np.linalg.norm(np.cross(ours, truth), axis=1), np.sum(ours * truth, axis=1)))
     magnitude = np.linalg.norm(truth, axis=1) - np.linalg.norm(ours, axis=1)

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from tumblest_ros.arrays import Array
 from tumblest_ros.evaluation.figure import Figure
 from tumblest_ros.geometry.rotations import from_xyzw, skew
-from tumblest_ros.geometry.twists import turn_between
+from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, FeatureFrame
 from tumblest_ros.settings.orbit import OrbitSettings
@@ -154,6 +154,6 @@ def _errors(ours: State, true: State, view: View) -> list[float]:
     position = ours.position - true.position
     velocity = ours.velocity - true.velocity - skew(view.rate) @ position
     rate = ours.R_world_target @ ours.rate - true.R_world_target @ true.rate
-    attitude = turn_between(ours.R_world_target, true.R_world_target)
+    attitude = rotation_vector_between(ours.R_world_target, true.R_world_target)
     sizes = [math.hypot(*each) for each in (position, velocity, np.degrees(rate), np.degrees(attitude))]
     return [*sizes, *np.abs(ours.shape - true.shape)[:2]]

@@ -5,7 +5,7 @@ import numpy as np
 from tumblest_ros.frontends.camera.camera_tracker import CameraHypothesis, CameraTracker
 from tumblest_ros.frontends.camera.features import Detector
 from tumblest_ros.frontends.camera.frame import Frame
-from tumblest_ros.frontends.camera.initialiser import NO_DEPTH, NO_TEXTURE, NO_TURN, Start
+from tumblest_ros.frontends.camera.initialiser import NO_DEPTH, NO_ROTATION, NO_TEXTURE, Start
 from tumblest_ros.frontends.camera.tracked_frame import TrackedFrame
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import Acquisition, FrontEnd
@@ -18,7 +18,7 @@ from tumblest_ros.settings import Settings
 
 _NO_TARGET = Failure("no_target", "no lit target is in view", blank=True)
 _NOT_RIGID = "the features do not move as marks on a rigid body: they may be only the shading of a plain target"
-_FAULTS = {NO_TEXTURE: "no_texture", NO_DEPTH: "stereo_mismatch", NO_TURN: "awaiting_turn"}
+_FAULTS = {NO_TEXTURE: "no_texture", NO_DEPTH: "stereo_mismatch", NO_ROTATION: "awaiting_turn"}
 
 
 class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):

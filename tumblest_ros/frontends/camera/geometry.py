@@ -3,7 +3,7 @@
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import exp, inverse, rigid, skew, transform, transposed
+from tumblest_ros.geometry.rotations import inverse, rigid, skew, so3_exp, transform, transposed
 from tumblest_ros.records import Pinhole
 
 _NEAREST = 1e-9
@@ -52,10 +52,10 @@ def stepped(T_target_camera: Array, twists: Array, centre: Array) -> Array:
     T_camera_target = inverse(T_target_camera)
     middle = T_camera_target[..., :3, :3] @ centre + T_camera_target[..., :3, 3]
     middle += (skew(middle) @ twists[..., :3, None])[..., 0] - twists[..., 3:]
-    turn = exp(-twists[..., :3]) @ T_camera_target[..., :3, :3]
+    rotation = so3_exp(-twists[..., :3]) @ T_camera_target[..., :3, :3]
     # One Newton step towards the nearest rotation keeps long chains of products orthonormal.
-    turn = 1.5 * turn - 0.5 * turn @ transposed(turn) @ turn
-    return inverse(rigid(turn, middle - turn @ centre))
+    rotation = 1.5 * rotation - 0.5 * rotation @ transposed(rotation) @ rotation
+    return inverse(rigid(rotation, middle - rotation @ centre))
 
 
 def rays(camera: Pinhole, pixels: Array) -> Array:
@@ -86,8 +86,8 @@ def mirrored(T_target_camera: Array, normal: Array, centre: Array) -> Array:
     T_camera_target = inverse(T_target_camera)
     middle = T_camera_target[..., :3, :3] @ centre + T_camera_target[..., :3, 3]
     sight = middle / np.linalg.norm(middle, axis=-1, keepdims=True)
-    turn = mirror(sight) @ T_camera_target[..., :3, :3] @ mirror(normal)
-    return inverse(rigid(turn, middle - turn @ centre))
+    rotation = mirror(sight) @ T_camera_target[..., :3, :3] @ mirror(normal)
+    return inverse(rigid(rotation, middle - rotation @ centre))
 
 
 def camera_matrix(camera: Pinhole) -> Array:

@@ -17,7 +17,7 @@ from tumblest_ros.health import Health
 
 NO_TEXTURE = "the target shows too little texture to follow: it is plain, blurred or too small in the image"
 NO_DEPTH = "the two images do not match along their rows: check the stereo calibration, and which camera is left"
-NO_TURN = "a single camera must first see the target turn by some 20 degrees about an axis across the line of sight"
+NO_ROTATION = "a single camera must first see the target turn by some 20 degrees about an axis across the line of sight"
 _FEWEST_FEATURES = 20
 # Pixels, RMS: a view is kept when its features have moved this far in a way that no roll, shift or zoom explains.
 _PARALLAX = 1.0
@@ -38,7 +38,7 @@ class Start:
 
     def attempt(self, frame: Frame) -> LandmarkMap | str:
         """A landmark map whose last keyframe is this frame, or why there is none yet."""
-        return self._from_pair(frame) if frame.right else self._from_turn(frame)
+        return self._from_pair(frame) if frame.right else self._from_rotation(frame)
 
     def _from_pair(self, frame: Frame) -> LandmarkMap | str:
         features = self._detector.detect(frame)
@@ -51,7 +51,7 @@ class Start:
         first = Keyframe(frame.left, features, rigid(np.eye(3), -centroid))
         return LandmarkMap(frame.camera, self._capacity, [first], Landmarks.at(features.ids, points - centroid))
 
-    def _from_turn(self, frame: Frame) -> LandmarkMap | str:
+    def _from_rotation(self, frame: Frame) -> LandmarkMap | str:
         features = self._follow(self._latest, frame) if self._latest else None
         if features is None or len(features) < _FEWEST_FEATURES:
             features, self._views, self._motion = self._detector.detect(frame), [], np.eye(2, 3)
@@ -60,7 +60,7 @@ class Start:
             self._latest = None
             return NO_TEXTURE
         self._latest = Keyframe(frame.left, features, np.eye(4))
-        waiting = NO_TURN if self._attempts <= _PATIENCE else NO_TEXTURE
+        waiting = NO_ROTATION if self._attempts <= _PATIENCE else NO_TEXTURE
         if self._views and _parallax(self._views[-1].features, features) < _PARALLAX:
             return waiting
         self._views = [*(self._views if len(self._views) < _MOST_VIEWS else self._views[::2]), self._latest]

@@ -9,7 +9,7 @@ import numpy as np
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.camera.geometry import camera_matrix, mirrored, pose_jacobians, residuals, stepped
 from tumblest_ros.frontends.camera.observations import OUTLIER, Observations, dependence
-from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid, transform
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp, transform
 from tumblest_ros.records import Pinhole
 from tumblest_ros.stats.gates import widest_sigma
 
@@ -103,8 +103,12 @@ def _descend(camera: Pinhole, landmarks: Array, seen: Observations, guess: Array
 
 def _ransac(camera: Pinhole, landmarks: Array, seen: Observations) -> Array | None:
     pixels = np.ascontiguousarray(seen.pixels[:, :2])
-    found, turn, shift, _ = cv2.solvePnPRansac(
+    found, rotation_vector, shift, _ = cv2.solvePnPRansac(
         landmarks, pixels, camera_matrix(camera), np.zeros(4), reprojectionError=_RANSAC_TOLERANCE,
         flags=cv2.SOLVEPNP_AP3P,
     )  # fmt: skip
-    return inverse(rigid(exp(turn.ravel()), shift.ravel())) if found and np.isfinite([turn, shift]).all() else None
+    return (
+        inverse(rigid(so3_exp(rotation_vector.ravel()), shift.ravel()))
+        if found and np.isfinite([rotation_vector, shift]).all()
+        else None
+    )

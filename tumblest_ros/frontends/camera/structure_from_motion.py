@@ -22,9 +22,9 @@ from tumblest_ros.stats.gates import widest_sigma
 
 _ROUNDS = 30
 # The first guess of the depth's spread, as a part of the spread across the image.
-_RELIEF = 0.4
+_DEPTH_SPREAD = 0.4
 # The turn must be this large and this sure. Without perspective, it is given until the second to show some.
-_LEAST_TURN, _PATIENT_TURN, _TURN_SIGMA = math.radians(12), math.radians(25), math.radians(1.2)
+_LEAST_ANGLE, _PATIENT_ANGLE, _ANGLE_SIGMA = math.radians(12), math.radians(25), math.radians(1.2)
 # Perspective has decided when one fit costs this many times the other, and this much more.
 _DECISIVE_RATIO, _DECISIVE_GAP = 1.4, 5.0
 # The share of the relief that a bulge must explain to decide instead.
@@ -38,35 +38,38 @@ def reconstruct(camera: Pinhole, views: Sequence[Observations], health: Health) 
 
     The landmarks' spread is about one unit of length.
     """
-    rough = min((_first_fit(camera, views, sign * _relief(views)) for sign in (1, -1)), key=_cost)
+    rough = min((_first_fit(camera, views, sign * _depth_spread(views)) for sign in (1, -1)), key=_cost)
     steady, poses = rough.landmarks.among(_steady(rough)), rough.poses
     sight = poses[0, :3, 3] / np.linalg.norm(poses[0, :3, 3])
     image = Landmarks.at(steady.ids, steady.positions @ mirror(sight))
     twins = (steady, poses), (image, mirrored(poses, sight, np.zeros(3)))
     best, other = sorted((_fit(camera, views, *twin) for twin in twins), key=_cost)
-    noise, turn = max(math.sqrt(best.variance_factor()), LEAST_NOISE), _turn(best)
-    if turn < _LEAST_TURN or noise > MOST_NOISE or noise * _turn_sigma(best) > _TURN_SIGMA:
+    noise, angle = max(math.sqrt(best.variance_factor()), LEAST_NOISE), _angle(best)
+    if angle < _LEAST_ANGLE or noise > MOST_NOISE or noise * _angle_sigma(best) > _ANGLE_SIGMA:
         return None
-    same = angle_between(best.poses[-1][:3, :3], other.poses[-1][:3, :3]) < turn / 4
+    same = angle_between(best.poses[-1][:3, :3], other.poses[-1][:3, :3]) < angle / 4
     if same or other.cost > _DECISIVE_RATIO * best.cost + _DECISIVE_GAP:
         return best
     bulging = max(best, other, key=_bulge)
-    if turn < _PATIENT_TURN or _bulge(bulging) < _LEAST_BULGE:
+    if angle < _PATIENT_ANGLE or _bulge(bulging) < _LEAST_BULGE:
         return None
     detail = "the target is too distant to show perspective, so the sense of its turn rests on its being convex"
     health.note("mirror_by_shape", detail)
     return bulging
 
 
-def _relief(views: Sequence[Observations]) -> Array:
+def _depth_spread(views: Sequence[Observations]) -> Array:
     """Each feature's depth but for sign, scale and tilt: the strongest motion that no plane would show."""
     tracks = np.hstack([seen.pixels[:, :2] for seen in views if len(seen) == len(views[0])])
     return np.linalg.svd(_off_plane(views[0].pixels[:, :2], tracks), full_matrices=False)[0][:, 0]
 
 
-def _first_fit(camera: Pinhole, views: Sequence[Observations], relief: Array) -> Adjusted:
+def _first_fit(camera: Pinhole, views: Sequence[Observations], depth_spread: Array) -> Adjusted:
     directions = rays(camera, views[0].pixels)
-    points = directions * (1 + _RELIEF * directions[:, :2].std(axis=0).min() * relief / relief.std())[:, None]
+    points = (
+        directions
+        * (1 + _DEPTH_SPREAD * directions[:, :2].std(axis=0).min() * depth_spread / depth_spread.std())[:, None]
+    )
     points /= np.linalg.norm(points.std(axis=0))
     poses = [rigid(np.eye(3), -points.mean(axis=0))]
     landmarks = Landmarks.at(views[0].ids, points - points.mean(axis=0))
@@ -89,13 +92,13 @@ def _steady(fit: Adjusted) -> Indices:
     return fit.landmarks.ids[worst <= _STRAY**2 * np.median(worst)]
 
 
-def _turn_sigma(fit: Adjusted) -> float:
+def _angle_sigma(fit: Adjusted) -> float:
     """Of the last view's attitude, at the features' stated noise."""
     covariance = dependence(len(fit.positions)) * np.linalg.inv(fit.pose_information[6:, 6:])
     return widest_sigma(covariance[-6:-3, -6:-3])
 
 
-def _turn(fit: Adjusted) -> float:
+def _angle(fit: Adjusted) -> float:
     """How far the camera has gone round the target."""
     first, last = fit.poses[0][:3, 3], fit.poses[-1][:3, 3]
     return math.atan2(np.linalg.norm(np.cross(first, last)), first @ last)

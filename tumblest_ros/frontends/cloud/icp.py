@@ -12,7 +12,7 @@ from tumblest_ros.frontends.cloud.edges import Edges
 from tumblest_ros.frontends.cloud.information import least_visible_share, pose_information
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 from tumblest_ros.frontends.pose_prior import POSITION_SLACK, PosePrior
-from tumblest_ros.geometry.twists import moved, turn_between, twist_between
+from tumblest_ros.geometry.twists import retract, rotation_vector_between, twist_between
 from tumblest_ros.stats.gates import robust_sigma, widest_sigma
 
 # In voxels: how far a partner is sought at the finest level.
@@ -28,7 +28,7 @@ _RIPPLE_LAG = 3
 # Faces leave a motion free when less than this share of its square leaves the surface.
 _SLIDING_SHARE = 0.01
 # The axis that a view does not show is itself known only this well, rad, and a turn about it is at most the second.
-_AXIS_SIGMA, _WIDEST_TURN = 0.03, 0.35
+_AXIS_SIGMA, _WIDEST_ANGLE = 0.03, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,9 @@ class Fit:
         covariance = np.linalg.inv(self.information)
         # Else the slight wobble of that axis from view to view would seem to reveal the turn about it.
         variances, axes = np.linalg.eigh(covariance[:3, :3])
-        spill = _AXIS_SIGMA**2 * min(variances[2], _WIDEST_TURN**2)
-        turns = covariance[:, :3] @ axes[:, :2] / variances[:2]
-        return (covariance + covariance.T) / 2 + spill * turns @ turns.T
+        spill = _AXIS_SIGMA**2 * min(variances[2], _WIDEST_ANGLE**2)
+        twists = covariance[:, :3] @ axes[:, :2] / variances[:2]
+        return (covariance + covariance.T) / 2 + spill * twists @ twists.T
 
     @property
     def attitude_sigma(self) -> float:
@@ -109,7 +109,7 @@ def _descend(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: 
         hessian, gradient = _normal_equations(correspondences.jacobians, correspondences.residuals, weights / scale**2)
         # Damping stops a rough pairing from throwing the pose along a direction that it hardly sees.
         step = _solve(hessian + 0.003 * metric / scale**2, gradient, pose, guess)
-        pose = moved(pose, step)
+        pose = retract(pose, step)
         if step @ metric @ step < cloud.weights.sum() * (0.1 * radius) ** 2:
             break
     return pose
@@ -131,7 +131,7 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         sliding = least_visible_share(hessian * sigma**2 / weights.sum(), metric) < _SLIDING_SHARE
         edge_hessian, edge_gradient = edges.equations(pose, correspondences, sliding, ripple)
         step = _solve(hessian + edge_hessian, gradient + edge_gradient, pose, guess)
-        pose = moved(pose, step)
+        pose = retract(pose, step)
         if step @ metric @ step < (_SETTLED * cloud.voxel) ** 2:
             break
     information = pose_information(
@@ -150,7 +150,7 @@ def held_to(fit: Fit, guess: Guess) -> Fit:
     """Noisy normals let the pose wander where the view says nothing; there the guess is the better answer."""
     pull = guess.information @ twist_between(fit.T_reference_sensor, guess.T_reference_sensor)
     step = np.linalg.solve(fit.information + guess.information, pull)
-    return replace(fit, T_reference_sensor=moved(fit.T_reference_sensor, step))
+    return replace(fit, T_reference_sensor=retract(fit.T_reference_sensor, step))
 
 
 def _weigh(cloud: DownsampledCloud, correspondences: Correspondences) -> tuple[Array, float]:
@@ -163,7 +163,7 @@ def _step(cloud: DownsampledCloud, pose: Array, guess: Guess) -> Array | None:
     """The rotation since the frame before, as a twist about the cloud's middle."""
     if guess.resting_attitude is None:
         return None
-    rotation = turn_between(guess.resting_attitude, pose[:3, :3])
+    rotation = rotation_vector_between(guess.resting_attitude, pose[:3, :3])
     return np.concatenate([rotation, np.cross(cloud.centroid, rotation)])
 
 

@@ -98,7 +98,7 @@ def _rotate(R: Array, x: float, y: float, z: float) -> tuple[float, float, float
 
 
 @njit(cache=True, fastmath=True)
-def pair_points(
+def find_correspondences(
     scan: Array, pose: Array, points: Array, normals: Array, grid: Grid, radius: float, found: Indices, rows: Array
 ) -> None:
     """Correspondences each scan point (position, normal, outward direction) with a surface point, seen from `pose`.

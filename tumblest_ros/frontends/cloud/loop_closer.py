@@ -17,7 +17,7 @@ from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import MARGIN
 from tumblest_ros.frontends.tracker import Support
 from tumblest_ros.geometry.rotations import angle_between, inverse
-from tumblest_ros.geometry.twists import moved, twist_between
+from tumblest_ros.geometry.twists import retract, twist_between
 
 # A keyframe is revisited when seen from within the first angle, after an excursion beyond the second.
 # Drift widens the first up to the third, since the loop must close before the two ends of the map overlap.
@@ -57,7 +57,7 @@ class LoopCloser:
         drift = twist_between(np.eye(4), fit.T_reference_sensor @ inverse(pose))
         later = self._keyframes.all[self._keyframes.all.index(keyframe) + 1 :]
         for place, each in enumerate(later, 1):
-            each.T_target_sensor = moved(np.eye(4), drift * place / (len(later) + 1)) @ each.T_target_sensor
+            each.T_target_sensor = retract(np.eye(4), drift * place / (len(later) + 1)) @ each.T_target_sensor
         return fit.T_reference_sensor
 
     def _revisited(self, direction: Array, near: float) -> list[Keyframe]:

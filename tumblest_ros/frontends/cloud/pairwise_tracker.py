@@ -17,7 +17,7 @@ from tumblest_ros.frontends.cloud.relocaliser import BASIN
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.geometry.rotations import angle_between, inverse
-from tumblest_ros.geometry.twists import moved, twist_between
+from tumblest_ros.geometry.twists import retract, twist_between
 from tumblest_ros.records import Link
 from tumblest_ros.settings.registration import RegistrationSettings
 
@@ -60,7 +60,7 @@ class PairwiseTracker(CloudTracker):
             keyframe, closure = loop
             links.append(_link(keyframe, closure))
             pull = closure.information @ twist_between(pose, closure.T_reference_sensor)
-            pose = moved(pose, np.linalg.solve(odometry.information + closure.information, pull))
+            pose = retract(pose, np.linalg.solve(odometry.information + closure.information, pull))
         if extend_map:
             self._previous = Keyframe(frame, pose)
             if self.keyframes.offer(self._previous):

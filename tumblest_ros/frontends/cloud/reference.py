@@ -48,7 +48,7 @@ class Reference:
         points, normals, grid, order = self._level(radius, stride)
         rows = np.zeros((len(cloud.table), 10))
         pose = np.ascontiguousarray(T_reference_sensor)
-        kernels.pair_points(cloud.table, pose, points, normals, grid, radius, self._scratch, rows)
+        kernels.find_correspondences(cloud.table, pose, points, normals, grid, radius, self._scratch, rows)
         return Correspondences(
             rows[:, :6], rows[:, 6], rows[:, 7] >= 0, order[rows[:, 7].astype(np.intp)], *rows[:, 8:].T
         )

@@ -12,8 +12,8 @@ from tumblest_ros.frontends.cloud.evidence import needs_no_second_opinion
 from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.surfel_map import FUSE_ANGLE, SurfelMap
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
-from tumblest_ros.geometry.rotations import angle_between, log
-from tumblest_ros.geometry.twists import moved
+from tumblest_ros.geometry.rotations import angle_between, so3_log
+from tumblest_ros.geometry.twists import retract
 from tumblest_ros.records import Registration, Stamped
 
 # How well a fitted attitude is taken to be known, and how far a realignment may move from it.
@@ -44,7 +44,7 @@ def given_attitude(registration: Registration, R_target_sensor: Array) -> Regist
     """The registration once its attitude is known: the position follows as their covariance says."""
     pose, covariance = registration.T_target_sensor, registration.covariance
     gain = np.linalg.solve(covariance[:3, :3], covariance[:3]).T
-    turned = moved(pose, gain @ log(pose[:3, :3].T @ R_target_sensor))
+    turned = retract(pose, gain @ so3_log(pose[:3, :3].T @ R_target_sensor))
     remaining = covariance - gain @ (covariance[:3, :3] - _FITTED_SIGMA**2 * np.eye(3)) @ gain.T
     return replace(registration, T_target_sensor=turned, covariance=(remaining + remaining.T) / 2, links=())
 

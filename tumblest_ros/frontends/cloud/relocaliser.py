@@ -16,8 +16,8 @@ from tumblest_ros.frontends.cloud.keyframes import Keyframes, view_direction
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Support
-from tumblest_ros.geometry.rotations import angle_between, exp, inverse, rigid
-from tumblest_ros.geometry.twists import turn_between
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp
+from tumblest_ros.geometry.twists import rotation_vector_between
 
 # How far off a start may be for ICP to find the pose.
 BASIN = math.radians(10)
@@ -108,20 +108,23 @@ def _spread(prior: PosePrior) -> Iterator[Array]:
     # Equal variances would leave the axes to rounding, and so to the processor.
     variances, axes = np.linalg.eigh(prior.attitude_covariance + prior.attitude_covariance.trace() * _TIE_BREAK)
     yield attitude
-    if prior.resting_attitude is not None and np.linalg.norm(turn_between(attitude, prior.resting_attitude)) > BASIN:
+    if (
+        prior.resting_attitude is not None
+        and np.linalg.norm(rotation_vector_between(attitude, prior.resting_attitude)) > BASIN
+    ):
         yield prior.resting_attitude
     for sigma, axis in zip(np.sqrt(variances), axes.T, strict=True):
         for angle in np.arange(1.5 * BASIN, min(3 * sigma, math.pi), 2 * BASIN):
-            yield attitude @ exp(angle * axis)
-            yield attitude @ exp(-angle * axis)
+            yield attitude @ so3_exp(angle * axis)
+            yield attitude @ so3_exp(-angle * axis)
     if variances[1] > (3 * BASIN) ** 2:
         yield from attitude @ Rotation.create_group("I").as_matrix()
     elif variances[0] > (1.5 * BASIN) ** 2:
         diagonals = np.array(np.meshgrid(*[[-1, 1]] * 3)).reshape(3, -1).T / math.sqrt(3)
-        yield from attitude @ exp(3 * BASIN * diagonals @ axes.T)
+        yield from attitude @ so3_exp(3 * BASIN * diagonals @ axes.T)
 
 
 def _differ(first: CloudHypothesis, second: CloudHypothesis) -> bool:
     """Whether the two are far apart about an axis that the views show. About another, all attitudes are one answer."""
-    between = turn_between(first.T_target_sensor[:3, :3], second.T_target_sensor[:3, :3])
+    between = rotation_vector_between(first.T_target_sensor[:3, :3], second.T_target_sensor[:3, :3])
     return bool(between @ np.linalg.solve(_SAME**2 * np.eye(3) + 9 * second.covariance[:3, :3], between) > 1)

@@ -11,7 +11,7 @@ _LENGTH_TOLERANCE = 0.05
 # Seconds beyond this are after the year 5000.
 _LATEST_TIME = 1e11
 # rad/s, and rad between samples: a gyro log beyond either is likelier in deg/s.
-_FASTEST_RATE, _LARGEST_TURN = 35.0, 3.0
+_FASTEST_RATE, _LARGEST_ANGLE = 35.0, 3.0
 # rad/s. Few spacecraft turn faster, but many turn at this many deg/s.
 _DOUBTFUL_RATE = 1.0
 # Whole-numbered times this far apart are likelier a counter of milliseconds than seconds.
@@ -63,7 +63,7 @@ def check_rate_unit(times: Array, rates: Array, xyzw: Array | None, name: str, s
     if np.isnan(speeds).all():
         return
     speed = float(np.nanmedian(speeds))
-    if not stated and (speed > _FASTEST_RATE or speed * np.median(np.diff(times)) > _LARGEST_TURN):
+    if not stated and (speed > _FASTEST_RATE or speed * np.median(np.diff(times)) > _LARGEST_ANGLE):
         raise InputError(
             f"column {name!r} states no unit, and {speed:.3g} is fast for rad/s at steps of "
             f"{np.median(np.diff(times)):.3g} s; pass --rate-unit or --time-unit"
@@ -76,7 +76,7 @@ def check_rate_unit(times: Array, rates: Array, xyzw: Array | None, name: str, s
     # The attitudes' noise can only add to how fast they seem to turn.
     attitudes = Rotation.from_quat(xyzw[seen])
     turning = np.median((attitudes[:-1].inv() * attitudes[1:]).magnitude() / np.diff(times[seen]))
-    if speed > 10 * turning and speed * np.median(np.diff(times[seen])) < 10 * _LARGEST_TURN and turning > 0:
+    if speed > 10 * turning and speed * np.median(np.diff(times[seen])) < 10 * _LARGEST_ANGLE and turning > 0:
         raise InputError(
             f"column {name!r} turns {speed / turning:.0f} times as fast as the attitudes; see --rate-unit, --time-unit"
         )

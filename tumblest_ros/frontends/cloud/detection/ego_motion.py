@@ -10,7 +10,7 @@ from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
 from tumblest_ros.frontends.cloud.information import plane_jacobians
 from tumblest_ros.geometry.rotations import inverse, transform
-from tumblest_ros.geometry.twists import moved, twist_between
+from tumblest_ros.geometry.twists import retract, twist_between
 
 _SAMPLE, _FEWEST = 800, 12
 # In cell widths: the Cauchy kernel narrows as the motion settles.
@@ -49,7 +49,7 @@ def ego_motion(earlier: Array, image: RangeImage, T_now_earlier: Array) -> EgoMo
         weights = 1 / (1 + (residuals / kernel) ** 2) ** 2 / (1 + (apart / (8 * kernel)) ** 2)
         jacobians = plane_jacobians(points, normals) / sigmas[:, None]
         gradient = (jacobians.T * weights) @ residuals + pull @ twist_between(np.eye(4), pose @ inverse(T_now_earlier))
-        pose = moved(np.eye(4), -np.linalg.solve((jacobians.T * weights) @ jacobians + pull, gradient)) @ pose
+        pose = retract(np.eye(4), -np.linalg.solve((jacobians.T * weights) @ jacobians + pull, gradient)) @ pose
     agreement = 1 - float(image.sees_through(transform(pose, sample)).mean())
     return EgoMotion(pose, _attitude_information(jacobians, weights, pull), agreement)
 

@@ -15,7 +15,7 @@ from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms, voxel_fi
 from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
-from tumblest_ros.geometry.rotations import inverse, log, rigid, transform
+from tumblest_ros.geometry.rotations import inverse, rigid, so3_log, transform
 
 # A thing is thinned to about the first number of points, from at most the second.
 _POINTS, _RAW_POINTS = 500, 4000
@@ -81,16 +81,16 @@ class MotionCue:
     def turns_as_one(self, thing: Cluster) -> bool:
         """Whether one rotation, which is not the planes', explains most of the thing."""
         rotation = self._rotation(thing)
-        planes = _Rotation(log(self.ego.T_now_earlier[:3, :3]), _NONE.information)
+        planes = _Rotation(so3_log(self.ego.T_now_earlier[:3, :3]), _NONE.information)
         return rotation is not None and rotation.differs_from(_NONE) and rotation.differs_from(planes)
 
     def _background(self, things: Mapping[Cluster, _Rotation]) -> _Rotation:
         """From the planes and the gyro. Without a gyro, the things vouch for the sensor as far as they agree."""
-        planes = _Rotation(log(self.ego.T_now_earlier[:3, :3]), self.ego.attitude_information)
+        planes = _Rotation(so3_log(self.ego.T_now_earlier[:3, :3]), self.ego.attitude_information)
         now, before = self.scene.epoch, self.earlier.epoch
         if now.has_gyro:
             variance = now.gyro_variance - before.gyro_variance + (_GYRO_BIAS * (now.time - before.time)) ** 2
-            witnesses = [planes, _Rotation(log(self._R_now_earlier), np.eye(3) / variance)]
+            witnesses = [planes, _Rotation(so3_log(self._R_now_earlier), np.eye(3) / variance)]
         else:
             witnesses = [planes, *(each for each in self._consensus(things) if not planes.differs_from(each))]
         information = np.sum([each.information for each in witnesses], axis=0)
@@ -125,7 +125,7 @@ class MotionCue:
             fit = align(cloud, Reference.of(reference), Guess.of(prior, cloud.radius)) if reference else None
             noise = max(cloud.noise, 0.2 * voxel)
             if fit and fit.overlap(cloud, noise) > _LEAST_OVERLAP and fit.residual_rms < _MOST_ROUGHNESS * noise:
-                return _Rotation(-log(fit.T_reference_sensor[:3, :3]), np.linalg.inv(fit.covariance[:3, :3]))
+                return _Rotation(-so3_log(fit.T_reference_sensor[:3, :3]), np.linalg.inv(fit.covariance[:3, :3]))
         return None
 
     def _holds_a_mover(self, thing: Cluster) -> bool:

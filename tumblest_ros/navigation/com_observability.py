@@ -12,12 +12,12 @@ from tumblest_ros.records import Attitude, NavigationState
 # An axis of the target that has swung less than this, RMS, cannot be told from one that stood still.
 _LEAST_SWING = math.radians(1.5)
 # One collision counts as a push or two. More mean that the IMU does not describe the chaser's motion.
-_MOST_PUSHES = 3
+_MOST_IMPULSES = 3
 # In sigmas of its prior: a centre this far from the first guess is not within the target.
 _OUTSIDE = 3.5
 
 
-class ComDoubt:
+class ComObservability:
     def __init__(self, start: Start) -> None:
         self._start = start
         self._sum, self._count = np.zeros((3, 3)), 0
@@ -26,22 +26,22 @@ class ComDoubt:
         self._sum += attitude.R_world_body
         self._count += 1
 
-    def is_absurd(self, state: NavigationState, pushes: int) -> bool:
+    def is_inconsistent(self, state: NavigationState, impulses: int) -> bool:
         return bool(
-            pushes > _MOST_PUSHES or np.linalg.norm(state.com - self._start.com) > _OUTSIDE * self._start.com_sigma
+            impulses > _MOST_IMPULSES or np.linalg.norm(state.com - self._start.com) > _OUTSIDE * self._start.com_sigma
         )
 
-    def widen(self, state: NavigationState, pushes: int) -> NavigationState:
-        extra = self._lacking(state, pushes)
+    def widen(self, state: NavigationState, impulses: int) -> NavigationState:
+        extra = self._lacking(state, impulses)
         R_chaser_target = state.T_world_chaser[:3, :3].T @ state.target.R_world_body
         chaser_covariance = state.chaser_covariance.copy()
         chaser_covariance[3:, 3:] += R_chaser_target @ extra @ R_chaser_target.T
         return replace(state, com_covariance=state.com_covariance + extra, chaser_covariance=chaser_covariance)
 
-    def _lacking(self, state: NavigationState, pushes: int) -> Array:
+    def _lacking(self, state: NavigationState, impulses: int) -> Array:
         """What restores the prior's uncertainty: wholly, or along an axis that the target has only spun about."""
         prior_variance = self._start.com_sigma**2
-        if self.is_absurd(state, pushes):
+        if self.is_inconsistent(state, impulses):
             return prior_variance * np.eye(3) + np.outer(state.com - self._start.com, state.com - self._start.com)
         mean = self._sum / self._count
         swings, axes = np.linalg.eigh(np.eye(3) - mean.T @ mean)
