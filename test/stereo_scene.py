@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.records import FeatureFrame
 
@@ -15,7 +15,7 @@ RATIOS, VELOCITY = (1.8, 1.4), np.array([0.002, -0.001, 0.003])
 def tracks(seed=0, rate=(0.1, 0.06, 0.12), moments=(*RATIOS, 1), duration=120, noise=0.5, count=40):
     """At 2 Hz. A feature is seen while it faces the camera, and has a new id each time that it comes round."""
     random, times = np.random.default_rng(seed), np.arange(0, duration, 0.5)
-    attitudes, rates = integrate_tumble(np.diag(moments), so3_exp(random.normal(size=3)), np.array(rate, float), times)
+    attitudes, rates = integrate(np.diag(moments), so3_exp(random.normal(size=3)), np.array(rate, float), times)
     normals = random.normal(size=(count, 3))
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     points, centres = normals * [0.4, 0.5, 0.7] + [0.1, -0.05, 0.08], [0.1, -0.2, 4] + times[:, None] * VELOCITY

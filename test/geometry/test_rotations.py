@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry import rotations, twists
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.records import StaticTransform
@@ -69,6 +69,6 @@ def test_the_frame_tree_joins_cousins(first, second, third):
 
 def test_a_torque_changes_the_angular_momentum_by_its_impulse():
     inertia, times = np.diag([3.0, 2.0, 1.5]), np.linspace(0, 5, 501)
-    attitudes, rates = integrate_tumble(inertia, np.eye(3), np.array([0.1, 0.5, 0.2]), times, lambda *_: np.eye(3)[0])
+    attitudes, rates = integrate(inertia, np.eye(3), np.array([0.1, 0.5, 0.2]), times, lambda *_: np.eye(3)[0])
     impulse = (attitudes[1:, :, 0] + attitudes[:-1, :, 0]).sum(axis=0) * 0.005
     np.testing.assert_allclose(attitudes[-1] @ inertia @ rates[-1] - inertia @ rates[0], impulse, atol=1e-3)

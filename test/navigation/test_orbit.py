@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, to_xyzw, transform
 from tumblest_ros.geometry.twists import retract
@@ -46,7 +46,7 @@ def navigate(orbit):
     settings, health = load_settings(None, {"imu": IMU, "orbit": orbit}), Health(quiet=True)
     stage, random = NavigationStage(settings, FrameTree(), health, offline=True), np.random.default_rng(0)
     positions, velocities = ellipse()
-    attitudes, _ = integrate_tumble(np.diag([3.0, 2.5, 1]), np.eye(3), np.array([0.004, 0.003, 0.005]), TIMES)
+    attitudes, _ = integrate(np.diag([3.0, 2.5, 1]), np.eye(3), np.array([0.004, 0.003, 0.005]), TIMES)
     states = []
     for time in np.arange(-1, TIMES[-1] + 3):
         force = random.normal(0, IMU["accel_noise"], 3)

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from tumblest_ros.msg import TargetInertia, TargetTorque
 
-from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import geometry as ros
@@ -19,9 +19,7 @@ from tumblest_ros.ros import qos
 def test_a_leak_shows_in_newton_metres(graph):
     times, leak, axes = np.arange(0, 140, 0.4), np.array([0.01, -0.02, 0.0]), so3_exp([0.3, 0.5, -0.2])
     inertia = axes @ np.diag([20.0, 15, 10]) @ axes.T
-    attitudes, _ = integrate_tumble(
-        inertia, np.eye(3), np.array([0.2, 0.1, 0.15]), times, lambda t, _: leak * (t > 100)
-    )
+    attitudes, _ = integrate(inertia, np.eye(3), np.array([0.2, 0.1, 0.15]), times, lambda t, _: leak * (t > 100))
     attitudes = attitudes @ so3_exp(np.random.default_rng(0).normal(0, 2e-4, (len(times), 3)))
     poses = [PoseStamped(header=ros.header(round((1000 + time) * NANOSECONDS), "map")) for time in times]
     for pose, attitude in zip(poses, attitudes, strict=True):

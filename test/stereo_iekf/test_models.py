@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from tumblest_ros.dynamics.integration import integrate_tumble
 from tumblest_ros.dynamics.orbit import Orbit
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry.rotations import so3_exp, so3_log
 from tumblest_ros.stereo_iekf.euler import principal
 from tumblest_ros.stereo_iekf.observation import FLOWS, PLACES, View, angular_acceleration, observe
@@ -29,7 +29,7 @@ VIEW = View(so3_exp([0.1, 0.2, -0.1]), np.array([0.02, -0.03, 0.05]), 0.4)
 
 def numerical_jacobian(function, size=CORE + 12):
     return (
-        np.stack([function(STATE.moved(step)) - function(STATE.moved(-step)) for step in 1e-6 * np.eye(size)], -1)
+        np.stack([function(STATE.retract(step)) - function(STATE.retract(-step)) for step in 1e-6 * np.eye(size)], -1)
         / 2e-6
     )
 
@@ -63,7 +63,7 @@ def test_the_transition_matrix():
 
 
 def test_the_rotation_follows_eulers_equations():
-    attitudes, rates = integrate_tumble(tensor(STATE.shape), STATE.R_world_target, STATE.rate, np.array([0, 20.0]))
+    attitudes, rates = integrate(tensor(STATE.shape), STATE.R_world_target, STATE.rate, np.array([0, 20.0]))
     end = propagate(STATE, 0, 20, None)[0]
     assert end.R_world_target == pytest.approx(attitudes[-1], abs=1e-5)
     assert end.rate == pytest.approx(rates[-1], abs=1e-6)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tumblest_ros import InputError
-from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.evaluation.papers import magnis
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
@@ -105,7 +105,7 @@ def test_a_direction_that_moves_in_space_is_not_trusted(pushed):
 def test_the_stage_shows_a_leak_covers_a_wrong_ratio_and_ignores_a_worse_fit(minor, ratio_error):
     times, leak = np.arange(0, 200, 0.2), np.array([2e-3, 0, -1e-3])
     tensor = AXES @ np.diag([1.8, 1.4, 1]) @ AXES.T
-    attitudes, _ = integrate_tumble(tensor, np.eye(3), np.array([0.2, 0.1, 0.1]), times, lambda t, _: leak * (t > 120))
+    attitudes, _ = integrate(tensor, np.eye(3), np.array([0.2, 0.1, 0.1]), times, lambda t, _: leak * (t > 120))
     attitudes = attitudes @ so3_exp(np.random.default_rng(1).normal(0, 1e-3, (len(times), 3)))
     stage = TorqueStage(TorqueSettings(minor_inertia=minor), Health(quiet=True))
     samples = [Attitude(round(time * 1e9), attitude) for time, attitude in zip(times, attitudes, strict=True)]

@@ -11,6 +11,8 @@ import numpy as np
 from tumblest_ros.arrays import Array
 
 _KEPLER_ITERATIONS, _KEPLER_TOLERANCE = 60, 1e-14
+# Of the orbit, in one step of the integrator, rad.
+_STEP_ANGLE = 0.02
 
 
 @dataclass(frozen=True)
@@ -54,3 +56,24 @@ class Orbit:
                 break
         anomaly = 2 * math.atan(stretch * math.tan(eccentric / 2))
         return self.semi_major_axis * (1 - e * math.cos(eccentric)), anomaly - self.true_anomaly
+
+
+def coast(orbit: Orbit | None, motion: Array, start: float, end: float) -> tuple[Array, Array]:
+    """A free body's position and velocity relative to the chaser, at `end`, and their 6x6 transition matrix."""
+
+    def derivative(time: float, values: Array) -> Array:
+        acceleration, gradient = orbit.relative_gravity(time, values[:3, 0]) if orbit else (0.0, np.zeros((3, 3)))
+        change = np.vstack([values[3:], gradient @ values[:3]])
+        change[3:, 0] = acceleration
+        return change
+
+    pace = math.sqrt(orbit.mu / (orbit.semi_major_axis * (1 - orbit.eccentricity)) ** 3) if orbit else 0.0
+    values, steps = np.column_stack([motion, np.eye(6)]), int((end - start) * pace / _STEP_ANGLE) + 1
+    step = (end - start) / steps
+    # Runge-Kutta 4, at a fraction of the cost of starting scipy's solvers for each frame.
+    for time in start + step * np.arange(steps):
+        first = derivative(time, values)
+        second = derivative(time + step / 2, values + step / 2 * first)
+        third = derivative(time + step / 2, values + step / 2 * second)
+        values = values + step / 6 * (first + 2 * (second + third) + derivative(time + step, values + step * third))
+    return values[:, 0], values[:, 1:]

@@ -8,7 +8,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import inverse, skew
 from tumblest_ros.geometry.twists import rotation_vector_between
-from tumblest_ros.stats.gates import chi_square_gate, widest_sigma
+from tumblest_ros.stats.gates import chi_square_gate, mahalanobis, widest_sigma
 
 # The squared Mahalanobis distance beyond which an attitude is not the predicted one.
 GATE = chi_square_gate(3, false_alarm=1e-5)
@@ -52,7 +52,7 @@ class PosePrior:
         innovation = rotation_vector_between(self.T_reference_sensor[:3, :3], T_reference_sensor[:3, :3])
         # A view that does not show an axis is no reason to jump about it.
         noise = np.linalg.inv(np.linalg.inv(covariance[:3, :3]) + np.eye(3) / _WIDEST_NOISE**2)
-        return float(innovation @ np.linalg.solve(self._slack_covariance() + noise, innovation))
+        return mahalanobis(innovation, self._slack_covariance() + noise)
 
     def sigma_after(self, covariance: Array) -> float:
         """The attitude's uncertainty about its worst axis, given both this prior and a measurement."""

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import chi2
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import angle_between
@@ -11,6 +10,7 @@ from tumblest_ros.inertia import tensors
 from tumblest_ros.inertia.estimate import Energy, Kind, Ratios
 from tumblest_ros.inertia.fitting import SPHERE, Fit, fit_motion
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.stats.gates import chi_square_gate
 
 # How often a simpler class is rejected when it is right. The spin's test is stricter, since the fit that it is tested
 # against is free to choose among many wobbles.
@@ -27,7 +27,7 @@ def as_constant_spin(fit: Fit, covariance: Array) -> Fit | None:
     attitudes, rates = fit.model.states(times)
     start = replace(fit.model, inertia=np.eye(3), rate=rates.mean(axis=0))
     spin = fit_motion(fit.log, start, SPHERE, rounds=6)
-    threshold = chi2.isf(_SPIN_LEVEL, 5)
+    threshold = chi_square_gate(5, _SPIN_LEVEL)
     if spin.misfit - fit.misfit < threshold:
         return spin
     if fit.log.attitudes:
@@ -48,7 +48,7 @@ def describe(inertia: Array, covariance: Array) -> tuple[Kind, Ratios | None]:
     tests = {pair: frame.splitting(covariance, *pair) for pair in ((0, 1), (1, 2))}
     pair = min(tests, key=lambda each: tests[each][0])
     statistic, change, remaining = tests[pair]
-    if statistic >= chi2.isf(_SYMMETRY_LEVEL, 2):
+    if statistic >= chi_square_gate(2, _SYMMETRY_LEVEL):
         ratios = frame.ratios(covariance)
         return ("triaxial", ratios) if _is_firm(ratios, _LOOSEST_RATIO) else ("undetermined", None)
     frame = _Principal(tensors.physical(inertia + np.tensordot(change, tensors.BASIS, 1)))

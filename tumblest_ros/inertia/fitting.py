@@ -7,7 +7,8 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.inertia import tensors
 from tumblest_ros.inertia.motion import SIZE, MotionModel
-from tumblest_ros.inertia.series import MEDIAN_LENGTH, Log
+from tumblest_ros.inertia.series import Log
+from tumblest_ros.stats.gates import MEDIAN_LENGTH
 
 SHAPE = slice(6, SIZE)
 # Errors count in full up to this many times their median size, and ever less beyond.

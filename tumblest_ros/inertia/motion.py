@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.dynamics.torque_free import Tumble
+from tumblest_ros.dynamics import propagator
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.rotations import from_xyzw, rotation_vectors_between, skew, so3_exp, to_xyzw, transposed
+from tumblest_ros.geometry.rotations import from_xyzw, skew, so3_exp, to_xyzw, transposed
 from tumblest_ros.inertia.tensors import BASIS, positive
 
 # Attitude, rate, and the five numbers of the tensor's shape.
 SIZE = 11
 # The RMS angle of a rotation that is wholly unknown.
 _UNKNOWN_ANGLE = np.sqrt(np.pi**2 / 3 + 2)
-_NUDGE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +71,10 @@ class MotionModel:
 
     def states(self, times: Array) -> tuple[Array, Array]:
         """Attitudes and rates, without their uncertainty."""
-        rotations, rates = Tumble.of(positive(self.inertia[None]), self.rate[None]).motion(times - self.epoch)
-        return self.R_world_target @ rotations[0], rates[0]
+        return propagator.propagate(positive(self.inertia), self.R_world_target, self.rate, times - self.epoch)
 
     def rates(self, times: Array) -> Array:
-        return Tumble.of(positive(self.inertia[None]), self.rate[None]).rates(times - self.epoch)[0]
+        return propagator.propagate_rates(positive(self.inertia), self.rate, times - self.epoch)
 
     def predict(self, times: Array) -> Prediction:
         attitudes, rates, jacobians = self.linearise(times)
@@ -94,20 +92,11 @@ class MotionModel:
 
     def linearise(self, times: Array) -> tuple[Array, Array, Array]:
         """Attitudes, rates, and the N x 6 x SIZE derivatives of both by this model's state."""
-        tumble, nudges = self._nudged()
-        rotations, rates = tumble.motion(times - self.epoch)
-        jacobians = np.zeros((len(times), 6, SIZE))
-        jacobians[:, :3, :3] = transposed(rotations[0])
-        changes = np.concatenate([rotation_vectors_between(rotations[0], rotations[1:]), rates[1:] - rates[0]], axis=-1)
-        jacobians[:, :, 3:] = changes.transpose(1, 2, 0) / nudges
-        return self.R_world_target @ rotations[0], rates[0], jacobians
+        return propagator.linearise(positive(self.inertia), self.R_world_target, self.rate, times - self.epoch, BASIS)
 
     def linearise_rates(self, times: Array) -> tuple[Array, Array]:
         """Rates, and their N x 3 x SIZE derivatives."""
-        tumble, nudges = self._nudged()
-        rates, jacobians = tumble.rates(times - self.epoch), np.zeros((len(times), 3, SIZE))
-        jacobians[:, :, 3:] = (rates[1:] - rates[0]).transpose(1, 2, 0) / nudges
-        return rates[0], jacobians
+        return propagator.linearise_rates(positive(self.inertia), self.rate, times - self.epoch, BASIS)
 
     def retract(self, step: Array) -> "MotionModel":
         inertia = self.inertia + np.tensordot(step[6:SIZE], BASIS, 1)
@@ -144,13 +133,6 @@ class MotionModel:
         squares = (self.rate @ axes) ** 2
         circles_major = (moments * (moments - moments[1])) @ squares > 0
         return float(np.sqrt(squares[:2].sum() if circles_major else squares[1:].sum()))
-
-    def _nudged(self) -> tuple[Tumble, Array]:
-        """This motion, then one for a small change of each component of the rate and the shape."""
-        nudges = _NUDGE * np.repeat([np.linalg.norm(self.rate) + 1e-6, 1.0], [3, 5])
-        steps = np.vstack([np.zeros(8), np.diag(nudges)])
-        inertia = positive(self.inertia[None]) + np.tensordot(steps[:, 3:], BASIS, 1)
-        return Tumble.of(inertia, self.rate + steps[:, :3]), nudges
 
 
 def stored_array(stored: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> Array:

@@ -11,10 +11,11 @@ from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.inertia.conics import Alignment, Conic, align
 from tumblest_ros.inertia.estimate import Kind
 from tumblest_ros.inertia.starts import euler_rows, solve_shape
+from tumblest_ros.stats.gates import chi_square_gate
 
 _BUFFER = 5
 # Eq. 24: the squared radius that holds 68 % of a three-dimensional Gaussian.
-_ONE_SIGMA = 3.527
+_ONE_SIGMA = chi_square_gate(3, false_alarm=0.3173)
 _MOST_SAMPLES = 150
 # The factors by which the first guess of the free ratio, less one, is varied before the search narrows.
 _SCAN = np.geomspace(1 / 3, 3, 41)

@@ -9,11 +9,10 @@ import numpy as np
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.geometry.rotations import rotation_vectors_between, transposed
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.stats.gates import MEDIAN_LENGTH
 
 SeriesT = TypeVar("SeriesT", bound="Series")
 
-# Of a unit Gaussian in three dimensions.
-MEDIAN_LENGTH = 1.538
 # The least noise that is believed, as an angle and as a share of the rate: what nine digits in a file leave.
 _FLOOR = 1e-8
 # What a torque-free fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.

@@ -34,6 +34,5 @@ def physical(inertia: Array) -> Array:
 
 
 def positive(inertia: Array) -> Array:
-    """A stack of tensors, each lifted just enough that its motion can be computed."""
-    lift = np.maximum(SMALLEST_MOMENT / 2 - np.linalg.eigvalsh(inertia)[:, 0], 0)
-    return inertia + lift[:, None, None] * np.eye(3)
+    """The tensor, lifted just enough that its motion can be computed."""
+    return inertia + max(SMALLEST_MOMENT / 2 - np.linalg.eigvalsh(inertia)[0], 0) * np.eye(3)

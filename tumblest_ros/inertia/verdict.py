@@ -6,6 +6,7 @@ import numpy as np
 
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.stats.gates import SIGMAS_95
 
 _KINDS = {
     "triaxial": "a tri-axial tumble",
@@ -24,7 +25,7 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
         f"Motion: {_KINDS[estimate.kind]}{f' about the {_AXES[estimate.energy]} axis' if estimate.energy else ''}."
     ]
     if estimate.ratios:
-        margins = 1.96 * np.sqrt(estimate.ratios.covariance.diagonal())
+        margins = SIGMAS_95 * np.sqrt(estimate.ratios.covariance.diagonal())
         ratios = (
             f"J{n} = {_with_margin(*pair)}"
             for n, pair in enumerate(zip(estimate.ratios.values, margins, strict=True), 1)

@@ -20,7 +20,7 @@ from tumblest_ros.geometry.rotations import inverse, skew, transform
 from tumblest_ros.navigation.batch import ComFix
 from tumblest_ros.offline.smoothing import Sample
 from tumblest_ros.records import Scan
-from tumblest_ros.stats.gates import chi_square_gate
+from tumblest_ros.stats.gates import chi_square_gate, mahalanobis
 
 # In ranges.
 _VOXEL = 0.015
@@ -49,8 +49,7 @@ def locate_com(scans: Iterable[Scan], samples: Sequence[Sample]) -> ComFix | Non
         return None
     state = samples[-1].state
     fix = _fit(views, state.com, samples[-1].registration.target_radius)
-    offset = fix.com - state.com
-    return fix if offset @ np.linalg.solve(fix.covariance + state.com_covariance, offset) < _AGREEMENT else None
+    return fix if mahalanobis(fix.com - state.com, fix.covariance + state.com_covariance) < _AGREEMENT else None
 
 
 def _views(scans: Iterable[tuple[Scan, Sample]]) -> Iterator[_View]:

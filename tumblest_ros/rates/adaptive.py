@@ -12,9 +12,10 @@ from tumblest_ros.rates.bank import Bank
 from tumblest_ros.rates.noise import NoiseLevel
 from tumblest_ros.rates.unknown import UNKNOWN_RATE_SIGMA, unknown_rate
 from tumblest_ros.records import NANOSECONDS, Attitude, Rate
+from tumblest_ros.stats.gates import chi_square_gate, mahalanobis
 
 # The squared Mahalanobis distance beyond which a sample is held back.
-_GATE = 50.0
+_GATE = chi_square_gate(3, false_alarm=1e-10)
 # After a gap that leaves the attitude less sure than this, rad, a miss says nothing about the rate.
 _LOST = 0.6
 _RATE = slice(3, 6)
@@ -73,7 +74,7 @@ class AdaptiveFilter:
                 self._bank.restart(attitude.R_world_body, noise, self._bank.rate, self._bank.covariance(_RATE), step)
                 self._suspect = attitude
                 return True
-            if innovation @ np.linalg.solve(spread + noise, innovation) < _GATE:
+            if mahalanobis(innovation, spread + noise) < _GATE:
                 self._bank.correct(attitude.R_world_body, noise)
                 return True
         if suspect is None:

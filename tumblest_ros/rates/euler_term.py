@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.dynamics.propagator import euler_coefficients
 
 # The forms that rigid bodies give span this many dimensions.
 TERMS = 15
@@ -24,7 +24,7 @@ def euler_basis() -> Array:
     spreads = np.exp(random.normal(0, 1, (_BODIES, 3)))
     axes = Rotation.from_quat(random.normal(size=(_BODIES, 4))).as_matrix()
     inertia = (axes * (spreads.sum(axis=1, keepdims=True) - spreads)[:, None]) @ axes.transpose(0, 2, 1)
-    forms = -np.einsum("nia,jab,nbk->nijk", np.linalg.inv(inertia), skew(np.eye(3)), inertia, optimize=True)
+    forms = euler_coefficients(inertia)
     forms = (forms + forms.swapaxes(2, 3)).reshape(_BODIES, 27) / 2
     _, sizes, directions = np.linalg.svd(forms / np.sqrt(_BODIES), full_matrices=False)
     basis = (sizes[:TERMS, None] * directions[:TERMS]).reshape(TERMS, 3, 3, 3)

@@ -10,6 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, ImuSample
 from tumblest_ros.settings.robot import ImuSettings
+from tumblest_ros.stats.gates import MEDIAN_SIZE
 
 STANDARD_GRAVITY = 9.80665
 # A minute at 1 kHz: what is kept while no cloud comes.
@@ -102,7 +103,7 @@ class ImuBuffer:
         stated = np.array([self._settings.gyro_noise, self._settings.accel_noise])
         if len(readings) >= _HISTORY // 8:
             # Second differences cancel the motion, and have six times a sample's variance.
-            spread = np.median(np.abs(np.diff(readings, 2, axis=0)).reshape(-1, 2, 3), axis=(0, 2)) / 0.6745
+            spread = np.median(np.abs(np.diff(readings, 2, axis=0)).reshape(-1, 2, 3), axis=(0, 2)) / MEDIAN_SIZE
             measured = spread * math.sqrt(period / 6)
             stated = np.where(measured > 1.5 * stated, measured, stated)
         return float(stated[0]), float(stated[1])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.dynamics.integration import Torque, integrate_tumble
+from tumblest_ros.dynamics.propagator import Torque, integrate
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw, rigid, so3_exp
 from tumblest_ros.sim.scenario.chaser import Chaser
@@ -54,7 +54,7 @@ def free_tumble(target: Target, inertia: Array, times: Array) -> tuple[Array, Ar
         if start < end:
             inside = (start < times) & (times <= end)
             knots, place = np.unique(np.append(times[inside], [start, end]), return_inverse=True)
-            path, spin = integrate_tumble(inertia, attitude, rate, knots, torque)
+            path, spin = integrate(inertia, attitude, rate, knots, torque)
             attitudes[inside], rates[inside] = path[place[:-2]], spin[place[:-2]]
             attitude, rate = path[-1], spin[-1]
     return attitudes, rates

@@ -24,18 +24,18 @@ _ANY_ANGLE = np.pi**2 / 3
 class Euler:
     def __init__(self, shape: Array) -> None:
         logs, axes = np.linalg.eigh(np.tensordot(shape, _BASIS, 1))
-        self._inertia, self._compliance = (axes * np.exp(logs)) @ axes.T, (axes * np.exp(-logs)) @ axes.T
+        self.inertia, self._compliance = (axes * np.exp(logs)) @ axes.T, (axes * np.exp(-logs)) @ axes.T
         # The derivative of a matrix exponential: in its own axes, each entry scales by a divided difference.
         half_gaps = np.maximum(np.abs(logs[:, None] - logs) / 2, 1e-12)
         slopes = np.exp((logs[:, None] + logs) / 2) * np.sinh(half_gaps) / half_gaps
-        self._by_shape = axes @ (axes.T @ _BASIS @ axes * slopes) @ axes.T
+        self.tangents = axes @ (axes.T @ _BASIS @ axes * slopes) @ axes.T
 
     def acceleration(self, rate: Array) -> tuple[Array, Array, Array]:
         """The torque-free angular acceleration, and its Jacobians by the rate and by the shape."""
-        spin, momentum = skew(rate), self._inertia @ rate
+        spin, momentum = skew(rate), self.inertia @ rate
         acceleration = -self._compliance @ spin @ momentum
-        by_rate = self._compliance @ (skew(momentum) - spin @ self._inertia)
-        by_shape = -self._compliance @ (spin @ (self._by_shape @ rate).T + (self._by_shape @ acceleration).T)
+        by_rate = self._compliance @ (skew(momentum) - spin @ self.inertia)
+        by_shape = -self._compliance @ (spin @ (self.tangents @ rate).T + (self.tangents @ acceleration).T)
         return acceleration, by_rate, by_shape
 
 

@@ -13,7 +13,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import skew
 from tumblest_ros.geometry.twists import so3_exp_one
 
-# The error state. The attitude's error is a small turn about the target's axes. The features follow, from CORE on.
+# The error state. The attitude's error is a small rotation about the target's axes. The features follow, from CORE on.
 POSITION, VELOCITY, ATTITUDE, RATE, COM = (slice(start, start + 3) for start in range(0, 15, 3))
 SHAPE, CORE = slice(15, 20), 20
 
@@ -31,7 +31,7 @@ class State:
     shape: Array
     points: Array
 
-    def moved(self, error: Array) -> "State":
+    def retract(self, error: Array) -> "State":
         return State(
             self.position + error[POSITION],
             self.velocity + error[VELOCITY],

@@ -131,7 +131,7 @@ class StereoStage:
         while len(followed & set(belief.ids)) >= len(followed) / 2 and set(frame.ids) & set(belief.ids):
             try:
                 result = update(belief, self._measurement(belief, frame, view), iterations)
-            except (np.linalg.LinAlgError, ValueError):
+            except np.linalg.LinAlgError:
                 return None
             # A single linearisation leaves residuals of its own while the state is far off.
             if result.misfits.max() <= _OUTLIER or (iterations == 1 and result.mahalanobis < _STRAIN):

@@ -38,10 +38,12 @@ def update(prior: Belief, measurement: Measurement, iterations: int) -> Update:
         used = jacobian[seen]
         used[:, ATTITUDE] = used[:, ATTITUDE] @ rotation_jacobian(error[ATTITUDE])
         innovation, spread = residuals[seen] + used @ error, used @ prior.covariance
+        if not np.isfinite(innovation).all() or not np.isfinite(spread).all():
+            raise np.linalg.LinAlgError("the iteration has diverged")
         factor = cho_factor(spread @ used.T + np.eye(len(used)))
         weights = cho_solve(factor, innovation)
         error = weights @ spread
-        state = prior.state.moved(error)
+        state = prior.state.retract(error)
         residuals, jacobian = _whitened(state, measurement)
         # With unit noise, the weights are also the residuals that the linear model expects.
         if np.abs(residuals[seen] - weights).max() < _TOLERANCE:
@@ -57,7 +59,7 @@ def update(prior: Belief, measurement: Measurement, iterations: int) -> Update:
 
 
 def rotation_jacobian(rotation_vector: Array) -> Array:
-    """The small turn on the right that a change of `rotation_vector` makes. GTSAM 4.2 does not offer it."""
+    """The small rotation on the right that a change of `rotation_vector` makes. GTSAM 4.2 does not offer it."""
     # The floor keeps the quotients exact to well under the size of the terms that they multiply.
     angle, cross = max(float(np.linalg.norm(rotation_vector)), 1e-4), skew(rotation_vector)
     return np.eye(3) - (1 - np.cos(angle)) / angle**2 * cross + (angle - np.sin(angle)) / angle**3 * cross @ cross

@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.propagator import euler_coefficients
 
 # Where each part begins in the state: a, b, w, the auxiliary rate, p, the slope of p, and P by rows.
 FIRST, SECOND, RATE, AUXILIARY, TORQUE, SLOPE, DAMPING, SIZE = 0, 3, 6, 9, 12, 15, 18, 27
@@ -22,12 +23,6 @@ class Gains(NamedTuple):
     torque: float = 0.0
     slope: float = 0.0
     damping: float = 0.0
-
-
-def euler_coefficients(inertia: Array) -> Array:
-    """C such that E(w)_i = C_ijk w_j w_k, which is J^-1 (J w x w)."""
-    crosses = np.cross(inertia.T[:, None], np.eye(3)[None])
-    return np.ascontiguousarray(np.einsum("il,jkl->ijk", np.linalg.inv(inertia), crosses))
 
 
 def warm_up() -> None:

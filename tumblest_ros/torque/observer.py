@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.propagator import euler_coefficients
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.health import Health
 from tumblest_ros.rates.noise import NoiseLevel
@@ -21,7 +22,6 @@ from tumblest_ros.torque.equations import (
     SLOPE,
     TORQUE,
     coast,
-    euler_coefficients,
     follow,
 )
 from tumblest_ros.torque.gains import Conditions, Tuning, tune

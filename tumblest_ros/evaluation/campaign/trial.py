@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import chi2
 
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.health import Health
@@ -15,6 +14,7 @@ from tumblest_ros.settings import Settings
 from tumblest_ros.settings.section import Section
 from tumblest_ros.sim.scenario import Scenario
 from tumblest_ros.sim.simulation import Simulation
+from tumblest_ros.stats.gates import SIGMAS_95, chi_square_gate, mahalanobis
 
 Row = dict[str, Any]
 
@@ -96,7 +96,7 @@ def _judge_ratios(smoothed: Smoothed, errors: Errors, simulation: Simulation) ->
         return {}, False
     moments = simulation.truth(errors.times[:1]).principal()[0]
     offsets, sigmas = np.abs(ratios.values - moments[:2] / moments[2]), np.sqrt(ratios.covariance.diagonal())
-    held = offsets <= 1.96 * sigmas
+    held = offsets <= SIGMAS_95 * sigmas
     wrong = (offsets > np.maximum(_WRONG_SIGMAS * sigmas, _WRONG_RATIO * ratios.values)).any()
     return {
         "ratio_pct": 100 * (offsets * moments[2] / moments[:2]).max(),
@@ -113,9 +113,9 @@ def _judge_centre(smoothed: Smoothed, errors: Errors, simulation: Simulation) ->
     truth = simulation.truth(errors.times[-1:])
     true_position = errors.R_true_world.T @ truth.T_world_chaser[0, :3, 3]
     offset = (true_position - state.T_world_chaser[:3, 3]) @ state.target.R_world_body
-    distance = offset @ np.linalg.solve(state.com_covariance, offset)
+    distance = mahalanobis(offset, state.com_covariance)
     wrong = distance > 3 * _WRONG_SIGMAS**2 and np.linalg.norm(offset) > _WRONG_RATIO * simulation.body.radius
-    return {"com_held": distance < chi2.ppf(0.95, 3)}, bool(wrong)
+    return {"com_held": distance < chi_square_gate(3, false_alarm=0.05)}, bool(wrong)
 
 
 def _judge_prediction(smoothed: Smoothed, errors: Errors, simulation: Simulation) -> tuple[Row, bool]:
@@ -126,6 +126,6 @@ def _judge_prediction(smoothed: Smoothed, errors: Errors, simulation: Simulation
     figures = {
         "predict_300s_deg": np.degrees(offset),
         "predict_sigma_deg": np.degrees(sigma),
-        "predict_held": offset < 1.96 * sigma,
+        "predict_held": offset < SIGMAS_95 * sigma,
     }
     return figures, offset > max(_WRONG_SIGMAS * sigma, _WRONG_ANGLE)

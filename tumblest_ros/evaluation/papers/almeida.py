@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.dynamics.integration import Torque, integrate_tumble
+from tumblest_ros.dynamics.propagator import Torque, integrate
 from tumblest_ros.evaluation.figure import Figure
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
@@ -50,7 +50,7 @@ def run(method: str) -> Iterator[Figure]:
 def measure(case: Case, method: str, duration: float = 1200.0) -> list[float]:
     """Eqs. 69 to 72, over every sample that has a rate."""
     times = np.arange(0, duration, _INTERVAL)
-    attitudes, truth = integrate_tumble(case.inertia, np.eye(3), np.array(case.rate), times, case.torque)
+    attitudes, truth = integrate(case.inertia, np.eye(3), np.array(case.rate), times, case.torque)
     # Eq. 22: a Gaussian angle about a uniformly random axis.
     random = np.random.default_rng(0)
     axes = random.normal(size=truth.shape)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.dynamics.integration import Torque, integrate_tumble
+from tumblest_ros.dynamics.propagator import Torque, integrate
 from tumblest_ros.evaluation.figure import Figure
 from tumblest_ros.health import Health
 from tumblest_ros.settings.torque import TorqueSettings
@@ -40,7 +40,7 @@ def run(method: str) -> Iterator[Figure]:
 
 def simulate(inertia: Array, spin: float, times: Array, torque: Torque, noise: float) -> tuple[Array, Array]:
     """The two measured directions, 2 x N x 3, and the true rates."""
-    attitudes, rates = integrate_tumble(inertia, np.eye(3), spin * _SPIN_AXIS, times, torque)
+    attitudes, rates = integrate(inertia, np.eye(3), spin * _SPIN_AXIS, times, torque)
     directions = np.swapaxes(_REFERENCES @ attitudes, 0, 1)
     return directions + np.random.default_rng(0).normal(0, noise, directions.shape), rates
 

@@ -94,7 +94,7 @@ class Trial:
         random = np.random.default_rng(seed)
         truth, sigmas = self._with_features(random), self._prior_sigmas()
         stage = StereoStage(self._settings, _ORBIT, Health(quiet=True))
-        stage.reset(_from_centroid(truth[0].moved(random.normal(0, sigmas)), sigmas))
+        stage.reset(_from_centroid(truth[0].retract(random.normal(0, sigmas)), sigmas))
         errors = []
         for time, (true, view) in enumerate(zip(truth, self._views, strict=True)):
             stage.update(self._frame(time, true, view, random))
@@ -116,7 +116,7 @@ class Trial:
             gain = np.linalg.solve(spread @ jacobian.T + np.eye(len(jacobian)), spread).T
             kept = np.eye(len(sigmas)) - gain @ jacobian
             draws = kept @ draws + gain @ random.normal(size=(len(jacobian), _DRAWS))
-            errors.append([_errors(true.moved(draw), true, view) for draw in draws.T])
+            errors.append([_errors(true.retract(draw), true, view) for draw in draws.T])
             transition = block_diag(propagate(true, time, time + 1, _ORBIT.orbit())[1], np.eye(true.points.size))
             covariance = transition @ (kept @ covariance @ kept.T + gain @ gain.T) @ transition.T
             draws = transition @ draws

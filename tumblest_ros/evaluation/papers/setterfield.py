@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.dynamics.integration import integrate_tumble
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.evaluation.figure import Figure
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
@@ -31,7 +31,7 @@ class Case(NamedTuple):
     paper_error: float | None = None
 
     def truth(self, times: Array) -> tuple[Array, Array]:
-        return integrate_tumble(np.diag([*self.ratios, 1]), np.eye(3), np.array(self.rate), times)
+        return integrate(np.diag([*self.ratios, 1]), np.eye(3), np.array(self.rate), times)
 
     @property
     def times(self) -> Array:

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from tumblest_ros.dynamics.integration import integrate_tumble
-from tumblest_ros.dynamics.torque_free import Tumble
+from tumblest_ros.dynamics.propagator import integrate, propagate
 from tumblest_ros.geometry.rotations import angle_between, so3_exp
 
 CASES = {
@@ -25,9 +24,9 @@ CASES = {
 def test_closed_form_matches_integration(case, frame):
     moments, rate = CASES[case]
     inertia, rate, times = frame @ np.diag(moments) @ frame.T, frame @ rate, np.linspace(0, 60, 41)
-    attitudes, rates = integrate_tumble(inertia, np.eye(3), rate, times)
+    attitudes, rates = integrate(inertia, np.eye(3), rate, times)
 
-    turns, closed_rates = Tumble.of(inertia[None], rate[None]).motion(times)
+    closed, closed_rates = propagate(inertia, np.eye(3), rate, times)
 
-    assert angle_between(turns[0], attitudes).max() < 2e-5
-    np.testing.assert_allclose(closed_rates[0], rates, atol=1e-5)
+    assert angle_between(closed, attitudes).max() < 2e-5
+    np.testing.assert_allclose(closed_rates, rates, atol=1e-5)
