@@ -3,7 +3,8 @@
 python benchmarks/registration.py [BAG]
 
 BAG needs a truth.csv in it or beside it, as `tumblest sim` writes; without one, the `astrobee` scenario is simulated.
-Times are CPU times on one thread. The two others get the voxel that ours chose, and an unaided start.
+Times are CPU times on one thread. The two others get the voxel that ours chose, and align each cloud with the one
+before. small_gicp starts, as ours does, from the gyro and the target's motion so far. FPFH has no use for a start.
 """
 
 import os
@@ -16,6 +17,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +28,7 @@ from scipy.spatial import KDTree
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
-from tumblest_ros.geometry.rotations import angle_between, from_xyzw, transposed
+from tumblest_ros.geometry.rotations import angle_between, from_xyzw, inverse, rigid, transposed
 from tumblest_ros.health import Health
 from tumblest_ros.io.recording import open_recording
 from tumblest_ros.records import ImuSample, Scan
@@ -36,18 +38,28 @@ TUMBLEST = [sys.executable, "-m", "tumblest_ros"]
 
 
 def chain(clouds: list[Array], prepare: Callable, align: Callable) -> Array:
-    """Attitudes from each cloud's alignment with the one before."""
-    attitudes, before = [np.eye(3)], prepare(clouds[0])
+    """Attitudes from each cloud's alignment with the one before. `align` is also given the steps so far."""
+    steps, before = [np.eye(4)], prepare(clouds[0])
     for cloud in clouds[1:]:
         now = prepare(cloud)
-        attitudes.append(attitudes[-1] @ align(now, before)[:3, :3])
+        steps.append(align(now, before, steps))
         before = now
-    return np.array(attitudes)
+    return np.array(list(accumulate(steps, np.matmul)))[:, :3, :3]
 
 
-def by_small_gicp(clouds: list[Array], voxel: float) -> Array:
-    def align(now: tuple, before: tuple) -> Array:
-        return small_gicp.align(before[0], now[0], before[1], max_correspondence_distance=5 * voxel).T_target_source
+def predicted_step(steps: list[Array], T_gyro_sensor: Array) -> Array:
+    """The next T_before_now, if the target repeats its last step in the gyro's frame, which does not turn."""
+    now = len(steps)
+    T_gyro_before = T_gyro_sensor[now - 1]
+    repeated = T_gyro_sensor[now - 2] @ steps[-1] @ inverse(T_gyro_before) if now > 1 else np.eye(4)
+    return inverse(T_gyro_before) @ repeated @ T_gyro_sensor[now]
+
+
+def by_small_gicp(clouds: list[Array], voxel: float, T_gyro_sensor: Array) -> Array:
+    def align(now: tuple, before: tuple, steps: list[Array]) -> Array:
+        start = predicted_step(steps, T_gyro_sensor)
+        found = small_gicp.align(before[0], now[0], before[1], start, max_correspondence_distance=5 * voxel)
+        return found.T_target_source
 
     return chain(clouds, lambda cloud: small_gicp.preprocess_points(cloud, voxel), align)
 
@@ -62,7 +74,7 @@ def by_fpfh(clouds: list[Array], voxel: float) -> Array:
         features = open3d.pipelines.registration.compute_fpfh_feature(cloud, search(5 * voxel, 100))
         return np.array(cloud.points), np.array(features.data.T)
 
-    def align(now: tuple, before: tuple) -> Array:
+    def align(now: tuple, before: tuple, _: list[Array]) -> Array:
         forth, back = KDTree(before[1]).query(now[1])[1], KDTree(now[1]).query(before[1])[1]
         mutual = np.flatnonzero(back[forth] == np.arange(len(forth)))
         pose = solver.solve(now[0][mutual], before[0][forth[mutual]], voxel)
@@ -91,7 +103,8 @@ def main(bag: Path, scratch: Path) -> None:
     results = {"tumblest": timed(track)}
     voxel = float(np.median([cloud.voxel for kept in stage.clouds.values() for cloud in kept.by_stamp.values()]))
     clouds = [scan.points for scan in scans]
-    results["small_gicp"] = timed(lambda: by_small_gicp(clouds, voxel))
+    T_gyro_sensor = np.array([rigid(epoch.R_gyro_sensor, np.zeros(3)) for epoch in stage.epochs])
+    results["small_gicp"] = timed(lambda: by_small_gicp(clouds, voxel, T_gyro_sensor))
     results["FPFH + solver"] = timed(lambda: by_fpfh(clouds, voxel))
 
     truth_file = next(path for path in (bag / "truth.csv", bag.parent / "truth.csv") if path.exists())

@@ -1,5 +1,6 @@
 """How far an estimate is from a simulation's truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +17,7 @@ from tumblest_ros.sim.truth import TrueStates
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """The size of each error at each tracked scan.
-
-    The estimator chooses its own world and target frames, so errors are taken as the chaser sees them.
-    """
+    """The size of each error at each tracked scan. The estimator chooses its own world and target frames."""
 
     times: Array
     attitude: Array
@@ -34,10 +32,16 @@ class Errors:
     R_true_world: Array
 
 
-def compare(trajectory: Trajectory, truth: TrueStates) -> Errors:
-    worlds = truth.T_world_chaser[:, :3, :3] @ transposed(trajectory.T_world_chaser[:, :3, :3])
+def compare(trajectory: Trajectory, truth: TrueStates, *, fixed_world: bool = False) -> Errors:
+    """Errors as the chaser sees them: the world is aligned at each scan, so its drift shows in `chaser_attitude` only.
+
+    With `fixed_world` it is aligned once, at the first scan, and its drift is part of every error.
+    """
+    drifting = truth.T_world_chaser[:, :3, :3] @ transposed(trajectory.T_world_chaser[:, :3, :3])
+    worlds = np.broadcast_to(drifting[0], drifting.shape) if fixed_world else drifting
     targets = transposed(truth.R_world_target) @ worlds @ trajectory.R_world_target
     R_true_target = Rotation.from_matrix(targets).mean().as_matrix()
+    rate_frames = np.broadcast_to(R_true_target, targets.shape) if fixed_world else targets
 
     def miss(frames: Array, ours: Array, true: Array) -> Array:
         return np.linalg.norm(np.einsum("nij,nj->ni", frames, ours) - true, axis=1)
@@ -45,10 +49,10 @@ def compare(trajectory: Trajectory, truth: TrueStates) -> Errors:
     return Errors(
         times=trajectory.times,
         attitude=angle_between(targets, R_true_target),
-        rate=miss(targets, trajectory.target_rate, truth.target_rate),
+        rate=miss(rate_frames, trajectory.target_rate, truth.target_rate),
         position=miss(worlds, trajectory.T_world_chaser[:, :3, 3], truth.T_world_chaser[:, :3, 3]),
         velocity=miss(worlds, trajectory.chaser_velocity, truth.chaser_velocity),
-        chaser_attitude=angle_between(worlds, worlds[0]),
+        chaser_attitude=angle_between(drifting, drifting[0]),
         target_frames=targets,
         R_true_target=R_true_target,
         R_true_world=worlds[-1],
@@ -63,10 +67,26 @@ def prediction_error(motion: MotionModel, errors: Errors, simulation: Simulation
     return float(angle_between(ours, simulation.truth(when).R_world_target[0])), float(predicted.sigma[0])
 
 
+def median_errors(trajectories: Sequence[Trajectory], simulation: Simulation) -> list[tuple[str, ...]]:
+    """Rows of text: the quantity, and its median error in one fixed world for each trajectory."""
+    errors = [compare(each, simulation.truth(each.times), fixed_world=True) for each in trajectories]
+    quantities = (
+        ("target attitude, deg", "attitude", 180 / np.pi),
+        ("target rate, deg/s", "rate", 180 / np.pi),
+        ("chaser position, cm", "position", 100),
+        ("chaser velocity, mm/s", "velocity", 1000),
+    )
+    return [
+        (label, *(f"{scale * np.nanmedian(getattr(each, field)):.4f}" for each in errors))
+        for label, field, scale in quantities
+    ]
+
+
 def beside_truth(smoothed: Smoothed, simulation: Simulation) -> list[tuple[str, str, str, str]]:
     """Rows of text: the quantity, its estimate, the truth and the error."""
     trajectory, inertia = Trajectory.of(smoothed.estimates), smoothed.inertia
-    errors, truth = compare(trajectory, simulation.truth(trajectory.times)), simulation.truth(trajectory.times[-1:])
+    errors = compare(trajectory, simulation.truth(trajectory.times), fixed_world=True)
+    truth = simulation.truth(trajectory.times[-1:])
     speeds = np.degrees(np.linalg.norm([trajectory.target_rate[-1], truth.target_rate[0]], axis=1))
     ranges = np.linalg.norm([trajectory.T_world_chaser[-1, :3, 3], truth.T_world_chaser[0, :3, 3]], axis=1)
     pairs = {"spin at the end, deg/s": speeds, "range to the centre of mass, m": ranges}
@@ -75,14 +95,8 @@ def beside_truth(smoothed: Smoothed, simulation: Simulation) -> list[tuple[str, 
         pairs |= {
             f"inertia ratio J{n + 1}": np.array([inertia.ratios.values[n], moments[n] / moments[2]]) for n in (0, 1)
         }
-    misses = {
-        "target attitude, median, deg": np.degrees(np.median(errors.attitude)),
-        "target rate, median, deg/s": np.degrees(np.median(errors.rate)),
-        "chaser position, median, cm": 100 * np.median(errors.position),
-        "chaser velocity, median, mm/s": 1000 * np.median(errors.velocity),
-    }
-    if inertia.motion:
-        miss, sigma = np.degrees(prediction_error(inertia.motion, errors, simulation, 300.0))
-        misses[f"attitude 300 s ahead, deg (stated: {sigma:.2f})"] = miss
     rows = [(name, f"{ours:.4f}", f"{true:.4f}", f"{abs(ours - true):.4f}") for name, (ours, true) in pairs.items()]
-    return rows + [(name, "", "", f"{miss:.4f}") for name, miss in misses.items()]
+    if inertia.motion:
+        error, sigma = np.degrees(prediction_error(inertia.motion, errors, simulation, 300.0))
+        rows.append((f"attitude 300 s ahead, deg (stated: {sigma:.2f})", "", "", f"{error:.4f}"))
+    return rows

@@ -27,15 +27,21 @@ _HOUR = 3600.0
 
 def run(method: str) -> Iterator[Figure]:
     peak, _, torque_error = step_errors(spin_deg=250, noise=0)
-    yield Figure("satellite, 250 deg/s", "largest rate error, deg/s", 5, peak)
+    # The error follows the steps' size, which the paper does not state: its 5 deg/s is no figure to set beside ours.
+    yield Figure("satellite, 250 deg/s", "largest rate error, deg/s", None, peak)
     yield Figure("satellite, 250 deg/s", "largest settled torque error, %", None, torque_error)
+    for scale in (0.3, 3):
+        peak = step_errors(spin_deg=250, noise=0, scale=scale)[0]
+        yield Figure(f"the same, steps x {scale}", "largest rate error, deg/s", None, peak)
     _, rate_error, torque_error = step_errors(spin_deg=50, noise=1e-4)
     yield Figure("satellite, 50 deg/s, noisy", "largest settled rate error, deg/s", None, rate_error)
     yield Figure("satellite, 50 deg/s, noisy", "largest settled torque error, %", None, torque_error)
     for settings in (TorqueSettings(), TorqueSettings(model="ramp")):
         yield Figure("satellite, varying torque", f"RMS torque error, {settings.model}, %", None, ramp_error(settings))
     yield Figure("comet", "largest error of a jet's impulse, %", None, comet_error())
-    yield Figure("Ariane stage", "error of the damping matrix, %", 10, damping_error(_ARIANE_DAMPING, 3 * _HOUR))
+    yield Figure(
+        "Ariane stage, falling gain", "error of the damping matrix, %", 10, damping_error(_ARIANE_DAMPING, 3 * _HOUR)
+    )
 
 
 def simulate(inertia: Array, spin: float, times: Array, torque: Torque, noise: float) -> tuple[Array, Array]:
@@ -45,14 +51,14 @@ def simulate(inertia: Array, spin: float, times: Array, torque: Torque, noise: f
     return directions + np.random.default_rng(0).normal(0, noise, directions.shape), rates
 
 
-def step_errors(spin_deg: float, noise: float) -> tuple[float, float, float]:
+def step_errors(spin_deg: float, noise: float, scale: float = 1.0) -> tuple[float, float, float]:
     """Figure 3: the largest rate error after the start; and of rate and torque in the second half of each step."""
-    times = np.arange(0, len(_STEPS) * _STEP_TIME, 0.1)
+    times, steps = np.arange(0, len(_STEPS) * _STEP_TIME, 0.1), scale * _STEPS
     directions, rates = simulate(
-        SATELLITE, np.radians(spin_deg), times, lambda time, _: _STEPS[int(time // _STEP_TIME)], noise
+        SATELLITE, np.radians(spin_deg), times, lambda time, _: steps[int(time // _STEP_TIME)], noise
     )
     history = _observe(times, directions, SATELLITE, TorqueSettings())
-    torques = _STEPS[(times // _STEP_TIME).astype(int)]
+    torques = steps[(times // _STEP_TIME).astype(int)]
     late = (times % _STEP_TIME > _STEP_TIME / 2) & (times > _STEP_TIME)
     rate_errors = np.degrees(np.linalg.norm(history.rates - rates, axis=1))
     shares = np.linalg.norm(history.torques - torques, axis=1)[late] / np.linalg.norm(torques[late], axis=1)
@@ -84,7 +90,7 @@ def comet_error() -> float:
 
 
 def damping_error(damping: Array, duration: float) -> float:
-    """Figure 7: 60 deg/s, at 5 Hz with a noise of 1e-7."""
+    """Figure 7: 60 deg/s, at 5 Hz with a noise of 1e-7. Our gain on P falls as 1/t, and the paper's is constant."""
     times = np.arange(0, duration, 0.2)
     directions, _ = simulate(_ARIANE, np.radians(60), times, lambda _, rate: _ARIANE @ damping @ rate, 1e-7)
     found = _observe(times, directions, _ARIANE, TorqueSettings(model="damping")).damping

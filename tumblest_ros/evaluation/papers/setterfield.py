@@ -1,9 +1,9 @@
 """Setterfield et al., Figures 8 and 9: inertia ratios from a gyro at 2 Hz with 0.04 rad/s of noise.
 
-Each run has its gyro in another random frame.
+The paper gives one draw of the noise for each, so it is placed among our runs, each with its gyro in another frame.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class Case(NamedTuple):
     rate: tuple[float, float, float]
     duration: float
     kind: str
+    # Of the worse ratio, in the paper's one draw.
     paper_error: float | None = None
 
     def truth(self, times: Array) -> tuple[Array, Array]:
@@ -48,8 +49,18 @@ def run(method: str) -> Iterator[Figure]:
     for name, case in CASES.items():
         estimates = [estimate for estimate, _ in trials(case, _RUNS, method)]
         errors = [np.abs(each.ratios.values - case.ratios).max() if each.ratios else np.inf for each in estimates]
-        yield Figure(name, f"median error of the worse ratio, {_RUNS} runs", case.paper_error, float(np.median(errors)))
+        yield from among_runs(name, errors)
         yield Figure(name, "class right, %", None, 100 * float(np.mean([each.kind == case.kind for each in estimates])))
+
+
+def among_runs(name: str, errors: Sequence[float]) -> Iterator[Figure]:
+    """The errors' spread, and the place of the paper's draw in it. A run without ratios has an infinite error."""
+    paper = CASES[name].paper_error
+    low, median, high = np.percentile(errors, (10, 50, 90), method="inverted_cdf").tolist()
+    yield Figure(name, f"error of the worse ratio: one draw, and our median of {len(errors)}", paper, median)
+    yield Figure(name, "its 10th percentile", None, low)
+    yield Figure(name, "its 90th percentile", None, high)
+    yield Figure(name, "runs better than the paper's draw, %", None, 100 * float(np.mean(np.less(errors, paper or 0))))
 
 
 def trials(case: Case, runs: int, method: str = METHODS[0]) -> Iterator[tuple[InertiaEstimate, Array]]:
