@@ -1,4 +1,4 @@
-"""The live graph: iSAM2 over the latest scans, with the older ones marginalised."""
+"""The live graph: iSAM2 over the latest scans, with the older ones marginalised but for the keyframes' poses."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import adjoint, rigid
 from tumblest_ros.navigation.factors import COM, com_in_world
 from tumblest_ros.navigation.fixed_lag import FixedLag
+from tumblest_ros.navigation.kept_scans import KeptScans
 from tumblest_ros.navigation.problem import Start, Step, constants, step_factors
 from tumblest_ros.records import Attitude, NavigationState
 from tumblest_ros.settings import Settings
@@ -22,7 +23,7 @@ class LiveGraph:
     def __init__(self, start: Start, settings: Settings) -> None:
         self.start, self._settings = start, settings
         self.smoother = FixedLag(settings.navigation.window)
-        self._indices: dict[int, int] = {}
+        self._scans = KeptScans(settings.navigation.window, settings.registration.max_keyframes)
         self.values = gtsam.Values()
 
     def bias(self, index: int) -> gtsam.imuBias.ConstantBias:
@@ -45,18 +46,24 @@ class LiveGraph:
     def innovation(self, step: Step, T_world_body: Array) -> Array:
         """How far from the origin this scan would put the centre of mass."""
         com = self.values.atPoint3(COM) if step.motion else self.start.com
-        return com_in_world(T_world_body, step.registration.T_target_sensor, com, step.T_body_sensor)[0]
+        return com_in_world(T_world_body, self._pose_on_target(step), com, step.T_body_sensor)[0]
 
     def add(self, step: Step) -> None:
         """Raises RuntimeError where GTSAM cannot solve; the graph is then spent."""
-        oldest = step.index - self._settings.navigation.window + 1
-        self._indices = {stamp: index for stamp, index in self._indices.items() if index >= oldest}
         graph = gtsam.NonlinearFactorGraph()
-        for factor in step_factors(step, self.start, self._settings, self._indices):
+        for factor in step_factors(step, self.start, self._settings, self._scans.indices):
             graph.push_back(factor)
-        self.values = self.smoother.update(graph, self._guess(step), constants(self.start), step.index)
-        if step.registration.tracking:
-            self._indices[step.registration.stamp_ns] = step.index
+        guess = self._guess(step)
+        self._scans.add(step.index, step.registration)
+        lasting = [*constants(self.start), *map(G, self._scans.lasting)]
+        self.values = self.smoother.update(graph, guess, lasting, step.index)
+
+    def _pose_on_target(self, step: Step) -> Array:
+        """By odometry where there is some, since the tracker's own chain does not have the graph's corrections."""
+        for link in step.registration.links:
+            if (earlier := self._scans.indices.get(link.earlier_stamp_ns)) is not None:
+                return self.values.atPose3(G(earlier)).matrix() @ link.T_earlier_sensor
+        return step.registration.T_target_sensor
 
     def _guess(self, step: Step) -> gtsam.Values:
         guess, predicted = gtsam.Values(), self.predict(step)
@@ -65,7 +72,7 @@ class LiveGraph:
             T_world_body[:3, :3] = step.chaser_pose.R_reference_chaser
         if step.registration.tracking:
             T_world_body[:3, 3] -= self.innovation(step, T_world_body)
-            guess.insert(G(step.index), gtsam.Pose3(step.registration.T_target_sensor))
+            guess.insert(G(step.index), gtsam.Pose3(self._pose_on_target(step)))
         guess.insert(X(step.index), gtsam.Pose3(T_world_body))
         guess.insert(V(step.index), predicted.velocity())
         guess.insert(B(step.index), self.bias(step.index - 1) if step.motion else gtsam.imuBias.ConstantBias())

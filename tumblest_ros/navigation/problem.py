@@ -26,6 +26,8 @@ _SWING_SLACK = 2.0
 _COM_DEPTH, _COM_SPREAD = 0.4, 0.7
 # Standard deviations that fix a free choice of frame, and that leave a variable to the data.
 _FIXED, _UNKNOWN = 1e-5, 100.0
+# Of the biases where there is no IMU. GTSAM takes a sigma under 1e-8 for a hard constraint, with which marginals fail.
+_NO_BIAS = 1e-6
 _TILT_SIGMA = 0.05
 # The 99 % point of a six-dimensional Gaussian's radius.
 _HUBER_RADIUS = 4.1
@@ -91,12 +93,12 @@ def constants(start: Start) -> dict[int, tuple[Array, float]]:
 def step_factors(
     step: Step, start: Start, settings: Settings, indices: Mapping[int, int]
 ) -> Iterator[gtsam.NonlinearFactor]:
-    """`indices` gives, by stamp, the earlier tracked steps that are still in the graph."""
+    """`indices` gives, by stamp, the earlier tracked steps whose pose on the target is still in the graph."""
     yield from _motion_factors(step, start, settings) if step.motion else _priors(start, settings)
     if start.outside_pose and step.chaser_pose:
         yield from _outside_factors(step, step.chaser_pose, start, settings)
     if step.registration.tracking:
-        yield from _target_factors(step, indices)
+        yield from _target_factors(step, indices, settings.navigation.window)
 
 
 def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
@@ -107,7 +109,7 @@ def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]
     noise = gtsam.noiseModel.Gaussian.Covariance(start.R_world_chaser.T @ in_world @ start.R_world_chaser)
     yield gtsam.PoseRotationPrior3D(X(0), gtsam.Pose3(gtsam.Rot3(start.R_world_chaser), np.zeros(3)), noise)
     yield gtsam.PriorFactorVector(V(0), np.zeros(3), gtsam.noiseModel.Isotropic.Sigma(3, _UNKNOWN))
-    sigmas = np.repeat([settings.imu.accel_bias, settings.imu.gyro_bias] if start.has_imu else [_FIXED**2] * 2, 3)
+    sigmas = np.repeat([settings.imu.accel_bias, settings.imu.gyro_bias] if start.has_imu else [_NO_BIAS] * 2, 3)
     yield gtsam.PriorFactorConstantBias(B(0), gtsam.imuBias.ConstantBias(), gtsam.noiseModel.Diagonal.Sigmas(sigmas))
 
 
@@ -116,7 +118,7 @@ def _motion_factors(step: Step, start: Start, settings: Settings) -> Iterator[gt
     assert step.motion is not None
     before, now = step.index - 1, step.index
     yield gtsam.ImuFactor(X(before), V(before), X(now), V(now), B(before), step.motion)
-    walk = [settings.imu.accel_bias_walk, settings.imu.gyro_bias_walk] if start.has_imu else [_FIXED**2] * 2
+    walk = [settings.imu.accel_bias_walk, settings.imu.gyro_bias_walk] if start.has_imu else [_NO_BIAS] * 2
     noise = gtsam.noiseModel.Diagonal.Sigmas(np.repeat(walk, 3) * np.sqrt(step.motion.deltaTij()))
     yield gtsam.BetweenFactorConstantBias(B(before), B(now), gtsam.imuBias.ConstantBias(), noise)
 
@@ -129,18 +131,20 @@ def _outside_factors(step: Step, pose: ChaserPose, start: Start, settings: Setti
         yield factors.outside_position(step.index, pose.position, -step.imu_position, step.age, sigma)
 
 
-def _target_factors(step: Step, indices: Mapping[int, int]) -> Iterator[gtsam.NonlinearFactor]:
+def _target_factors(step: Step, indices: Mapping[int, int], window: int) -> Iterator[gtsam.NonlinearFactor]:
     seen, now = step.registration, step.index
-    links = [link for link in seen.links if link.earlier_stamp_ns in indices]
+    measured_links = [link for link in seen.links if link.earlier_stamp_ns != seen.stamp_ns]
+    links = [link for link in measured_links if link.earlier_stamp_ns in indices]
     # Lengths in an unknown unit must not pull against the accelerometer; they only keep the position determined.
     slack = _COM_SLACK * seen.target_radius if seen.metric else _UNKNOWN
     for link in links:  # Eq. 4
         measured = gtsam.Pose3(link.T_earlier_sensor)
         yield gtsam.BetweenFactorPose3(G(indices[link.earlier_stamp_ns]), G(now), measured, _robust(link.covariance))
-    if not links or len(links) < len(seen.links):
-        # Measured against the model, or against a scan that has left the graph.
+    if not links or len(links) < len(measured_links):
+        # Measured against the model, or against a scan that the graph never had or could not keep.
         yield gtsam.PriorFactorPose3(G(now), gtsam.Pose3(seen.T_target_sensor), _robust(seen.covariance))
-    if links:
+    # Beyond the window the chaser's pose is not kept.
+    if links and now - indices[links[0].earlier_stamp_ns] < window:
         yield factors.rotation_kinematic(indices[links[0].earlier_stamp_ns], now, step.T_body_sensor, slack)
         yield _range_and_bearing(step)
     else:
