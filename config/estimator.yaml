@@ -2,13 +2,14 @@
 /**:
   ros__parameters:
     registration:
-      # model: track each cloud against the fused surface. pairwise: match it to earlier clouds, as the paper does.
+      # model: track each cloud against the fused surface. pairwise: align it to earlier clouds by ICP.
+      # paper: match it to earlier clouds by FPFH and the robust solver alone, as Oestreich et al. do.
       method: model
       # The robust solver: teaser (TEASER++), kiss (KISS-Matcher's), fgr (Open3D's), or auto: the first that is installed.
       solver: auto
       # Edge of the voxel filter, m. 0: from the target's size and the point spacing.
       voxel_size: 0.0
-      # How many earlier clouds are kept for loop closures.
+      # How many earlier clouds are kept for loop closures. The live graph keeps as many poses.
       max_keyframes: 60
       # How many points the fused surface may hold.
       max_model_points: 30000

@@ -11,7 +11,11 @@ from tumblest_ros.errors import InputError
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results; created if missing.")]
 Params = Annotated[Path | None, typer.Option("--params", metavar="FILE.yaml", help="Settings that replace defaults.")]
 Method = Annotated[
-    str | None, typer.Option(metavar="NAME", help="model (the default), or pairwise for the paper's registration.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="model (the default); pairwise, ICP from cloud to cloud; or paper, FPFH matches without ICP.",
+    ),
 ]
 
 

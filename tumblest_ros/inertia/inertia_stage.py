@@ -23,7 +23,7 @@ _REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
 # The model is stale when this many kept attitudes in a row miss it by this many sigmas, and by this much, rad.
 _STALE_RUN, _STALE_SIGMAS, _STALE_ANGLE = 3, 5.0, math.radians(1.5)
 # The RMS attitude error, rad, that follows the view in each method of registration.
-_SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0)}
+_SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0), "paper": math.radians(2.3)}
 # On a target that is seen poorly it is more: this share of a scan's own stated error.
 _SYSTEMATIC_SHARE = 0.8
 

@@ -17,8 +17,8 @@ class Crop(Section):
 
 
 class RegistrationSettings(Section):
-    method: Literal["model", "pairwise"] = "model"
-    """`model` tracks each cloud against the fused surface; `pairwise` matches it to earlier clouds."""
+    method: Literal["model", "pairwise", "paper"] = "model"
+    """`model`: ICP against the fused surface. `pairwise`: ICP against earlier clouds. `paper`: their features alone."""
     solver: Literal["auto", "teaser", "kiss", "fgr"] = "auto"
     """The robust solver. `auto`: TEASER++ where it is installed, else KISS-Matcher's, else Open3D's."""
     voxel_size: NonNegative = 0.0

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
-from tumblest_ros.frontends.cloud.global_registration import Descriptors, describe_shape
+from tumblest_ros.frontends.cloud.global_registration import THOROUGH, Descriptors, describe_shape
 
 
 class CloudFrame:
@@ -24,3 +24,7 @@ class CloudFrame:
     @cached_property
     def descriptors(self) -> Descriptors:
         return describe_shape(self.cloud)
+
+    @cached_property
+    def thorough_descriptors(self) -> Descriptors:
+        return describe_shape(self.cloud, THOROUGH)

@@ -1,5 +1,6 @@
 """The registration stage for clouds."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,8 @@ from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
 from tumblest_ros.frontends.cloud.first_pose import first_pose
 from tumblest_ros.frontends.cloud.keyframes import Keyframe
 from tumblest_ros.frontends.cloud.model_tracker import ModelTracker
-from tumblest_ros.frontends.cloud.pairwise_tracker import PairwiseTracker
+from tumblest_ros.frontends.cloud.pairwise_tracker import PairwiseTracker, keyframe_mark
+from tumblest_ros.frontends.cloud.paper_tracker import PaperTracker
 from tumblest_ros.frontends.cloud.refinement import KeptClouds
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.cloud.warm_up import compile_kernels
@@ -32,6 +34,7 @@ from tumblest_ros.records import Candidate, Registration, Scan
 from tumblest_ros.settings import Settings
 
 _EMPTY = Failure(NO_TARGET.fault, NO_TARGET.reason, blank=True)
+_TRACKERS: dict[str, type[CloudTracker]] = {"model": ModelTracker, "pairwise": PairwiseTracker, "paper": PaperTracker}
 
 
 class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
@@ -57,8 +60,10 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         if (pose := first_pose(points, frame.cloud)) is None:
             return UNOBSERVABLE
         settings = self._settings.registration
-        kind = PairwiseTracker if settings.method == "pairwise" else ModelTracker
-        return Acquisition(kind(Keyframe(frame, pose.T_target_sensor), self._solver, settings), frame, pose)
+        tracker = _TRACKERS[settings.method](Keyframe(frame, pose.T_target_sensor), self._solver, settings)
+        if isinstance(tracker, PairwiseTracker):
+            pose = replace(pose, links=(keyframe_mark(frame.stamp_ns, pose.covariance),))
+        return Acquisition(tracker, frame, pose)
 
     def _observe(
         self, item: Scan, epoch: Epoch, prior: PosePrior, tracker: Tracker[CloudFrame, CloudHypothesis]

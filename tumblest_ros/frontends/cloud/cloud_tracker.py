@@ -1,4 +1,4 @@
-"""What the two ways of registering a cloud have in common: keyframes, the noise of a fit, and the search."""
+"""What the ways of registering a cloud have in common: keyframes, the noise of a fit, and the search."""
 
 import math
 from abc import abstractmethod

@@ -11,9 +11,19 @@ from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 
 # In voxels.
-_FEATURE_RADIUS, _NOISE_BOUND = 6.0, 1.0
-_MOST_NEIGHBOURS = 100
-_FEATURES = 700
+_NOISE_BOUND = 1.0
+
+
+class FeatureScale(NamedTuple):
+    # A cloud is thinned, but not below this.
+    fewest_points: int
+    # Of a feature's neighbourhood, in voxels.
+    radius: float
+    most_neighbours: int
+
+
+# The second gives about three times as many right matches, which counts where no ICP follows.
+QUICK, THOROUGH = FeatureScale(700, 6.0, 100), FeatureScale(1000, 12.0, 150)
 
 
 class Descriptors(NamedTuple):
@@ -23,11 +33,11 @@ class Descriptors(NamedTuple):
     voxel: float
 
 
-def describe_shape(cloud: DownsampledCloud) -> Descriptors:
-    sparse = cloud.thinned(_FEATURES)
+def describe_shape(cloud: DownsampledCloud, scale: FeatureScale = QUICK) -> Descriptors:
+    sparse = cloud.thinned(scale.fewest_points)
     oriented = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(sparse.points.copy()))
     oriented.normals = open3d.utility.Vector3dVector(sparse.normals.copy())
-    search = open3d.geometry.KDTreeSearchParamHybrid(_FEATURE_RADIUS * cloud.voxel, _MOST_NEIGHBOURS)
+    search = open3d.geometry.KDTreeSearchParamHybrid(scale.radius * cloud.voxel, scale.most_neighbours)
     histograms = open3d.pipelines.registration.compute_fpfh_feature(oriented, search).data  # type: ignore[call-arg]
     return Descriptors(sparse.points, np.array(histograms.T), cloud.voxel)
 

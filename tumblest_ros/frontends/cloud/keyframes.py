@@ -20,6 +20,8 @@ class Keyframe:
     path: float = 0.0
     # Whether it is near enough along that path to agree with the present view.
     active: bool = True
+    # Of its attitude, as the links that lead to it add up. Only a tracker that chains clouds knows it.
+    drift_sigma: float = 0.0
 
     @property
     def direction(self) -> Array:

@@ -1,4 +1,4 @@
-"""The registration of Oestreich et al.: each cloud against the one before, with loop closures."""
+"""Each cloud against the one before, with loop closures: the chain of Oestreich et al., with ICP for each link."""
 
 import math
 from dataclasses import replace
@@ -42,13 +42,16 @@ class PairwiseTracker(CloudTracker):
         return np.concatenate([view.points for view in views]), np.concatenate([view.normals for view in views])
 
     def _reference(self, frame: CloudFrame, prior: PosePrior) -> Reference:
+        self._partner = self._nearest_view(frame, prior)
+        return self._partner.reference()
+
+    def _nearest_view(self, frame: CloudFrame, prior: PosePrior) -> Keyframe:
         """The cloud before, unless the target has turned away from it during a loss of track."""
         direction = view_direction(prior.T_reference_sensor, frame.cloud.centroid)
-        self._partner = self._previous
-        if direction @ self._previous.direction <= math.cos(_LOOP_ANGLE):
-            candidates = [self._previous, *self.keyframes.nearest(direction, 1)]
-            self._partner = max(candidates, key=lambda keyframe: direction @ keyframe.direction)
-        return self._partner.reference()
+        if direction @ self._previous.direction > math.cos(_LOOP_ANGLE):
+            return self._previous
+        candidates = [self._previous, *self.keyframes.nearest(direction, 1)]
+        return max(candidates, key=lambda keyframe: direction @ keyframe.direction)
 
     def _start(self, frame: CloudFrame, prior: PosePrior) -> Array | None:
         return self._matched(frame, self._partner, prior)
@@ -65,6 +68,7 @@ class PairwiseTracker(CloudTracker):
             self._previous = Keyframe(frame, pose)
             if self.keyframes.offer(self._previous):
                 self._bound(self.surface()[0])
+                links.append(keyframe_mark(frame.stamp_ns, chosen.covariance))
         return replace(chosen, T_target_sensor=pose, links=tuple(links))
 
     def _matched(self, frame: CloudFrame, earlier: Keyframe, prior: PosePrior) -> Array | None:
@@ -78,14 +82,24 @@ class PairwiseTracker(CloudTracker):
     def _close_loop(self, frame: CloudFrame, pose: Array) -> tuple[Keyframe, Fit] | None:
         cloud = frame.cloud
         nearby = self.keyframes.within(view_direction(pose, cloud.centroid), _LOOP_ANGLE)
-        keyframe = next((keyframe for keyframe in nearby if keyframe is not self._partner), None)
+        keyframe = next(
+            (keyframe for keyframe in nearby if keyframe.frame.stamp_ns != self._partner.frame.stamp_ns), None
+        )
         if keyframe is None:
             return None
         prior = PosePrior(pose, _DRIFT**2 * np.eye(3), cloud.centroid, _DRIFT * cloud.radius)
+        fit = self._closure(frame, keyframe, prior)
+        return (keyframe, fit) if fit and prior.mahalanobis(fit.T_reference_sensor, fit.covariance) <= GATE else None
+
+    def _closure(self, frame: CloudFrame, keyframe: Keyframe, prior: PosePrior) -> Fit | None:
+        cloud = frame.cloud
         fit = align(cloud, keyframe.reference(), Guess.of(prior, cloud.radius), self._matched(frame, keyframe, prior))
-        if fit is None or not needs_no_second_opinion(cloud, fit, self.noise.scatter(cloud)):
-            return None
-        return (keyframe, fit) if prior.mahalanobis(fit.T_reference_sensor, fit.covariance) <= GATE else None
+        return fit if fit and needs_no_second_opinion(cloud, fit, self.noise.scatter(cloud)) else None
+
+
+def keyframe_mark(stamp_ns: int, covariance: Array) -> Link:
+    """A link from a scan to itself measures nothing. It tells navigation that loops may be closed with this scan."""
+    return Link(stamp_ns, np.eye(4), covariance)
 
 
 def _link(earlier: Keyframe, fit: Fit) -> Link:
