@@ -16,8 +16,8 @@ from tumblest_ros.geometry.twists import retract
 _INLIER_DISTANCE = 2.0
 # The paper's design threshold. Fewer matches than this agree by chance.
 _FEWEST_INLIERS = 15
-# Features overlap, and inliers are chosen for agreeing, so it takes this many to count as one. It is the attitude's
-# mean squared error over its variance for independent matches, in the `astrobee` scenario at steps of 5 and 20 degrees.
+# Features overlap, and inliers are chosen for agreeing, so it takes this many to count as one. In the `astrobee`
+# scenario the attitude's mean squared error is 4 to 10 times what independent matches would give.
 _SHARED_ERROR = 6.0
 # In radii of the cloud. A turn of 30 degrees moves no point further, so the expected attitude may be that far off.
 _FLIP_DISTANCE = 0.5

@@ -22,7 +22,7 @@ class FeatureScale(NamedTuple):
     most_neighbours: int
 
 
-# The second gives about three times as many right matches, which counts where no ICP follows.
+# The second gives several times as many right matches, which counts where no ICP follows.
 QUICK, THOROUGH = FeatureScale(700, 6.0, 100), FeatureScale(1000, 12.0, 150)
 
 
