@@ -34,7 +34,8 @@ def test_a_whole_inspection(name, kind):
 def test_the_papers_pairwise_method_closes_loops():
     run = inspect("astrobee", {"duration": 30.0, "target.rate_dps": (0, 9, 9)}, {"registration.method": "pairwise"})
     assert len(run.live.times) == 30
-    assert sum(len(each.links) == 2 for each in run.registrations) > 10
+    links = [sum(link.earlier_stamp_ns != each.stamp_ns for link in each.links) for each in run.registrations]
+    assert links.count(2) > 10
     assert median_deg(run.errors.attitude) < 0.5
     assert median_deg(run.errors.rate) < 0.62
 

@@ -24,7 +24,7 @@ from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 from tumblest_ros.sim.truth import Truth
 
-METHODS = ("model", "pairwise")
+METHODS = ("model", "pairwise", "paper")
 # Label, field of the errors, scale from SI, and the paper's figure.
 _CHASER = (
     ("chaser position, cm", "position", 100, 4.1),
