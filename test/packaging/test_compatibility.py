@@ -1,9 +1,11 @@
 """What release 919e501 offered and stored. It wrote everything in format_1, which must never be edited."""
 
 import hashlib
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer.main
 import yaml
@@ -45,6 +47,24 @@ def test_each_message_keeps_its_fields(path):
 def test_stored_settings_load_whole():
     path = STORED / "campaign/params.yaml"
     assert flatten(read_parameters(path)).items() <= flatten(load_settings(path).model_dump(mode="json")).items()
+
+
+def test_a_stored_inspection_opens_whole_and_predicts_what_it_did():
+    """predicted.csv is what `tumblest predict` then printed."""
+    folder = STORED / "results"
+    results, stored = tumblest_ros.load_results(folder), json.loads((folder / "summary.json").read_text())
+    assert (results.summary, results.inertia.J1, results.com_xyz) == (
+        stored,
+        stored["inertia"]["J1"],
+        stored["com_xyz"],
+    )
+    printed = tumblest("predict", folder, "--time", 1700000099, 1700000399, "--point", "grip=0.2,0,0").stdout
+    then, now = (
+        np.genfromtxt(text.splitlines(), delimiter=",", names=True)
+        for text in ((STORED / "predicted.csv").read_text(), printed)
+    )
+    for name in then.dtype.names:
+        assert now[name] == pytest.approx(then[name], rel=1e-3 if "sigma" in name else 0, abs=1e-6)
 
 
 def test_a_stored_campaign_keeps_its_runs(tmp_path):
