@@ -7,11 +7,15 @@ import time
 
 import pytest
 from commands import COMMAND, refusal, tumblest
+from distributed import Client
 
+from tumblest_ros import InputError
+from tumblest_ros.evaluation.campaign import trial
+from tumblest_ros.evaluation.campaign.cluster import run_trials
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.evaluation.campaign.ledger import FILES, Ledger
 from tumblest_ros.evaluation.campaign.statistics import campaign_verdict
-from tumblest_ros.evaluation.campaign.trial import Plan, run_trial
+from tumblest_ros.evaluation.campaign.trial import Plan, TrialBugError, run_trial
 from tumblest_ros.io.output import OutputFolder
 from tumblest_ros.settings import Settings
 from tumblest_ros.sim.loading import load_scenario
@@ -109,6 +113,21 @@ def test_a_failed_run_is_a_row():
     assert (row["seed"], row["status"]) == (3, "failed")
     assert "unobservable" in row["failure"]
     assert "1 failed (100%)" in campaign_verdict([row | {"kind": ""}])[0]
+
+
+def test_a_bug_is_no_row_and_is_raised_after_the_other_runs(monkeypatch):
+    def broken(scenario, dispersion, seed):
+        raise ValueError("a slip") if seed == 0 else InputError("nothing to see")
+
+    monkeypatch.setattr(trial, "disperse", broken)
+    plan, seeds = Plan(scenario=load_scenario("sphere"), dispersion=Dispersion(), settings=Settings()), []
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        Client(processes=False, n_workers=1, threads_per_worker=1, **loopback) as client,
+        pytest.raises(TrialBugError, match=r"(?s)seed 0.*in broken.*ValueError: a slip"),
+    ):
+        seeds.extend(row["seed"] for row in run_trials(client, plan, range(3)))
+    assert sorted(seeds) == [1, 2]
 
 
 def test_runs_differ_in_all_that_is_dispersed():

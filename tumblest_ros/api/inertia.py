@@ -13,6 +13,12 @@ from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind
 from tumblest_ros.inertia.motion import MotionModel
 
+# What `Inertia` reads. Every summary.json has them.
+STORED_KEYS = (
+    *("kind", "J1", "J2", "J1_sigma", "J2_sigma"),
+    *("axes_xyzw", "axes_covariance", "unobservable", "stretches", "motion"),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tumblest_ros.api.arguments import PathLike, SettingsLike, as_settings
-from tumblest_ros.api.inertia import Inertia, Prediction, refuse_in_doubt
+from tumblest_ros.api.inertia import STORED_KEYS, Inertia, Prediction, refuse_in_doubt
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
@@ -27,7 +27,7 @@ class Results:
         self._files = files
         self.summary: dict[str, Any] = json.loads(files["summary.json"])
         self.inertia = Inertia(self.summary["inertia"])
-        self.com_xyz: list[float] | None = self.summary["com_xyz"]
+        self.com_xyz: list[float] | None = self.summary.get("com_xyz")
         self.doubt: str | None = self.summary.get("doubt")
 
     def __repr__(self) -> str:
@@ -80,6 +80,6 @@ def load_results(folder: PathLike) -> Results:
     path = Path(folder)
     if path.is_file():
         raise InputError(f"{path} is a file; give the folder that holds summary.json")
-    with opened_summary(path):
+    with opened_summary(path, STORED_KEYS):
         names = [name for name in (*INSPECTION_FILES, *INSPECTION_EXTRAS) if (path / name).is_file()]
         return Results({name: (path / name).read_bytes() for name in names})

@@ -4,9 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
-import cv2
-
 from tumblest_ros.arrays import Array
+from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
 from tumblest_ros.io.decoding import stamp_ns
@@ -34,19 +33,19 @@ class CameraDecoder:
     def calibrate(self, side: int, info: Any, health: Health) -> None:
         try:
             calibration = Calibration.of(info, self._rectified)
-        except ValueError as error:
+        except InputError as error:
             health.note("camera_info_malformed", f"dropped the CameraInfo of {self._topics[side]}: {error}")
             return
         if calibration != self._calibrations.get(side):
             self._calibrations[side], self._rectifier = calibration, None
 
     def rectifier(self) -> Rectifier:
-        """Raises ValueError where the calibration is missing or unusable."""
+        """Raises InputError where the calibration is missing or unusable."""
         if self._rectifier is None:
             for side, topic in enumerate(self._topics):
                 if side not in self._calibrations:
                     key = ("left", "right")[side]
-                    raise ValueError(
+                    raise InputError(
                         f"{topic} has no usable CameraInfo; calibrate the camera, or set topics.{key}_info"
                     )
             cameras = [self._calibrations[side] for side in range(len(self._topics))]
@@ -60,13 +59,13 @@ class CameraDecoder:
             return None
         try:
             rectifier = self.rectifier()
-        except ValueError as error:
+        except InputError as error:
             health.note("camera_uncalibrated", f"dropped an image: {error}")
             return None
         try:
             left, *right = (rectifier.rectify(index, self._grey(index, each)) for index, each in enumerate(messages))
-        except (ValueError, cv2.error) as error:
-            health.note("image_malformed", f"dropped an image: {str(error).strip().splitlines()[0]}")
+        except InputError as error:
+            health.note("image_malformed", f"dropped an image: {error}")
             return None
         first = messages[0]
         return Images(stamp_ns(first), first.header.frame_id, rectifier.camera, left, right[0] if right else None)
@@ -97,5 +96,5 @@ class CameraDecoder:
     def _grey(self, side: int, msg: Any) -> Array:
         image, (width, height) = grey_image(msg), self._calibrations[side].size
         if image.shape != (height, width):
-            raise ValueError(f"it is {image.shape[1]} x {image.shape[0]}, but its CameraInfo says {width} x {height}")
+            raise InputError(f"it is {image.shape[1]} x {image.shape[0]}, but its CameraInfo says {width} x {height}")
         return image

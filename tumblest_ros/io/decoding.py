@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw, rigid
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, ChaserPose, ImuSample, Scan, StaticTransform
@@ -30,10 +31,11 @@ def decode_cloud(msg: Any, health: Health) -> Scan | None:
     if refuse_size(count, health):
         return None
     try:
-        grid = np.ndarray((msg.height, msg.width), _point_type(msg), msg.data, strides=(_row_step(msg), msg.point_step))
-    except ValueError as error:
+        row_step, point_type = _row_step(msg), _point_type(msg)
+    except InputError as error:
         health.note("cloud_malformed", f"dropped a cloud: {error}")
         return None
+    grid = np.ndarray((msg.height, msg.width), point_type, msg.data, strides=(row_step, msg.point_step))
     return Scan(stamp_ns(msg), msg.header.frame_id, valid_returns(grid["x"], grid["y"], grid["z"]))
 
 
@@ -103,14 +105,14 @@ def valid_returns(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Array:
 def _point_type(msg: Any) -> np.dtype:
     fields = {field.name.lower(): field for field in msg.fields}
     if not fields.keys() >= set("xyz"):
-        raise ValueError(f"it needs the fields x, y and z, and has {', '.join(fields) or 'none'}")
+        raise InputError(f"it needs the fields x, y and z, and has {', '.join(fields) or 'none'}")
     if any(fields[axis].datatype not in _FLOAT_FORMATS for axis in "xyz"):
-        raise ValueError("x, y and z must be FLOAT32 or FLOAT64, in metres")
+        raise InputError("x, y and z must be FLOAT32 or FLOAT64, in metres")
     formats = [np.dtype("<>"[bool(msg.is_bigendian)] + _FLOAT_FORMATS[fields[axis].datatype]) for axis in "xyz"]
     offsets = [fields[axis].offset for axis in "xyz"]
     spans = sorted((offset, offset + kind.itemsize) for offset, kind in zip(offsets, formats, strict=True))
     if spans[0][1] > spans[1][0] or spans[1][1] > spans[2][0] or spans[2][1] > msg.point_step:
-        raise ValueError(f"x, y and z at offsets {offsets} overlap or overrun its point_step of {msg.point_step}")
+        raise InputError(f"x, y and z at offsets {offsets} overlap or overrun its point_step of {msg.point_step}")
     return np.dtype({"names": list("xyz"), "formats": formats, "offsets": offsets, "itemsize": msg.point_step})
 
 
@@ -122,7 +124,7 @@ def _row_step(msg: Any) -> int:
     if size == msg.height * msg.row_step and msg.row_step > packed > 0:
         return msg.row_step
     shape = f"{msg.width} x {msg.height} points of {msg.point_step} bytes with a row_step of {msg.row_step}"
-    raise ValueError(f"{shape} contradict its {size} bytes of data")
+    raise InputError(f"{shape} contradict its {size} bytes of data")
 
 
 def _xyz(vector: Any) -> tuple[float, float, float]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.decoding import refuse_size, stamp_ns, valid_returns
 from tumblest_ros.records import Scan
@@ -40,7 +41,7 @@ class DepthDecoder:
     def calibrate(self, info: Any, health: Health) -> None:
         try:
             self._camera = _camera(info, self._rectified)
-        except ValueError as error:
+        except InputError as error:
             health.note("camera_info_malformed", f"dropped a CameraInfo: {error}")
 
     def decode(self, image: Any, health: Health) -> Scan | None:
@@ -52,18 +53,18 @@ class DepthDecoder:
         try:
             depth = _metres(image)
             x, y = _rays(self._camera, image.width, image.height)
-        except ValueError as error:
+        except InputError as error:
             health.note("depth_malformed", f"dropped a depth image: {error}")
             return None
         return Scan(stamp_ns(image), image.header.frame_id, valid_returns(x * depth, y * depth, depth))
 
 
 def check_lens(matrix: Array, model: str, distortion: tuple[float, ...]) -> None:
-    """Raises ValueError where a CameraInfo's matrix or distortion cannot be used."""
+    """Raises InputError where a CameraInfo's matrix or distortion cannot be used."""
     if not (np.isfinite([*matrix.flat, *distortion]).all() and matrix[0, 0] > 0 and matrix[1, 1] > 0):
-        raise ValueError("it has no focal length, or holds NaN; calibrate the camera")
+        raise InputError("it has no focal length, or holds NaN; calibrate the camera")
     if distortion and len(distortion) not in _COEFFICIENT_COUNTS.get(model, ()):
-        raise ValueError(f"distortion '{model}' with {len(distortion)} coefficients is not supported")
+        raise InputError(f"distortion '{model}' with {len(distortion)} coefficients is not supported")
 
 
 def _camera(info: Any, rectified: bool) -> _Camera:
@@ -84,12 +85,12 @@ def _camera(info: Any, rectified: bool) -> _Camera:
 def _metres(image: Any) -> Array:
     """Depth along the optical axis; zero where there is no return."""
     if image.encoding not in DEPTH_ENCODINGS:
-        raise ValueError(f"its encoding is {image.encoding}, not one of {', '.join(DEPTH_ENCODINGS)}")
+        raise InputError(f"its encoding is {image.encoding}, not one of {', '.join(DEPTH_ENCODINGS)}")
     code, unit = DEPTH_ENCODINGS[image.encoding]
     pixel = np.dtype("<>"[bool(image.is_bigendian)] + code)
     if image.step < image.width * pixel.itemsize or len(image.data) != image.step * image.height:
         shape = f"{image.width} x {image.height} pixels with a step of {image.step}"
-        raise ValueError(f"{shape} contradict its {len(image.data)} bytes of data")
+        raise InputError(f"{shape} contradict its {len(image.data)} bytes of data")
     raw = np.ndarray((image.height, image.width), pixel, image.data, strides=(image.step, pixel.itemsize))
     return np.where((raw > 0) & (raw < _SATURATED), raw, 0).astype(float) * unit
 
@@ -99,7 +100,7 @@ def _rays(camera: _Camera, width: int, height: int) -> tuple[Array, Array]:
     """x / z and y / z of each pixel."""
     expected = (camera.window[0] // camera.binning[0], camera.window[1] // camera.binning[1])
     if expected != (width, height):
-        raise ValueError(f"it is {width} x {height}, but its CameraInfo describes {expected[0]} x {expected[1]}")
+        raise InputError(f"it is {width} x {height}, but its CameraInfo describes {expected[0]} x {expected[1]}")
     pixels = np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1)
     rays = ((pixels + 0.5) * camera.binning - 0.5 + camera.corner - camera.centre) / camera.focal
     if camera.distortion:

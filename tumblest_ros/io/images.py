@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.errors import InputError
 
 # Twice an 8K frame.
 _MOST_PIXELS = 70_000_000
@@ -34,8 +35,11 @@ ENCODINGS: dict[str, tuple[int, int, int | None]] = {
 
 
 def grey_image(msg: Any) -> Array:
-    """Raises ValueError where the message cannot be read."""
-    image = _unpacked(msg) if hasattr(msg, "format") else _raw(msg)
+    """Raises InputError where the message cannot be read."""
+    try:
+        image = _unpacked(msg) if hasattr(msg, "format") else _raw(msg)
+    except cv2.error as error:
+        raise InputError(str(error).strip().splitlines()[0]) from error
     if image.dtype == np.uint8:
         return image
     # Few cameras fill all 16 bits, and the front end does not mind a change of gain.
@@ -44,11 +48,11 @@ def grey_image(msg: Any) -> Array:
 
 def _raw(msg: Any) -> Array:
     if msg.encoding not in ENCODINGS:
-        raise ValueError(f"its encoding, {msg.encoding}, is not grey, RGB, Bayer or YUV 4:2:2")
+        raise InputError(f"its encoding, {msg.encoding}, is not grey, RGB, Bayer or YUV 4:2:2")
     size, channels, conversion = ENCODINGS[msg.encoding]
     sound = msg.step >= msg.width * channels * size and len(msg.data) == msg.step * msg.height
     if not (sound and 0 < msg.width * msg.height <= _MOST_PIXELS):
-        raise ValueError(
+        raise InputError(
             f"{msg.width} x {msg.height} pixels with a step of {msg.step} do not fit {len(msg.data)} bytes"
         )
     stored = np.dtype(f"{'<>'[bool(msg.is_bigendian)]}u{size}")
@@ -62,7 +66,7 @@ def _unpacked(msg: Any) -> Array:
     flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
     image = cv2.imdecode(data, flags) if len(data) else None
     if image is None or image.size > _MOST_PIXELS:
-        raise ValueError(f"its data, marked '{msg.format}', is no JPEG or PNG image of a usable size")
+        raise InputError(f"its data, marked '{msg.format}', is no JPEG or PNG image of a usable size")
     # image_transport packs a Bayer mosaic as if it were grey, and names the pattern first.
     original = msg.format.partition(";")[0]
     return cv2.cvtColor(image, _BAYER[original[6:10]]) if original[6:10] in _BAYER else image

@@ -98,10 +98,8 @@ class _BagRecording:
             self._listen(info, partial(decoder.calibrate, side))
             self._listen(images, partial(decoder.decode, side))
             chosen |= {SIDES[side]: images, f"{SIDES[side]}_info": info}
-        try:
-            decoder.rectifier()
-        except ValueError as error:
-            raise InputError(str(error)) from error
+        # To refuse an unusable calibration once, and not image by image.
+        decoder.rectifier()
         return chosen
 
     def _choose_points(self, name: str) -> Connection | None:

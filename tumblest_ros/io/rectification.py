@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.io.depth import check_lens
 from tumblest_ros.records import Pinhole
@@ -25,7 +26,7 @@ class Calibration(NamedTuple):
 
     @classmethod
     def of(cls, info: Any, rectified: bool) -> "Calibration":
-        """`rectified` says that the images are. Raises ValueError where the camera is not calibrated."""
+        """`rectified` says that the images are. Raises InputError where the camera is not calibrated."""
         k, p = np.reshape(info.k, (3, 3)), np.reshape(info.p, (3, 4))
         p = p if p[0, 0] else np.column_stack([k, np.zeros(3)])
         k = p[:, :3] if rectified else k
@@ -33,7 +34,7 @@ class Calibration(NamedTuple):
         distortion = tuple(info.d) if any(info.d) and not rectified else ()
         check_lens(k, info.distortion_model, distortion)
         if not (np.isfinite(p).all() and p[0, 0] > 0 and p[1, 1] > 0 and np.allclose(r @ r.T, np.eye(3), atol=1e-3)):
-            raise ValueError("its R is no rotation, or its P no projection; calibrate the camera")
+            raise InputError("its R is no rotation, or its P no projection; calibrate the camera")
         binning = np.array([info.binning_x or 1, info.binning_y or 1])
         to_image = np.diag([*(1 / binning), 1.0])
         to_image[:2, 2] = (0.5 - np.array([info.roi.x_offset, info.roi.y_offset])) / binning - 0.5
@@ -50,7 +51,7 @@ class Rectifier:
 
     @classmethod
     def of(cls, cameras: list[Calibration], rectified: bool, frames: FrameTree) -> "Rectifier":
-        """Of one camera, or of the left and the right. Raises ValueError where two make no stereo pair."""
+        """Of one camera, or of the left and the right. Raises InputError where two make no stereo pair."""
         rotations, projection = (
             [np.reshape(each.r, (3, 3)) for each in cameras],
             np.reshape(cameras[0].p, (3, 4))[:, :3],
@@ -75,10 +76,10 @@ class Rectifier:
 
 def _stated_baseline(left: Calibration, right: Calibration) -> float:
     if left.p[7] or right.p[7]:
-        raise ValueError("the cameras stand one above the other; only a pair side by side is supported")
+        raise InputError("the cameras stand one above the other; only a pair side by side is supported")
     baseline = left.p[3] / left.p[0] - right.p[3] / right.p[0]
     if baseline < 0:
-        raise ValueError("P[3] puts the right camera on the left; swap topics.left and topics.right")
+        raise InputError("P[3] puts the right camera on the left; swap topics.left and topics.right")
     return baseline
 
 
@@ -86,14 +87,14 @@ def _rotations_from_mounts(left: str, right: str, frames: FrameTree) -> tuple[li
     """For cameras that were calibrated one by one: turns both so that their x axes lie along the baseline."""
     T_left_right = frames.lookup(left, right)
     if T_left_right is None or not T_left_right[:3, 3].any():
-        raise ValueError(
+        raise InputError(
             f"the baseline is unknown: the right camera's P[3] is 0, and /tf_static does not place '{right}' beside "
             f"'{left}'; calibrate the pair, or name only topics.left to use one camera"
         )
     baseline = float(np.linalg.norm(T_left_right[:3, 3]))
     across = T_left_right[:3, 3] / baseline
     if across[0] < np.sqrt(0.5):
-        raise ValueError(f"/tf_static does not put '{right}' to the right of '{left}'; check which camera is left")
+        raise InputError(f"/tf_static does not put '{right}' to the right of '{left}'; check which camera is left")
     down = np.cross([0, 0, 1], across) / np.hypot(*across[:2])
     rotation = np.array([across, down, np.cross(across, down)])
     return [rotation, rotation @ T_left_right[:3, :3]], baseline

@@ -1,7 +1,7 @@
 """summary.json: what every command that finds an inertia writes, and what `predict` reads back."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel, stored_array
 
 FORMAT = 1
+_DAMAGED = "it is damaged, or is not a summary of `tumblest inspect` or `inertia`"
 
 
 def summary(inertia: InertiaEstimate, health: Health) -> dict[str, Any]:
@@ -31,7 +32,7 @@ class StoredMotion:
 
 def read_motion(folder: Path) -> StoredMotion:
     """From a results folder, or from its summary.json."""
-    with opened_summary(folder) as stored:
+    with opened_summary(folder, ["motion"]) as stored:
         if stored.get("doubt"):
             raise InputError(f"it has no motion model, since the track is in doubt: {stored['doubt']}")
         if (motion := stored["inertia"]["motion"]) is None:
@@ -43,17 +44,27 @@ def read_motion(folder: Path) -> StoredMotion:
 
 
 @contextmanager
-def opened_summary(folder: Path) -> Iterator[dict[str, Any]]:
-    """Its content. What is found missing or malformed while that is in use is reported as the file's fault."""
+def opened_summary(folder: Path, inertia_keys: Collection[str]) -> Iterator[dict[str, Any]]:
+    """Its content, whose `inertia` must have these keys. An InputError raised meanwhile gets the file's name."""
     path = folder if folder.is_file() else folder / "summary.json"
     try:
-        stored = json.loads(path.read_bytes())
-        if stored["format"] != FORMAT:
-            raise InputError(f"it has format {stored['format']!r}, and this tumblest reads format {FORMAT}")
-        yield stored
+        yield _parse(path.read_bytes(), inertia_keys)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged, or is not a summary of `tumblest inspect` or `inertia`") from error
+
+
+def _parse(content: bytes, inertia_keys: Collection[str]) -> dict[str, Any]:
+    try:
+        stored = json.loads(content)
+    except ValueError as error:
+        raise InputError(_DAMAGED) from error
+    if not isinstance(stored, dict) or "format" not in stored:
+        raise InputError(_DAMAGED)
+    if stored["format"] != FORMAT:
+        raise InputError(f"it has format {stored['format']!r}, and this tumblest reads format {FORMAT}")
+    inertia = stored.get("inertia")
+    if not (isinstance(inertia, dict) and all(key in inertia for key in inertia_keys)):
+        raise InputError(_DAMAGED)
+    return stored

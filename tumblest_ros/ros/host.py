@@ -66,6 +66,18 @@ class Host(Node):
     def on_reset(self, callback: Callable[[], object]) -> None:
         self.create_subscription(Empty, table.RESET_EVENT, self._guarded(lambda _: callback()), qos.reliable(1))
 
+    def serve(self, kind: Any, name: str, answer: Callable[[Any], Any]) -> None:
+        """Offer a service whose response has `success` and `message`."""
+
+        def guarded(request: Any, _: Any) -> Any:
+            try:
+                return answer(request)
+            except Exception as error:
+                self.health.note_bug("node_error", "refused a request", error)
+                return kind.Response(success=False, message=self.health.faults["node_error"].detail)
+
+        self.create_service(kind, name, guarded)
+
     def every(self, period: float, callback: Callable[[], object]) -> None:
         """By the wall clock, which runs even when /clock does not."""
         guarded = self._guarded(lambda _: callback())

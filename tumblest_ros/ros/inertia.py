@@ -57,8 +57,8 @@ class InertiaNode:
         if settings.topics.target_attitude or not settings.topics.target_imu:
             host.listen([msg.TargetRate], table.TARGET_RATE, self._on_rate, qos.STATE_DEPTH)
         host.listen_latched(msg.TrackStatus, table.TRACK, self._on_status)
-        host.create_service(Predict, table.PREDICT, self._predict)
-        host.create_service(Trigger, table.RESET, self._reset)
+        host.serve(Predict, table.PREDICT, self._predict)
+        host.serve(Trigger, table.RESET, self._reset)
         Thread(target=self._keep_fitting, daemon=True).start()
 
     def _on_rate(self, message: msg.TargetRate) -> None:
@@ -128,17 +128,14 @@ class InertiaNode:
         self._latest = message
         self._estimates.publish(self._void() if self._doubt else message)
 
-    def _predict(self, request: Predict.Request, response: Predict.Response) -> Predict.Response:
+    def _predict(self, request: Predict.Request) -> Predict.Response:
         if not 0 < len(request.times) * (1 + len(request.points)) <= _MOST_PREDICTIONS:
             return Predict.Response(message=f"times x (1 + points) must be from 1 to {_MOST_PREDICTIONS}")
         if self._doubt:
             return Predict.Response(message=f"the track is in doubt: {self._doubt}")
-        try:
-            return prediction(self._latest, request, self._frames)
-        except (ValueError, ArithmeticError) as error:
-            return Predict.Response(message=str(error))
+        return prediction(self._latest, request, self._frames)
 
-    def _reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _reset(self, request: Trigger.Request) -> Trigger.Response:
         if self._track_id is not None:
             # Samples of this track may still be on their way.
             self._void_track_id = self._track_id

@@ -114,7 +114,7 @@ class Playback:
         in_place = topic in _GLOBAL or topic.startswith(f"{self._host.get_namespace()}/")
         try:
             return self._host.create_publisher(_message_class(kind), topic if in_place else topic[1:], profile)
-        except (ImportError, AttributeError):
+        except ImportError:
             _log.warning("skipping %s: its type %s is not installed", topic, kind)
         except (InvalidTopicNameException, RuntimeError) as error:
             _log.warning("skipping %s: %s", topic, str(error).splitlines()[0])
@@ -129,6 +129,6 @@ class Playback:
 
 def _message_class(kind: str) -> Any:
     package, name = kind.partition("/")[0], kind.rpartition("/")[2]
-    if not package.isidentifier():
+    if not (package.isidentifier() and hasattr(module := importlib.import_module(f"{package}.msg"), name)):
         raise ImportError(kind)
-    return getattr(importlib.import_module(f"{package}.msg"), name)
+    return getattr(module, name)

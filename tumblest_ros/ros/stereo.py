@@ -27,7 +27,7 @@ class StereoNode:
         if "inertia" in table.estimators_for(settings):
             host.on_reset(self._tracks.reset)
         else:
-            host.create_service(Trigger, table.RESET, self._reset)
+            host.serve(Trigger, table.RESET, self._reset)
 
     def _on_tracks(self, message: msg.FeatureTracks) -> None:
         if frame := _read_frame(message, self._health):
@@ -41,7 +41,7 @@ class StereoNode:
         if state := self._stage.update(frame):
             self._states.publish(_state_message(state, self._frame_id))
 
-    def _reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _reset(self, request: Trigger.Request) -> Trigger.Response:
         self._tracks.reset()
         return Trigger.Response(success=True, message="the target is forgotten")
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.evaluation.campaign.trial import Plan, Row, failed_row, run_trial
+from tumblest_ros.evaluation.campaign.trial import Plan, Row, TrialBugError, failed_row, run_trial
 
 _log = logging.getLogger(__name__)
 
@@ -38,13 +38,21 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
 
 
 def run_trials(client: Client, plan: Plan, seeds: Sequence[int]) -> Iterator[Row]:
-    """Rows as they finish. Dask runs a lost worker's trial again; one that kills several workers is a failed row."""
+    """Rows as they finish. Dask runs a lost worker's trial again; one that kills several workers is a failed row.
+
+    A trial that meets a bug has no row. The bug is raised once the others have finished.
+    """
+    bugs = []
     futures = {client.submit(run_trial, plan, seed, pure=False, priority=-seed): seed for seed in seeds}
     for future in as_completed(futures):
         try:
             yield future.result()
         except KilledWorker as error:
             yield failed_row(futures[future], error)
+        except TrialBugError as error:
+            bugs.append(error)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}".splitlines()[0]
             raise InputError(f"the cluster failed ({cause}); the same command resumes the campaign") from error
+    if bugs:
+        raise bugs[0]

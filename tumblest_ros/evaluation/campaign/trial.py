@@ -1,9 +1,11 @@
 """One run of a campaign, as a row."""
 
+import traceback
 from typing import Any
 
 import numpy as np
 
+from tumblest_ros.errors import InputError
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.health import Health
 from tumblest_ros.offline.comparison import Errors, compare, prediction_error
@@ -50,6 +52,10 @@ class Plan(Section):
     settings: Settings
 
 
+class TrialBugError(Exception):
+    """Carries a bug's traceback from the worker, and tells it from a failure of the cluster."""
+
+
 def failed_row(seed: int, error: BaseException) -> Row:
     return {"seed": seed, "status": "failed", "failure": " ".join(f"{type(error).__name__}: {error}".split())}
 
@@ -65,8 +71,10 @@ def run_trial(plan: Plan, seed: int) -> Row:
         inspection = Inspection.of(simulation, plan.settings, health)
         inspection.track()
         row |= _judge(inspection, inspection.smooth(), simulation)
-    except Exception as error:
+    except InputError as error:
         return row | failed_row(seed, error)
+    except Exception:
+        raise TrialBugError(f"the run of seed {seed} met a bug:\n{traceback.format_exc()}") from None
     return row | {"status": "ok", "faults": " ".join(health.faults)}
 
 
