@@ -1,4 +1,4 @@
-"""Volume, centre and inertia of what triangles enclose. `corners` is N x 3 x 3: three points for each triangle."""
+"""Areas, volumes and open edges of a mesh. `corners` is N x 3 x 3: three points for each triangle."""
 
 import numpy as np
 
@@ -12,18 +12,6 @@ def areas(corners: Array) -> Array:
 def volumes(corners: Array) -> Array:
     """Of the tetrahedron between the origin and each triangle, signed."""
     return np.linalg.det(corners) / 6
-
-
-def solid_centre(corners: Array) -> Array:
-    return np.average(corners.sum(axis=1) / 4, axis=0, weights=volumes(corners))
-
-
-def solid_inertia(corners: Array) -> Array:
-    """About the origin, at unit density."""
-    parts = volumes(corners)
-    points = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
-    spread = np.einsum("n,nci,ncj->ij", parts * np.sign(parts.sum()) / 20, points, points)
-    return np.trace(spread) * np.eye(3) - spread
 
 
 def loose_edges(corners: Array) -> Array:

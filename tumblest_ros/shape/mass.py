@@ -1,15 +1,19 @@
-"""Mass properties of a mesh at uniform density (Pesce Section 7)."""
+"""Mass properties of a mesh at uniform density (Pesce Section 7).
+
+trimesh integrates the mended mesh. The mending is ours, since it must say what it assumed, and keep cavities.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import open3d
+import trimesh
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.solids import areas, loose_edges, solid_centre, solid_inertia, volumes
+from tumblest_ros.geometry.solids import areas, loose_edges, volumes
 
 # With more of its surface missing than this, a mesh does not say what it encloses.
 _MOST_OPEN = 0.25
@@ -46,13 +50,11 @@ def mass_properties(vertices: Array, triangles: Indices) -> MassProperties:
     corners, overlapping = _facing_out(np.concatenate([corners, caps]))
     if overlapping:
         warnings.append("the mesh has several parts that may overlap; volume that they share counts twice")
-    volume = float(volumes(corners).sum())
-    if volume <= _LEAST_VOLUME * size**3:
+    if volumes(corners).sum() <= _LEAST_VOLUME * size**3:
         raise InputError("the mesh encloses no volume")
-    centre = solid_centre(corners)
-    return MassProperties(
-        volume, float(areas(corners).sum()), centre + middle, solid_inertia(corners - centre), not len(caps), warnings
-    )
+    solid = trimesh.triangles.mass_properties(corners)
+    centre, inertia = solid.center_mass + middle, np.asarray(solid.inertia)
+    return MassProperties(float(solid.volume), float(areas(corners).sum()), centre, inertia, not len(caps), warnings)
 
 
 def _weld(points: Array, size: float) -> tuple[Array, Indices]:

@@ -3,10 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+import trimesh
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.solids import areas, loose_edges, solid_centre, solid_inertia, volumes
+from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.geometry.solids import areas, loose_edges, volumes
 from tumblest_ros.io.geometry_files import read_mesh
 from tumblest_ros.sim.scenario.target import Target
 from tumblest_ros.sim.shapes import Mesh, build_shape
@@ -33,7 +35,7 @@ class Body:
         if target.inertia != "uniform":
             self.inertia = np.diag(target.inertia) if np.ndim(target.inertia) == 1 else np.array(target.inertia)
         elif solid:
-            self.inertia = target.density * solid_inertia(self._corners)
+            self.inertia = target.density * _inertia_about_origin(self._corners)
         else:
             raise InputError(f"{target.mesh} is not closed, so it has no uniform inertia; give target.inertia")
 
@@ -45,6 +47,15 @@ class Body:
         return np.einsum("nc,ncx->nx", rng.dirichlet(np.ones(3), _SURFACE_SAMPLES), self._corners[chosen])
 
 
+def _inertia_about_origin(corners: Array) -> Array:
+    """At unit density. A mesh that faces inwards has a negative volume."""
+    solid = trimesh.triangles.mass_properties(corners)
+    arm = skew(solid.center_mass)
+    return np.sign(solid.volume) * (np.asarray(solid.inertia) - solid.volume * arm @ arm)
+
+
 def _centroid(corners: Array, solid: bool) -> Array:
     """Of the volume, or of the surface where that encloses none."""
-    return solid_centre(corners) if solid else np.average(corners.mean(axis=1), axis=0, weights=areas(corners))
+    if solid:
+        return trimesh.triangles.mass_properties(corners, skip_inertia=True).center_mass
+    return np.average(corners.mean(axis=1), axis=0, weights=areas(corners))
