@@ -115,6 +115,6 @@ def test_importing_the_package_loads_no_estimator():
 
 
 def test_the_examples(bag, tmp_path):
-    assert float(python(EXAMPLES / "from_clouds.py").split("Spin: ")[1][:6]) == pytest.approx(0.1, abs=0.002)
+    assert float(python(EXAMPLES / "from_clouds.py").split("Spin: ")[1][:6]) == pytest.approx(0.1, abs=0.0003)
     assert "In a minute" in python(EXAMPLES / "inspect_bag.py", bag, tmp_path)
     assert "max_keyframes: 40" in (tmp_path / "params.yaml").read_text()

@@ -117,7 +117,7 @@ def test_a_collision_splits_the_log_and_the_prediction_follows_the_end():
     found = estimate_inertia(TIMES, attitudes_xyzw=to_xyzw(noisy(attitudes[:240], 0.003)))
     assert np.ravel(found.stretches) == pytest.approx([0, 147, 154, 239], abs=8)
     assert_ratios(found, (1.9, 1.5), 0.01)
-    assert np.degrees(angle_between(from_xyzw(found.predict([299]).attitudes_xyzw[0]), attitudes[-1])) < 1
+    assert np.degrees(angle_between(from_xyzw(found.predict([299]).attitudes_xyzw[0]), attitudes[-1])) < 0.2
 
 
 def test_tosses_with_drag_are_found_among_handling():
@@ -177,7 +177,7 @@ def test_the_stage_notices_a_stale_model_and_fits_again():
         if time > 152 and estimate.motion:
             assert np.linalg.norm(estimate.motion.rates(np.array([time])) - rates[int(time)]) < 0.005
     assert estimates[max(estimates)].motion
-    assert estimates[max(estimates)].ratios.values == pytest.approx([1.9, 1.5], rel=0.01)
+    assert estimates[max(estimates)].ratios.values == pytest.approx([1.9, 1.5], rel=0.003)
 
 
 @pytest.mark.parametrize(

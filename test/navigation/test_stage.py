@@ -79,7 +79,7 @@ def test_the_centre_of_mass_comes_from_the_motion(linked):
 def test_gravity_on_a_testbed(settings, noted):
     _, smoothed, truth, faults = navigate({"world.gravity": 9.81}, settings)
     assert_accurate(smoothed, truth, position=0.015, velocity=0.003)
-    assert smoothed[-1].T_world_chaser[2, :3] == pytest.approx(truth.T_world_chaser[-1, 2, :3], abs=0.005)
+    assert smoothed[-1].T_world_chaser[2, :3] == pytest.approx(truth.T_world_chaser[-1, 2, :3], abs=0.0012)
     assert list(faults) == noted
 
 
@@ -110,8 +110,8 @@ def test_a_moving_sensor_without_an_imu_claims_no_more_than_it_knows():
 @pytest.mark.parametrize("has_imu", [False, True])
 def test_an_outside_pose_gives_the_world_its_axes(has_imu):
     _, smoothed, truth, _ = navigate({"imu.present": has_imu, "chaser_pose.present": True})
-    assert errors(smoothed, truth)[0] < 0.015
-    assert np.degrees(angle_between(smoothed[-1].T_world_chaser[:3, :3], truth.T_world_chaser[-1, :3, :3])) < 0.5
+    assert errors(smoothed, truth)[0] < 0.006
+    assert np.degrees(angle_between(smoothed[-1].T_world_chaser[:3, :3], truth.T_world_chaser[-1, :3, :3])) < 0.17
     assert smoothed[-1].inertial
 
 
@@ -130,7 +130,7 @@ def test_a_push_is_named_and_does_not_move_the_centre():
 
     _, smoothed, _, faults = navigate(alter=pushed)
     assert "target_pushed" in faults
-    assert np.linalg.norm(smoothed[-1].com - COM) < 0.01
+    assert np.linalg.norm(smoothed[-1].com - COM) < 0.0035
 
 
 def test_a_bug_is_not_passed_off_as_a_failure_of_the_graph(monkeypatch):

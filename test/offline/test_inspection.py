@@ -21,12 +21,12 @@ def test_a_whole_inspection(name, kind):
     assert median_deg(run.live.attitude) < 0.7
     assert median_deg(run.live.rate[80:]) < 0.1
     assert median_deg(run.errors.attitude) < 0.3
-    assert median_deg(run.errors.rate) < 0.03
+    assert median_deg(run.errors.rate) < 0.012
     assert np.median(run.errors.position) < 0.02
     assert inertia.kind == kind
     assert inertia.ratios.values == pytest.approx(moments[:2] / moments[2], rel=0.02)
     miss, sigma = prediction_error(inertia.motion, run.errors, run.simulation, 300)
-    assert miss < min(np.radians(2.5), 3 * sigma)
+    assert miss < min(np.radians(1), 3 * sigma)
     model = (run.smoothed.surface_points - run.smoothed.estimates[-1].state.com) @ run.errors.R_true_target.T
     assert np.median(KDTree(truth.surface).query(model)[0]) < 0.015 * size
 
@@ -43,7 +43,7 @@ def test_among_walls_and_back_in_the_same_frame_after_a_blackout():
     scene = {"duration": 90.0, "camera.blackout": {"start": 55.0, "duration": 20.0}, "chaser_pose.present": False}
     run = inspect("room", scene)
     assert len(run.live.times) == 70
-    assert np.degrees(run.live.attitude.max()) < 1.5
+    assert np.degrees(run.live.attitude.max()) < 0.7
     assert run.faults["no_target"].count == 20
 
 

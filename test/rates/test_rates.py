@@ -25,9 +25,9 @@ def misses(times, attitudes, truth, method="adaptive"):
 
 def test_daave_matches_the_papers_axis_error_and_the_default_is_far_better():
     case = CASES["Itokawa"]
-    assert measure(case, "daave", duration=300)[0] == pytest.approx(case.paper[0], rel=0.25)
+    assert measure(case, "daave", duration=300)[0] == pytest.approx(case.paper[0], rel=0.05)
     axis, _, _, magnitude = measure(case, "adaptive", duration=300)
-    assert axis < case.paper[0] / 3
+    assert axis < case.paper[0] / 6
     assert magnitude < case.paper[3] / 2
 
 

@@ -57,7 +57,7 @@ def test_a_turned_box_in_each_format(tmp_path, suffix):
 def test_a_hollow_sphere():
     outer, triangles = arrays(Mesh.create_sphere(1, 150))
     found = mass_properties(np.vstack([outer, outer / 2]), np.vstack([triangles, triangles[:, ::-1] + len(outer)]))
-    assert found.volume == pytest.approx(4 / 3 * np.pi * (1 - 0.5**3), rel=1e-3)
+    assert found.volume == pytest.approx(4 / 3 * np.pi * (1 - 0.5**3), rel=4e-4)
     np.testing.assert_allclose(found.inertia, 8 / 15 * np.pi * (1 - 0.5**5) * np.eye(3), rtol=1e-3, atol=1e-9)
     assert not found.warnings
 
@@ -91,7 +91,7 @@ def test_a_uniform_asteroid_from_an_inspection(tmp_path):
     results = ResultsFolder(tmp_path).inspect(Inspection.of(simulation, Settings(), Health()), lambda: None)
     shape = json.loads((tmp_path / "summary.json").read_text())["shape"]
     moments = simulation.scenario.target.density * np.linalg.eigvalsh(shape["inertia"])
-    assert moments == pytest.approx(np.linalg.eigvalsh(simulation.body.inertia), rel=0.1)
+    assert moments == pytest.approx(np.linalg.eigvalsh(simulation.body.inertia), rel=0.03)
     assert any("does not contradict" in line for line in inspection_verdict(results))
     assert open3d.io.read_triangle_mesh(tmp_path / "mesh.ply").get_surface_area() == pytest.approx(
         results.shape.mass.area, rel=0.01

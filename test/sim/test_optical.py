@@ -31,8 +31,8 @@ def disc(image):
 def test_a_sphere_has_its_size_and_disparity_once_rectified(distortion):
     images = first_images({"world.sun": (-1.0, 0.0, 0.0), "camera.distortion": distortion})
     (left, radius), (right, _), focal = disc(images.left), disc(images.right), images.camera.focal[0]
-    assert left == pytest.approx([159.5, 119.5], abs=0.1)
-    assert radius == pytest.approx(focal * np.tan(np.arcsin(0.3 / 2.8)), abs=0.7)
+    assert left == pytest.approx([159.5, 119.5], abs=0.025)
+    assert radius == pytest.approx(focal * np.tan(np.arcsin(0.3 / 2.8)), abs=0.17)
     assert left - right == pytest.approx([focal * 0.15 / 2.8, 0], abs=0.8)
 
 

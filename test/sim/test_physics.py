@@ -53,9 +53,9 @@ def test_integrating_the_imu_gives_the_true_path(gravity, view):
 
     assert np.ptp(position, axis=0).min() > 0.3
     assert angle_between(np.array(attitudes), T_world_imu[:, :3, :3]).max() < 1e-5
-    np.testing.assert_allclose(position, T_world_imu[:, :3, 3], atol=2e-4)
+    np.testing.assert_allclose(position, T_world_imu[:, :3, 3], atol=4e-5)
     slope = np.gradient(truth.T_world_chaser[:, :3, 3], step, axis=0)
-    np.testing.assert_allclose(truth.chaser_velocity, slope, atol=1e-4)
+    np.testing.assert_allclose(truth.chaser_velocity, slope, atol=2e-5)
 
 
 def test_imu_and_localiser_have_the_stated_noise():
@@ -80,7 +80,7 @@ def test_momentum_changes_only_by_the_torque_pulse():
     impulse = cumulative_trapezoid(truth.R_world_target[during] @ (300, -1500, 900), times[during], axis=0)[-1]
     np.testing.assert_allclose(np.degrees(truth.target_rate[0]), [0, 3.53, 3.53])
     assert np.abs(momentum[times <= 120] - momentum[0]).max() < 1e-3
-    assert np.abs(momentum[times >= 122] - momentum[0] - impulse).max() < 1e-2
+    assert np.abs(momentum[times >= 122] - momentum[0] - impulse).max() < 3e-3
 
 
 def test_truth_at_any_times_is_a_plain_turn_for_a_pure_spin():
@@ -124,7 +124,7 @@ def test_a_sphere_fills_the_pixels_that_geometry_says():
     )
     np.testing.assert_allclose(np.linalg.norm(scan.points - centre, axis=1), 0.25, rtol=5e-4)
     focal, rim = 112 / np.tan(np.radians(31)), np.arcsin(0.25 * np.sin(np.radians(83)) / 1.4)
-    assert len(scan.points) == pytest.approx(np.pi * (focal * np.tan(rim)) ** 2, rel=0.01)
+    assert len(scan.points) == pytest.approx(np.pi * (focal * np.tan(rim)) ** 2, rel=0.005)
 
 
 def test_each_camera_error_has_its_stated_size():

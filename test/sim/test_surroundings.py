@@ -122,7 +122,7 @@ def test_a_hand_takes_uneven_steps_about_the_vertical_whose_rates_add_up():
     fine = simulation.truth(START_TIME + np.arange(55, 63, step))
     attitudes = Rotation.from_matrix(fine.R_world_target)
     rates = (attitudes[:-2].inv() * attitudes[2:]).as_rotvec() / (2 * step)
-    np.testing.assert_allclose(fine.target_rate[1:-1], rates, atol=3e-3)
+    np.testing.assert_allclose(fine.target_rate[1:-1], rates, atol=1.5e-3)
     np.testing.assert_allclose(
         fine.chaser_velocity, np.gradient(fine.T_world_chaser[:, :3, 3], step, axis=0), atol=1e-4
     )

@@ -39,7 +39,7 @@ def test_the_papers_satellite_keeps_its_rate_error_under_five_degrees_a_second()
 def test_default_gains_settle_on_step_torques():
     _, rate_error, percent = magnis.step_errors(spin_deg=50, noise=1e-4)
     assert rate_error < 0.2
-    assert percent < 5
+    assert percent < 1.3
 
 
 def test_the_ramp_model_removes_most_of_the_lag():
@@ -47,7 +47,7 @@ def test_the_ramp_model_removes_most_of_the_lag():
 
 
 def test_the_damping_matrix_is_found():
-    assert magnis.damping_error(1e-6 * np.array([[-40, 3, 0], [-2, -5, 1], [0, 1, -8]]), 600) < 10
+    assert magnis.damping_error(1e-6 * np.array([[-40, 3, 0], [-2, -5, 1], [0, 1, -8]]), 600) < 0.15
 
 
 def test_a_pure_spin_cannot_show_the_whole_damping_matrix():

@@ -28,7 +28,7 @@ def test_each_input_row_has_its_output_row(tmp_path):
     rows = np.genfromtxt(tmp_path / "out/torque.csv", delimiter=",", skip_header=1)
     assert rows[:, 0] == pytest.approx([float(line.partition(",")[0]) for line in lines], abs=1e-6)
     assert np.flatnonzero(np.isnan(rows).any(axis=1)).tolist() == [101]
-    assert rows[-1, 1:7] == pytest.approx([*rates[-1], *TORQUE], abs=0.02)
+    assert rows[-1, 1:7] == pytest.approx([*rates[-1], *TORQUE], abs=0.01)
     assert set(json.loads((tmp_path / "out/summary.json").read_text())["faults"]) == {"row_incomplete", "time_repeated"}
 
 

@@ -34,7 +34,7 @@ def test_a_full_turn_closes_its_loop():
     assert not first & halfway
     assert len(first & last) > 20
     errors = attitude_errors_deg(simulation, registrations)
-    assert errors.max() < 1.5
+    assert errors.max() < 0.75
     assert errors[60:].max() < 0.4
     sigmas = sigmas_deg(registrations)
     assert sigmas[50] > 1.4 * max(sigmas[5], sigmas[-1])
@@ -49,7 +49,7 @@ def test_the_target_is_recognised_after_an_eclipse_and_not_before():
     assert "waiting for a known side" in registrations[40].failure
     assert all(each.tracking for each in registrations[58:])
     assert len({each.track_id for each in registrations}) == 1
-    assert attitude_errors_deg(simulation, registrations).max() < 1
+    assert attitude_errors_deg(simulation, registrations).max() < 0.6
 
 
 def test_the_map_keeps_within_its_bound():
@@ -69,7 +69,7 @@ def test_a_change_of_exposure_and_dropped_frames_are_survived():
     records = [each for each in records if not (isinstance(each, Images) and 8 < each.time - START_TIME < 10)]
     _, registrations, faults = register(simulation, records)
     assert not faults
-    assert attitude_errors_deg(simulation, registrations).max() < 1
+    assert attitude_errors_deg(simulation, registrations).max() < 0.5
 
 
 def test_images_of_another_size_are_followed():
@@ -114,7 +114,7 @@ def test_a_single_camera_starts_from_the_turn():
     stage, registrations, faults = register(simulation, left_only(until(records, 25)))
     assert set(faults) == {"awaiting_turn"}
     assert all(each.tracking and not each.metric for each in registrations[7:])
-    assert attitude_errors_deg(simulation, registrations).max() < 3
+    assert attitude_errors_deg(simulation, registrations).max() < 1.7
     assert not len(stage.surface())
 
 
@@ -140,7 +140,7 @@ def test_a_distant_target_turns_the_right_way(spin):
     _, registrations, faults = register(simulation)
     assert "convex" in faults["mirror_by_shape"].detail
     assert registrations[8].tracking
-    assert attitude_errors_deg(simulation, registrations).max() < 3
+    assert attitude_errors_deg(simulation, registrations).max() < 0.5
 
 
 def test_a_roll_about_the_line_of_sight_gives_a_single_camera_nothing():

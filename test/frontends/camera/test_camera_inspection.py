@@ -38,7 +38,7 @@ def check_motion(simulation, out):
     truth = simulation.truth(rows["time"])
     seen = transposed(from_xyzw(columns(rows, "chaser_q", "xyzw"))) @ from_xyzw(columns(rows, "target_q", "xyzw"))
     R_true_target = (transposed(truth.R_world_target) @ truth.T_world_chaser[:, :3, :3] @ seen)[len(rows) // 2]
-    assert np.degrees(np.abs(columns(rows, "target_w") @ R_true_target.T - truth.target_rate).max()) < 0.15
+    assert np.degrees(np.abs(columns(rows, "target_w") @ R_true_target.T - truth.target_rate).max()) < 0.07
     inertia, moments = json.loads((out / "summary.json").read_text())["inertia"], truth.principal()[0]
     assert inertia["kind"] == "triaxial"
     assert inertia["J1"] == pytest.approx(moments[0] / moments[2], abs=3.5 * inertia["J1_sigma"])
@@ -50,7 +50,7 @@ def test_a_stereo_pair_gives_motion_range_shape_and_tracks(scene, tmp_path):
     inspect(bag, tmp_path, tracks=True)
     rows, R_true_target = check_motion(simulation, tmp_path)
     assert len(rows) == 60
-    assert np.linalg.norm(columns(rows, "chaser_"), axis=1) == pytest.approx(np.full(60, 2.8), abs=0.03)
+    assert np.linalg.norm(columns(rows, "chaser_"), axis=1) == pytest.approx(np.full(60, 2.8), abs=0.015)
     com = json.loads((tmp_path / "summary.json").read_text())["com_xyz"]
     model = (np.asarray(read_point_cloud(str(tmp_path / "model.ply")).points) - com) @ R_true_target.T
     assert np.median(KDTree(simulation.body.surface).query(model)[0]) < 0.015
@@ -58,7 +58,7 @@ def test_a_stereo_pair_gives_motion_range_shape_and_tracks(scene, tmp_path):
     stereo(tmp_path / "tracks.csv", tmp_path / "filter", params=tmp_path / "params.yaml")
     filtered = np.genfromtxt(tmp_path / "filter" / "relative.csv", delimiter=",", names=True)
     speed = np.linalg.norm(simulation.truth(filtered["time"][-1]).target_rate)
-    assert np.linalg.norm(columns(filtered, "w")[-1]) == pytest.approx(speed, rel=0.1)
+    assert np.linalg.norm(columns(filtered, "w")[-1]) == pytest.approx(speed, rel=0.01)
 
 
 def test_the_left_camera_alone_leaves_lengths_empty(scene, tmp_path):

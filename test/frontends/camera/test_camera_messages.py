@@ -115,9 +115,9 @@ def test_a_raw_pair_places_a_point_where_it_is(source):
         spot = 250 * np.exp(-np.square(grid - pixel).sum(axis=2) / 8)
         images = decoder.decode(side, image(spot.astype(np.uint8)), health)
     left, right = (np.einsum("yx,yxi->i", each, grid) / each.sum() for each in (images.left, images.right))
-    assert left[1] == pytest.approx(right[1], abs=0.1)
+    assert left[1] == pytest.approx(right[1], abs=0.02)
     found = from_disparity(images.camera, np.array([[*left, left[0] - right[0]]]))[0]
-    assert images.camera.R_sensor_camera @ found == pytest.approx(point, abs=0.01)
+    assert images.camera.R_sensor_camera @ found == pytest.approx(point, abs=0.002)
 
 
 def test_images_pair_by_stamp_in_any_order():

@@ -39,7 +39,7 @@ def test_features_follow_a_warp_under_new_shading():
     found = follow(features, before.left, after, carried(features.warps, motion + 4 * np.eye(3)[2]))
     errors = np.linalg.norm(found.left - moved(features.left[found.ids], motion), axis=1)
     assert len(found) > 100
-    assert np.median(errors) < 0.1
+    assert np.median(errors) < 0.035
 
 
 def test_features_under_a_shadow_are_dropped():
@@ -134,4 +134,6 @@ def test_new_features_on_a_slanted_face_are_found_along_their_epipolar_lines():
     features = Detector(120).detect(frames[0])
     found = search_epipolar_lines(features, frames, poses, depth=3.0, reach=0.6)
     assert len(found) > 100
-    assert found.left == pytest.approx(cv2.perspectiveTransform(features.left[None, found.ids], homography)[0], abs=0.3)
+    assert found.left == pytest.approx(
+        cv2.perspectiveTransform(features.left[None, found.ids], homography)[0], abs=0.12
+    )

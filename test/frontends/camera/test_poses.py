@@ -86,8 +86,8 @@ def test_a_flat_face_fits_one_tilt_better_only_where_perspective_shows_it():
     fit, twin = tilts(0.1)
     assert twin is None or twin.misfit > fit.misfit + 20
     fit, twin = tilts(0.001)
-    assert twin.T_target_camera == pytest.approx(orbiting(-30), abs=0.02)
-    assert twin.misfit == pytest.approx(fit.misfit, abs=3)
+    assert twin.T_target_camera == pytest.approx(orbiting(-30), abs=0.004)
+    assert twin.misfit == pytest.approx(fit.misfit, abs=0.8)
 
 
 def test_unrelated_pixels_give_no_pose():
@@ -146,5 +146,5 @@ def test_perspective_tells_a_bowl_from_a_dome(curvature):
     points = np.column_stack([POINTS[:, :2], curvature * np.square(POINTS[:, :2]).sum(axis=1)])
     rng, health = np.random.default_rng(6), Health()
     solved = reconstruct(SINGLE, [observed(SINGLE, orbiting(angle), points, rng) for angle in range(0, 25, 6)], health)
-    assert np.degrees(angle_between(solved.poses[-1][:3, :3], orbiting(24)[:3, :3])) < 1
+    assert np.degrees(angle_between(solved.poses[-1][:3, :3], orbiting(24)[:3, :3])) < 0.2
     assert not health.faults

@@ -55,14 +55,14 @@ def test_the_middle_of_a_flat_face_says_nothing_of_a_slide():
     prior = PosePrior(np.eye(4), 1e-4 * np.eye(3), cloud.centroid, 0.01)
     covariance = align(cloud, Reference.of(plate(2)), Guess.of(prior, cloud.radius)).covariance
     assert np.sqrt(covariance.diagonal()[[2, 3, 4]]).min() > 0.5
-    assert np.sqrt(np.linalg.eigvalsh(covariance)[:3]).max() < 0.02
+    assert np.sqrt(np.linalg.eigvalsh(covariance)[:3]).max() < 0.01
 
 
 def test_its_edges_do():
     cloud = plate(1)
     prior = PosePrior(rigid(so3_exp([0, 0, 0.02]), [0.006, -0.005, 0]), 1e-2 * np.eye(3), cloud.centroid, 0.01)
     pose = align(cloud, Reference.of(plate(2)), Guess.of(prior, cloud.radius)).T_reference_sensor
-    assert np.abs(pose[:3] @ [0.2, 0.2, 1, 1] - [0.2, 0.2, 1]).max() < 0.003
+    assert np.abs(pose[:3] @ [0.2, 0.2, 1, 1] - [0.2, 0.2, 1]).max() < 0.0004
 
 
 def test_the_two_sides_of_a_panel_stay_apart():
@@ -95,8 +95,8 @@ def test_a_loop_is_closed_only_where_there_is_drift(lap, drift_deg):
         keyframes.offer(Keyframe(frame, drifted))
     true = {frame.stamp_ns: pose[:3, :3] for frame, pose in lap}
     assert len(corrections) == bool(drift_deg)
-    assert max(corrections, default=0) < 0.5
-    assert max(angle_between(each.T_target_sensor[:3, :3], true[each.frame.stamp_ns]) for each in keyframes.all) < 0.02
+    assert max(corrections, default=0) < 0.2
+    assert max(angle_between(each.T_target_sensor[:3, :3], true[each.frame.stamp_ns]) for each in keyframes.all) < 0.01
 
 
 def test_ripple_is_told_from_white_noise():
@@ -106,6 +106,6 @@ def test_ripple_is_told_from_white_noise():
     flat = describe(np.column_stack([(rows - 20) / 100, (columns - 20) / 100, np.ones(1600)]), 0.01)
     guess = Guess.of(PosePrior(np.eye(4), 1e-4 * np.eye(3), flat.centroid, 0.01), flat.radius)
     white, wavy = (align(cloud, Reference.of(flat), guess) for cloud in (plate(1), rippled))
-    assert white.residual_rms == pytest.approx(0.002, rel=0.15)
+    assert white.residual_rms == pytest.approx(0.002, rel=0.03)
     assert white.ripple < 0.0003
     assert wavy.ripple == pytest.approx(0.002, rel=0.3)

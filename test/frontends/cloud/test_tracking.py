@@ -66,7 +66,7 @@ def test_a_look_alike_from_the_solver_is_not_believed(monkeypatch):
     monkeypatch.setattr(cloud_tracker, "match_shapes", flipped)
     run = inspect("astrobee", {"duration": 45.0, "camera.blackout": {"start": 30.0, "duration": 6.0}})
     assert len(run.live.times) == 39
-    assert worst_deg(run.live.attitude) < 1.5
+    assert worst_deg(run.live.attitude) < 0.6
 
 
 def test_a_target_that_leaps_to_another_side_starts_a_new_track():
