@@ -56,12 +56,15 @@ class Pipeline:
         self._process(final=True)
 
     def fit(self) -> InertiaEstimate | None:
-        """The inertia and the motion up to the latest estimate. The front end gets the motion, to bridge gaps."""
+        """The inertia and the motion up to the latest estimate. The front end gets the motion, to bridge gaps,
+        and navigation the calibration.
+        """
         if not self.estimates:
             return None
         latest = self.estimates[-1]
         if self._fit is None or self._fit[0] is not latest:
             self._fit = latest, (inertia := self._inertia.fit())
+            self.navigation.set_calibration(self._inertia.calibration)
             if inertia and inertia.motion:
                 self.registration.set_motion(latest.state.track_id, inertia.motion)
         return self._fit[1]
@@ -72,6 +75,8 @@ class Pipeline:
             self.navigation.add_registration(registration)
         for state in self.navigation.process(final):
             self._estimate(state)
+        if self._inertia.calibration_due():
+            self.fit()
         if not self._offline:
             del self.registrations[:-_RECENT], self.estimates[:-1]
 
@@ -79,7 +84,7 @@ class Pipeline:
         if self.estimates and state.track_id != self.estimates[-1].state.track_id:
             self._rates.reset()
             self._inertia.reset()
-        if rate := self._rates.update(state.target):
-            self._inertia.add(state.target, rate, state.gyro_drift)
+        if rate := self._rates.update(state.target, state.raw):
+            self._inertia.add(state.target, rate, state.gyro_drift, state.raw)
             status = next(each.status for each in reversed(self.registrations) if each.stamp_ns == state.stamp_ns)
             self.estimates.append(Estimate(state, rate, status.drift_sigma, status.state is TrackState.CONFIRMED))

@@ -10,6 +10,7 @@ from enum import Enum
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import Calibration
 
 NANOSECONDS = 1_000_000_000
 
@@ -183,6 +184,31 @@ class Rate(Stamped):
 
 
 @dataclass(frozen=True, eq=False)
+class RawAttitude(Stamped):
+    """The parts of the target's attitude as the sensors gave them, before any calibration but that of the settings."""
+
+    # By the gyro, or by an outside source.
+    R_gyro_chaser: Array
+    # Of that attitude over time, which is what a bias turns it by. Zero with an outside source.
+    gyro_integral: Array
+    chaser_rate: Array
+    R_chaser_target: Array
+    # As it was published, which says where the world is.
+    R_world_chaser: Array
+    # What the published state was corrected by.
+    applied: Calibration
+
+    @property
+    def attitude_covariance(self) -> Array:
+        """What the calibration's error adds to the target's attitude."""
+        return self.applied.attitude_covariance(self.R_chaser_target, self.chaser_rate - self.applied.gyro_bias)
+
+    @property
+    def rate_covariance(self) -> Array:
+        return self.applied.rate_covariance(self.R_chaser_target, self.chaser_rate - self.applied.gyro_bias)
+
+
+@dataclass(frozen=True, eq=False)
 class NavigationState(Stamped):
     """Chaser and target at one tracked scan."""
 
@@ -204,6 +230,14 @@ class NavigationState(Stamped):
     com_covariance: Array
     # World-frame attitude error gathered so far by one sigma of gyro bias on each axis, 3x3.
     gyro_drift: Array
+    # False for a single camera: positions, velocities and the centre of mass then mean nothing.
+    metric: bool = True
+    # None where the world is not inertial.
+    raw: RawAttitude | None = None
+
+    @property
+    def R_chaser_target(self) -> Array:
+        return self.T_world_chaser[:3, :3].T @ self.target.R_world_body
 
     def with_chaser_attitude(self, R_world_chaser: Array) -> "NavigationState":
         """The same state in a world that is turned so that the chaser has this attitude."""
@@ -215,10 +249,14 @@ class NavigationState(Stamped):
             chaser_velocity=correction @ self.chaser_velocity,
             chaser_velocity_covariance=correction @ self.chaser_velocity_covariance @ correction.T,
             target=replace(self.target, R_world_body=correction @ self.target.R_world_body),
+            raw=self.raw and replace(self.raw, R_world_chaser=R_world_chaser),
         )
 
-    # False for a single camera: positions, velocities and the centre of mass then mean nothing.
-    metric: bool = True
+    def with_target(self, target: Attitude) -> "NavigationState":
+        """The same state, had registration given this attitude."""
+        change = self.target.R_world_body.T @ target.R_world_body
+        raw = self.raw and replace(self.raw, R_chaser_target=self.raw.R_chaser_target @ change)
+        return replace(self, target=target, raw=raw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,3 +268,10 @@ class Estimate:
     # As in TrackStatus.
     drift_sigma: float = 0.0
     confirmed: bool = True
+
+    @property
+    def attitude_sigma(self) -> float:
+        """The RMS of the whole error: the scan's own, and what it shares with others through map and calibration."""
+        own, raw = self.state.target.covariance, self.state.raw
+        variance = (np.nan if own is None else own.trace()) + (raw.attitude_covariance.trace() if raw else 0.0)
+        return float(np.sqrt(variance + self.drift_sigma**2))

@@ -7,6 +7,7 @@ SOURCE = Path(__file__).parents[2] / "tumblest_ros"
 # Each may import those on the lines above it.
 LAYERS = [
     "arrays errors health",
+    "calibration",
     "records stats",
     "geometry",
     "dynamics",

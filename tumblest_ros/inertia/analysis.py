@@ -59,9 +59,15 @@ def analyse(
     log: Log, settings: InertiaSettings, health: Health, hint: MotionModel | None = None, as_one: bool = False
 ) -> Analysis:
     """With `as_one`, the whole log is taken for torque-free. `hint` is an earlier fit of its end."""
-    stretches = []
+    fits = []
     if log.series and len(log.times) >= FEWEST_SAMPLES:
-        stretches = [Stretch.of(fit) for fit in ([fit_as_one(log)] if as_one else find_stretches(log, hint))]
+        fits = [fit_as_one(log)] if as_one else find_stretches(log, hint)
+    return analyse_fits(fits, log, settings, health)
+
+
+def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: Health) -> Analysis:
+    """From a fit of each torque-free stretch."""
+    stretches = [Stretch.of(fit) for fit in fits]
     if not stretches:
         return Analysis(InertiaEstimate("undetermined", unobservable=_UNOBSERVABLE["undetermined"]), [], log)
     last = stretches[-1]

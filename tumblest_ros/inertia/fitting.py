@@ -1,6 +1,7 @@
 """The robust maximum-likelihood fit of one torque-free motion."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,10 +35,17 @@ class Fit:
 
     log: Log
     model: MotionModel
-    # A row for each series.
+    # As `Log.bias_places` lays them out.
     biases: Array
     errors: list[Array]
     prior: ShapePrior
+
+    @property
+    def span(self) -> tuple[float, float]:
+        # Once thinned, either series may be the fuller one.
+        return min(float(each.times[0]) for each in self.log.series), max(
+            float(each.times[-1]) for each in self.log.series
+        )
 
     @property
     def scales(self) -> list[float]:
@@ -55,16 +63,16 @@ class Fit:
 
 def fit_motion(log: Log, start: MotionModel, prior: ShapePrior = ANY_BODY, rounds: int = 25) -> Fit:
     """Levenberg-Marquardt from `start`. It is written out, since the attitude and the noise's scale move with it."""
-    fit = _evaluate(log, start, np.zeros((len(log.series), 3)), prior)
+    fit = _evaluate(log, start, np.zeros(log.bias_places[-1].stop), prior)
     damping = 1e-7
     for _ in range(rounds):
         scales = fit.scales
-        cost, (hessian, gradient) = _cost(fit, scales), _normal_equations(fit, scales)
+        cost, (hessian, gradient) = _cost(fit, scales), normal_equations(fit, weighted_jacobians(fit))
         for _ in range(8):
             step = _bounded_step(hessian + damping * np.diag(hessian.diagonal()), gradient, fit.model.inertia)
             model = fit.model.retract(step)
             model = replace(model, inertia=tensors.physical(model.inertia))
-            trial = _evaluate(log, model, fit.biases + step[SIZE:].reshape(-1, 3), prior)
+            trial = _evaluate(log, model, fit.biases + step[SIZE:], prior)
             if (gain := cost - _cost(trial, scales)) > -_SETTLED / 10:
                 break
             damping *= 20
@@ -76,16 +84,25 @@ def fit_motion(log: Log, start: MotionModel, prior: ShapePrior = ANY_BODY, round
     return fit
 
 
-def weighted_jacobians(fit: Fit) -> list[tuple[Array, Array]]:
-    """For each series: the errors and their N x 3 x P derivatives by state and biases, both less for outliers."""
+class Linearised(NamedTuple):
+    """One series, in units of its robust scale and less for outliers."""
+
+    errors: Array
+    # N x 3 x P, by state and biases.
+    jacobians: Array
+    # N x 3 x 3: takes an error to these units.
+    whitening: Array
+
+
+def weighted_jacobians(fit: Fit) -> list[Linearised]:
     blocks = []
-    for place, (series, scale) in enumerate(zip(fit.log.series, fit.scales, strict=True)):
+    for series, place, scale in zip(fit.log.series, fit.log.bias_places, fit.scales, strict=True):
         errors, by_state = series.linearise(fit.model, fit.biases[place])
-        jacobians = np.zeros((len(series), 3, SIZE + fit.biases.size))
-        jacobians[:, :, :SIZE] = by_state
-        jacobians[:, :, SIZE + 3 * place : SIZE + 3 * place + 3] = series.whitening @ series.bias_effect
-        weights = np.sqrt(np.minimum(1, _KNEE / (_squares(errors / scale) + 1e-300)))
-        blocks.append((errors * weights[:, None], jacobians * weights[:, None, None]))
+        by_biases = np.zeros((len(series), 3, len(fit.biases)))
+        by_biases[:, :, place] = series.whitening @ series.bias_effect
+        weights = np.sqrt(np.minimum(1, _KNEE / (_squares(errors / scale) + 1e-300)))[:, None, None] / scale
+        jacobians = np.concatenate([by_state, by_biases], axis=2)
+        blocks.append(Linearised(errors * weights[:, 0], jacobians * weights, series.whitening * weights))
     return blocks
 
 
@@ -93,7 +110,6 @@ def prior_information(fit: Fit) -> Array:
     information = np.eye(SIZE + fit.biases.size)
     # Without attitudes, nothing else fixes the attitude.
     information[:6, :6] *= 1e-6
-    information[SIZE:, SIZE:] *= _restraints(fit)
     information[SHAPE, SHAPE] = fit.prior.information
     return information
 
@@ -103,10 +119,6 @@ def solve_scaled(matrix: Array, right: Array) -> Array:
     scale = 1 / np.sqrt(matrix.diagonal())
     scaled = matrix * np.outer(scale, scale) + 1e-15 * np.eye(len(scale))
     return (np.linalg.solve(scaled, (right.T * scale).T).T * scale).T
-
-
-def _restraints(fit: Fit) -> Array:
-    return np.repeat([series.bias_restraint for series in fit.log.series], 3)
 
 
 def _squares(errors: Array) -> Array:
@@ -120,24 +132,23 @@ def _losses(errors: Array) -> Array:
 
 
 def _evaluate(log: Log, model: MotionModel, biases: Array, prior: ShapePrior) -> Fit:
-    errors = [series.errors(model, bias) for series, bias in zip(log.series, biases, strict=True)]
+    errors = [series.errors(model, biases[place]) for series, place in zip(log.series, log.bias_places, strict=True)]
     return Fit(log, model, biases, errors, prior)
 
 
 def _cost(fit: Fit, scales: list[float]) -> float:
     offset = tensors.to_shape(fit.model.inertia) - fit.prior.mean
     data = sum(_losses(errors / scale).sum() for errors, scale in zip(fit.errors, scales, strict=True))
-    return float(data + offset @ fit.prior.information @ offset + _restraints(fit) @ fit.biases.ravel() ** 2)
+    return float(data + offset @ fit.prior.information @ offset + fit.biases @ fit.biases)
 
 
-def _normal_equations(fit: Fit, scales: list[float]) -> tuple[Array, Array]:
-    hessian = prior_information(fit)
-    gradient = np.concatenate([np.zeros(SIZE), -_restraints(fit) * fit.biases.ravel()])
+def normal_equations(fit: Fit, blocks: list[Linearised]) -> tuple[Array, Array]:
+    hessian, gradient = prior_information(fit), np.concatenate([np.zeros(SIZE), -fit.biases])
     gradient[SHAPE] = fit.prior.information @ (fit.prior.mean - tensors.to_shape(fit.model.inertia))
-    for (errors, jacobians), scale in zip(weighted_jacobians(fit), scales, strict=True):
-        rows = jacobians.reshape(errors.size, -1) / scale
+    for errors, jacobians, _ in blocks:
+        rows = jacobians.reshape(errors.size, -1)
         hessian += rows.T @ rows
-        gradient += rows.T @ errors.ravel() / scale
+        gradient += rows.T @ errors.ravel()
     return hessian, gradient
 
 

@@ -4,16 +4,20 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import angle_between
+from tumblest_ros.geometry.rotations import angle_between, transposed
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import analyse
+from tumblest_ros.inertia.analysis import analyse, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
+from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import GYRO_BIAS_SIGMA, Attitudes, Gyro, Log
-from tumblest_ros.records import Attitude, Rate
+from tumblest_ros.records import Attitude, Rate, RawAttitude
+from tumblest_ros.sensors.flaw_prior import Evidence, prior_calibration
 from tumblest_ros.settings import Settings
 
 # The samples kept of each kind. One is kept when the body has turned this far since the last, or after this long, s.
@@ -22,25 +26,14 @@ _CAPACITY, _KEEP_ANGLE, _KEEP_AFTER = 720, math.radians(4), 0.9
 _REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
 # The model is stale when this many kept attitudes in a row miss it by this many sigmas, and by this much, rad.
 _STALE_RUN, _STALE_SIGMAS, _STALE_ANGLE = 3, 5.0, math.radians(1.5)
-# The RMS attitude error, rad, that follows the view in each method of registration.
-_SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0)}
-# On a target that is seen poorly it is more: this share of a scan's own stated error.
-_SYSTEMATIC_SHARE = 0.8
+# Where nothing else asks for fits, one is made for the calibration's sake after this share of the time seen.
+_CALIBRATION_SHARE = 0.3
 
 
-def attitude_series(attitudes: Sequence[Attitude], drifts: Sequence[Array] | None, settings: Settings) -> Attitudes:
-    """Attitudes with `drifts` are navigation's, and have its kinds of error."""
-    stated = [each.covariance for each in attitudes if each.covariance is not None]
-    typical = math.sqrt(np.median([each.trace() for each in stated] or [0.0]))
-    systematic = max(_SYSTEMATIC[settings.registration.method], _SYSTEMATIC_SHARE * typical)
-    return Attitudes.of(
-        times=np.array([each.time for each in attitudes]),
-        attitudes=np.array([each.R_world_body for each in attitudes]),
-        covariances=np.array(stated) if len(stated) == len(attitudes) else None,
-        gyro_drift=np.array(drifts) if drifts else None,
-        systematic=systematic if drifts else 0.0,
-        frame_walk=settings.imu.gyro_noise if drifts and drifts[-1].any() else 0.0,
-    )
+class _Kept(NamedTuple):
+    attitude: Attitude
+    gyro_drift: Array | None
+    raw: RawAttitude | None
 
 
 class InertiaStage:
@@ -48,10 +41,15 @@ class InertiaStage:
 
     def __init__(self, settings: Settings, health: Health) -> None:
         self._settings, self._health = settings, health
+        self.calibration = prior_calibration(settings)
+        # Of the calibration, from the tracks before this one, and from this one.
+        self._earlier = self._evidence = Evidence.none()
         self.reset()
 
     def reset(self) -> None:
-        self._attitudes: deque[tuple[Attitude, Array | None]] = deque(maxlen=_CAPACITY)
+        """Forget the target. What it has shown of the chaser's sensors stays."""
+        self._earlier, self._evidence = self._earlier + self._evidence, Evidence.none()
+        self._attitudes: deque[_Kept] = deque(maxlen=_CAPACITY)
         self._rates: deque[Rate] = deque(maxlen=_CAPACITY)
         self._first = self._newest = self._fitted = math.nan
         self._estimate: InertiaEstimate | None = None
@@ -62,7 +60,13 @@ class InertiaStage:
         """Whether the latest attitudes contradict the last fit."""
         return self._misses >= _STALE_RUN
 
-    def add(self, attitude: Attitude | None, rate: Rate | None, gyro_drift: Array | None = None) -> None:
+    def add(
+        self,
+        attitude: Attitude | None,
+        rate: Rate | None,
+        gyro_drift: Array | None = None,
+        raw: RawAttitude | None = None,
+    ) -> None:
         """A rate is used only on its own, as a gyro's. Beside an attitude it is a filter's, and adds nothing."""
         sample = attitude or rate
         if sample is None:
@@ -70,7 +74,7 @@ class InertiaStage:
         if math.isnan(self._first):
             self._first = self._fitted = sample.time
         if attitude and self._is_new_attitude(attitude):
-            self._attitudes.append((attitude, gyro_drift))
+            self._attitudes.append(_Kept(attitude, gyro_drift, raw))
             self._check(attitude)
         elif rate and not attitude and self._is_new_rate(rate):
             self._rates.append(rate)
@@ -81,29 +85,53 @@ class InertiaStage:
         without_model = self.stale or not (self._estimate and self._estimate.motion)
         return self._misses == _STALE_RUN or self._newest - self._fitted >= (_SOONEST if without_model else wait)
 
+    def calibration_due(self) -> bool:
+        calibrates = bool(self._attitudes) and self._attitudes[-1].raw is not None
+        wait = max(_CALIBRATION_SHARE * (self._newest - self._first), 2 * _SOONEST)
+        return calibrates and self._newest - self._fitted >= wait
+
     def fit(self) -> InertiaEstimate | None:
         """None before the first sample."""
         kept, rates, self._fitted = list(self._attitudes), list(self._rates), self._newest
         if not kept and not rates:
             return None
-        attitudes = gyro = None
-        if kept:
-            drifts = [drift for _, drift in kept if drift is not None]
-            attitudes = attitude_series([attitude for attitude, _ in kept], drifts, self._settings)
-        if rates:
-            times, values = np.array([each.time for each in rates]), np.array([each.angular_velocity for each in rates])
-            gyro = Gyro.of(times, values, GYRO_BIAS_SIGMA if kept else 0.0)
         hint = self._estimate.motion if self._estimate else None
-        estimate = analyse(Log(attitudes, gyro), self._settings.inertia, self._health, hint).estimate
-        if kept and _contradicts(estimate, [attitude for attitude, _ in kept[-_STALE_RUN:]]):
+        if raw := [(each.raw, each.attitude) for each in kept if each.raw]:
+            track = RawTrack.of(*zip(*raw, strict=True))
+            found = SelfCalibration(track, self._settings, self._earlier, slice(None)).run(self.calibration, hint)
+            estimate = analyse_fits(found.fits, found.log, self._settings.inertia, self._health).estimate
+            self.calibration, self._evidence = found.calibration, found.evidence if found.fits else self._evidence
+            corrected = zip(raw, track.target_attitudes(found.calibration), strict=True)
+            attitudes = [replace(published, R_world_body=attitude) for (_, published), attitude in corrected]
+        else:
+            estimate = analyse(self._log(kept, rates), self._settings.inertia, self._health, hint).estimate
+            attitudes = [each.attitude for each in kept]
+        if attitudes and _contradicts(estimate, attitudes[-_STALE_RUN:]):
             estimate = replace(estimate, motion=None)
         self._estimate, self._misses = estimate, 0
         return estimate
 
+    def _log(self, kept: Sequence[_Kept], rates: Sequence[Rate]) -> Log:
+        attitudes = gyro = None
+        if kept:
+            times = np.array([each.attitude.time for each in kept])
+            values = np.array([each.attitude.R_world_body for each in kept])
+            stated = np.array([each.attitude.covariance for each in kept if each.attitude.covariance is not None])
+            drifts = np.array([each.gyro_drift for each in kept if each.gyro_drift is not None])
+            if len(drifts) == len(stated) == len(kept):
+                attitudes = registered_attitudes(times, values, stated, self._settings, bool(drifts.any()))
+                attitudes = attitudes.with_effects(held=transposed(values) @ (drifts - drifts[-1]))
+            else:
+                attitudes = Attitudes.of(times, values, stated if len(stated) == len(kept) else None)
+        if rates:
+            times, values = np.array([each.time for each in rates]), np.array([each.angular_velocity for each in rates])
+            gyro = Gyro.of(times, values, GYRO_BIAS_SIGMA if kept else 0.0)
+        return Log(attitudes, gyro)
+
     def _is_new_attitude(self, attitude: Attitude) -> bool:
         if not self._attitudes:
             return True
-        last = self._attitudes[-1][0]
+        last = self._attitudes[-1].attitude
         turned = angle_between(last.R_world_body, attitude.R_world_body) > _KEEP_ANGLE
         return attitude.time > last.time and (bool(turned) or attitude.time - last.time > _KEEP_AFTER)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -19,10 +20,6 @@ _FLOOR = 1e-8
 _ATTITUDE_TOLERANCE, _RATE_TOLERANCE = math.radians(0.75), 0.03
 # How many times its stated sigma the noise of a registered attitude may be.
 _UNDERSTATED = 2.0
-# Of the drift that one sigma of bias gives.
-_BENDING = 0.25
-# How many samples' worth of evidence a log whose errors follow the view holds about that bias.
-_INDEPENDENT_VIEWS = 6
 # rad/s. Beside attitudes, a gyro's bias is estimated.
 GYRO_BIAS_SIGMA = 0.02
 
@@ -33,21 +30,22 @@ class Series:
     values: Array
     # N x 3 x 3: scales each error to unit variance.
     whitening: Array
-    # N x 3 x 3: the error that a unit bias, unknown but the same throughout, adds to each sample.
+    # N x 3 x K: the errors that K biases of unit variance, the same throughout, add to each sample. The first kind is
+    # fitted. The second is held at zero, and only widens the covariance.
     bias_effect: Array
+    held_effect: Array
     # A whitened error of this size is more than noise.
     tolerance: Array
 
     def __len__(self) -> int:
         return len(self.times)
 
-    @property
-    def bias_restraint(self) -> float:
-        """How many times its own weight the bias's prior gets in the fit."""
-        return 1.0
+    def with_effects(self: SeriesT, fitted: Array | None = None, held: Array | None = None) -> SeriesT:
+        none = _no_effect(len(self))
+        return replace(self, bias_effect=none if fitted is None else fitted, held_effect=none if held is None else held)
 
     def select(self: SeriesT, rows: Indices | Mask | slice) -> SeriesT:
-        names = ("times", "values", "whitening", "bias_effect", "tolerance")
+        names = ("times", "values", "whitening", "bias_effect", "held_effect", "tolerance")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
@@ -74,11 +72,11 @@ class Attitudes(Series):
         times: Array,
         attitudes: Array,
         covariances: Array | None = None,
-        gyro_drift: Array | None = None,
         systematic: float = 0.0,
         frame_walk: float = 0.0,
+        bias_walk: float = 0.0,
     ) -> "Attitudes":
-        """Covariances only weigh the samples against each other. `gyro_drift` is as in NavigationState."""
+        """Covariances only weigh the samples against each other. `bias_walk` is the gyro's, rad/s/sqrt(s)."""
         shapes = np.tile(np.eye(3), (len(times), 1, 1))
         if covariances is not None:
             typical = np.median(np.einsum("nii->n", covariances)) / 3 + _FLOOR**2
@@ -90,16 +88,11 @@ class Attitudes(Series):
         if systematic and covariances is not None:
             # Registration knows its own noise. A path that is much rougher is the motion's, as when a hand turns it.
             noise = min(noise, max(_UNDERSTATED * math.sqrt(typical), systematic))
-        drift = np.zeros_like(shapes) if gyro_drift is None else transposed(attitudes) @ (gyro_drift - gyro_drift[-1])
         # Over a long log the world frame itself bends, in ways that one constant bias does not describe.
-        bending = _BENDING * np.linalg.norm(drift[0]) + 2 * frame_walk * np.sqrt(np.ptp(times))
+        bending = 2 * (frame_walk + bias_walk * np.ptp(times)) * np.sqrt(np.ptp(times))
         tolerance = np.full(len(times), math.hypot(max(_ATTITUDE_TOLERANCE, 3 * systematic), bending) / noise)
-        return cls(times, attitudes, shapes / noise, drift, tolerance, systematic, frame_walk)
-
-    @property
-    def bias_restraint(self) -> float:
-        """Drift about the angular momentum shows so faintly that errors which follow the view would pass for it."""
-        return max(len(self) / _INDEPENDENT_VIEWS, 1.0) if self.systematic else 1.0
+        none = _no_effect(len(times))
+        return cls(times, attitudes, shapes / noise, none, none, tolerance, systematic, frame_walk)
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
         return self._whiten(rotation_vectors_between(model.states(self.times)[0], self.values), bias)
@@ -116,7 +109,9 @@ class Gyro(Series):
         speeds = np.linalg.norm(rates, axis=1)
         noise = roughness(times, rates) + _FLOOR * (speeds.max() + _FLOOR)
         unit = np.tile(np.eye(3), (len(times), 1, 1))
-        return cls(times, rates, unit / noise, unit * bias_sigma, _RATE_TOLERANCE * speeds / noise)
+        return cls(
+            times, rates, unit / noise, unit * bias_sigma, _no_effect(len(times)), _RATE_TOLERANCE * speeds / noise
+        )
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
         return self._whiten(self.values - model.rates(self.times), bias)
@@ -142,6 +137,12 @@ class Log:
         """Those of the fuller series."""
         return max(self.series, key=len).times
 
+    @property
+    def bias_places(self) -> list[slice]:
+        """Of each series, in one vector of all the biases."""
+        ends = np.cumsum([0, *(each.bias_effect.shape[2] for each in self.series)]).tolist()
+        return [slice(*pair) for pair in pairwise(ends)]
+
     def between(self, start: float, end: float, most: int | None = None) -> "Log":
         """The samples from `start` to `end`, thinned evenly to about `most` of each series."""
 
@@ -153,6 +154,10 @@ class Log:
             return series.select(np.linspace(first, last - 1, count).round().astype(np.intp)) or None
 
         return Log(cut(self.attitudes), cut(self.gyro))
+
+
+def _no_effect(count: int) -> Array:
+    return np.empty((count, 3, 0))
 
 
 def roughness(times: Array, values: Array) -> float:

@@ -28,11 +28,18 @@ _MOST_STRETCHES = 60
 
 def find_stretches(log: Log, hint: MotionModel | None = None) -> list[Fit]:
     """A fit for each stretch, in order of time. `hint` is an earlier fit of the log's end."""
-    times = log.times
-    if hint and _holds(fit := _refit(log, times[0], times[-1], hint)):
-        return [_finish(log, fit)]
-    if whole := _fit_whole(log):
-        return [_finish(log, whole)]
+    return [whole] if (whole := fit_whole(log, hint)) else peel_stretches(log)
+
+
+def fit_whole(log: Log, hint: MotionModel | None = None) -> Fit | None:
+    """The one motion that explains all of the log, if there is one."""
+    if hint and _holds(fit := _refit(log, log.times[0], log.times[-1], hint)):
+        return _finish(log, fit)
+    return _finish(log, whole) if (whole := _fit_whole(log)) else None
+
+
+def peel_stretches(log: Log) -> list[Fit]:
+    """Those of a log that no one motion explains."""
     fits: list[Fit] = []
     for start, end, inertia in reversed(flights(log)):
         fits += _peel(log.between(start, end), inertia, _MOST_STRETCHES - len(fits))
@@ -139,8 +146,7 @@ def _refit(log: Log, start: float, end: float, model: MotionModel) -> Fit:
 
 def _finish(log: Log, fit: Fit) -> Fit:
     """The fit to every sample of its window, described from the middle, where attitude and rate are best known."""
-    # Once thinned, either series may be the fuller one, so the window's ends are those of both.
-    start, end = min(each.times[0] for each in fit.log.series), max(each.times[-1] for each in fit.log.series)
+    start, end = fit.span
     return fit_motion(log.between(start, end), fit.model.at((start + end) / 2))
 
 

@@ -11,7 +11,14 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import transposed
-from tumblest_ros.inertia.fitting import Fit, prior_information, solve_scaled, weighted_jacobians
+from tumblest_ros.inertia.fitting import (
+    Fit,
+    Linearised,
+    normal_equations,
+    prior_information,
+    solve_scaled,
+    weighted_jacobians,
+)
 from tumblest_ros.inertia.motion import SIZE
 from tumblest_ros.inertia.series import Attitudes
 
@@ -22,30 +29,52 @@ _TIME_CONSTANTS, _STRENGTHS = (0.01, 0.04, 0.15, 0.6), 4.0 ** np.arange(-1, 7)
 _EVIDENCE = 6.0
 # The errors that are a smooth function of the attitude, as a share of the white ones. Set by simulated inspections.
 _VIEW_SHARE = 0.8
+# Of a prior's information. Less than this, the data does not have.
+_ROUNDING = 1e-3
 
 
 def covariance(fit: Fit) -> Array:
     """Of the model's state: the sandwich of the fit's own weights with the errors' real covariance."""
-    bread = prior_information(fit)
-    filling = bread.copy()
-    # A bias has unit variance, however firmly the fit held it.
-    filling[SIZE:, SIZE:] **= 2
-    for series, (errors, jacobians), scale in zip(fit.log.series, weighted_jacobians(fit), fit.scales, strict=True):
-        errors, jacobians = errors / scale, jacobians / scale
-        rows = jacobians.reshape(errors.size, -1)
-        bread += rows.T @ rows
-        filling += _error_moment(series.times, errors, jacobians)
-        if isinstance(series, Attitudes) and series.systematic:
-            filling += _walk_moment(series, jacobians, scale) + _view_moment(series, jacobians)
+    blocks = weighted_jacobians(fit)
+    bread, _ = normal_equations(fit, blocks)
     inverse = solve_scaled(bread, np.eye(len(bread)))
-    result = (inverse @ filling @ inverse.T)[:SIZE, :SIZE]
+    result = (inverse @ _gradient_covariance(fit, blocks) @ inverse.T)[:SIZE, :SIZE]
     return (result + result.T) / 2
+
+
+def bias_likelihood(fit: Fit) -> tuple[Array, Array]:
+    """The information and the pull of the data alone on the biases, linearised where they are zero.
+
+    With the motion eliminated, the gradient is g = A b + noise, and the noise has the real errors' covariance F.
+    """
+    blocks = weighted_jacobians(fit)
+    hessian, gradient = normal_equations(fit, blocks)
+    # What the biases explain is not noise.
+    step = solve_scaled(hessian, gradient)
+    spread = _gradient_covariance(fit, [each._replace(errors=each.errors - each.jacobians @ step) for each in blocks])
+    unit = np.eye(len(fit.biases))
+    eliminate = np.hstack([-solve_scaled(hessian[:SIZE, :SIZE], hessian[:SIZE, SIZE:]).T, unit])
+    response = eliminate @ hessian @ eliminate.T - unit
+    gain = np.linalg.solve(eliminate @ spread @ eliminate.T - (1 - _ROUNDING) * unit, response).T
+    information = gain @ response
+    return (information + information.T) / 2, gain @ eliminate @ gradient
+
+
+def _gradient_covariance(fit: Fit, blocks: list[Linearised]) -> Array:
+    moment = prior_information(fit)
+    for series, (errors, jacobians, whitening) in zip(fit.log.series, blocks, strict=True):
+        responses = transposed(jacobians) @ whitening
+        held = (responses @ series.held_effect).sum(axis=0)
+        moment += _error_moment(series.times, errors, jacobians) + held @ held.T
+        if isinstance(series, Attitudes) and series.systematic:
+            moment += _walk_moment(series, responses) + _view_moment(series, jacobians)
+    return moment
 
 
 def _error_moment(times: Array, errors: Array, jacobians: Array) -> Array:
     """J^T C J, for the errors' covariance C."""
     rows = jacobians.reshape(errors.size, -1)
-    freedom = max(errors.size - SIZE, 1)
+    freedom = max(errors.size - rows.shape[1], 1)
     white = float(np.sum(errors**2)) / freedom
     # With few samples the variance is itself unsure, which widens the intervals as Student's t does.
     moment = white * (1 + 3 / freedom) * rows.T @ rows
@@ -68,7 +97,7 @@ def _lasting_covariance(centres: Array, errors: Array, jacobians: Array) -> Arra
     flat = jacobians.reshape(errors.size, -1)
     basis, sizes, _ = np.linalg.svd(flat / (np.linalg.norm(flat, axis=0) + 1e-300), full_matrices=False)
     # Only what the data determines is absorbed; the rest is held by the priors.
-    basis = basis[:, sizes > 1e-7][:, :SIZE]
+    basis = basis[:, sizes > 1e-7]
     columns = np.column_stack([basis, errors.ravel()]).reshape(len(errors), -1)
     freedom = errors.size - basis.shape[1]
 
@@ -88,9 +117,9 @@ def _lasting_covariance(centres: Array, errors: Array, jacobians: Array) -> Arra
     return np.tensordot(weights * variances / weights.sum(), lasting, 1)
 
 
-def _walk_moment(series: Attitudes, jacobians: Array, scale: float) -> Array:
+def _walk_moment(series: Attitudes, responses: Array) -> Array:
     """J^T C J for the random walk of the world frame, counted back from the last sample."""
-    responses = np.cumsum(transposed(jacobians) @ series.whitening @ transposed(series.values), axis=0)[:-1] / scale
+    responses = np.cumsum(responses @ transposed(series.values), axis=0)[:-1]
     return series.frame_walk**2 * np.einsum("n,npi,nqi->pq", np.diff(series.times), responses, responses, optimize=True)
 
 

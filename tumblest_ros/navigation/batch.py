@@ -4,14 +4,15 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import gtsam
-import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import Calibration
 from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.factors import COM
 from tumblest_ros.navigation.fixed_lag import isam2_params
-from tumblest_ros.navigation.graph import read_state
+from tumblest_ros.navigation.graph import read_state, with_calibration
+from tumblest_ros.navigation.input_log import Inputs, recalibrated
 from tumblest_ros.navigation.problem import Start, Step, constants, step_factors
 from tumblest_ros.navigation.visual_centre import VisualCentre
 from tumblest_ros.records import NavigationState, Registration
@@ -33,7 +34,12 @@ class History:
 
     track_id: int
     start: Start
+    # What `inputs` are paired under.
+    calibration: Calibration
+    # False once the calibration has changed in mid-run: the steps are then of several graphs.
+    is_one_graph: bool = True
     impulses: int = 0
+    inputs: list[Inputs] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     values: gtsam.Values = field(default_factory=gtsam.Values)
 
@@ -41,8 +47,16 @@ class History:
     def tracked(self) -> int:
         return sum(step.registration.tracking for step in self.steps)
 
-    def record(self, step: Step, values: gtsam.Values) -> None:
+    def recalibrate(self, calibration: Calibration) -> None:
+        if not self.calibration.agrees_with(calibration):
+            self.inputs, self.is_one_graph = recalibrated(self.inputs, self.calibration, calibration), False
+        self.calibration = calibration
+
+    def record(self, inputs: Inputs, step: Step, values: gtsam.Values) -> None:
+        self.inputs.append(inputs)
         self.steps.append(step)
+        if not self.is_one_graph:
+            return
         self.values.insert(X(step.index), values.atPose3(X(step.index)))
         self.values.insert(V(step.index), values.atVector(V(step.index)))
         self.values.insert(B(step.index), values.atConstantBias(B(step.index)))
@@ -80,20 +94,13 @@ def smooth(
         read_state(step, history.start, history.track_id, values, lambda key: by_kind[gtsam.Symbol(key).chr()])
         for step in tracked
     ]
-    # Only what the graph has not learnt of the gyro's bias is left to drift.
-    unlearnt = np.linalg.cholesky(tree.marginalCovariance(B(last))[3:, 3:]) / settings.imu.gyro_bias
     observability, visual_centre = ComObservability(history.start), VisualCentre()
     for state, step in zip(states, tracked, strict=True):
         observability.add(state.target)
         visual_centre.add(step.registration)
+    states = [visual_centre.inform(observability.widen(state, history.impulses)) for state in states]
     return [
-        (
-            replace(
-                visual_centre.inform(observability.widen(state, history.impulses)),
-                gyro_drift=state.gyro_drift @ unlearnt,
-            ),
-            values.atPose3(G(step.index)).matrix(),
-        )
+        (with_calibration(state, step, history.calibration), values.atPose3(G(step.index)).matrix())
         for state, step in zip(states, tracked, strict=True)
     ]
 

@@ -1,16 +1,19 @@
 """The live graph: iSAM2 over the latest scans, with the older ones marginalised."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import gtsam
 import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import GYRO_BIAS, Calibration
 from tumblest_ros.geometry.rotations import adjoint, rigid
 from tumblest_ros.navigation.factors import COM, com_in_world
 from tumblest_ros.navigation.fixed_lag import FixedLag
 from tumblest_ros.navigation.problem import Start, Step, constants, step_factors
+from tumblest_ros.navigation.raw_gyro import raw_attitude
 from tumblest_ros.records import Attitude, NavigationState
 from tumblest_ros.settings import Settings
 
@@ -27,6 +30,9 @@ class LiveGraph:
 
     def bias(self, index: int) -> gtsam.imuBias.ConstantBias:
         return self.values.atConstantBias(B(index))
+
+    def attitude(self, index: int) -> Array:
+        return self.values.atPose3(X(index)).rotation().matrix()
 
     def position(self, index: int) -> Array:
         return self.values.atPose3(X(index)).translation()
@@ -75,6 +81,20 @@ class LiveGraph:
         return guess
 
 
+def with_calibration(state: NavigationState, step: Step, calibration: Calibration) -> NavigationState:
+    """With what the calibration's error adds to it, and with the raw attitude that can tell that error."""
+    if not state.inertial:
+        return state
+    R_chaser_world = state.T_world_chaser[:3, :3].T
+    drift = step.attitude_integral @ np.linalg.cholesky(calibration.covariance[GYRO_BIAS, GYRO_BIAS])
+    covariance = calibration.pose_covariance(
+        R_chaser_world @ state.T_world_chaser[:3, 3], state.chaser_angular_velocity
+    )
+    covariance[:3, :3] += R_chaser_world @ drift @ drift.T @ R_chaser_world.T
+    raw = raw_attitude(state, step.raw_gyro, calibration)
+    return replace(state, chaser_covariance=state.chaser_covariance + covariance, gyro_drift=drift, raw=raw)
+
+
 def read_state(
     step: Step, start: Start, track_id: int, values: gtsam.Values, covariance: Callable[[int], Array]
 ) -> NavigationState:
@@ -99,6 +119,6 @@ def read_state(
         target=Attitude(seen.stamp_ns, R_world_chaser @ step.T_body_sensor[:3, :3] @ R_target_sensor.T, noise),
         com=values.atPoint3(COM),
         com_covariance=covariance(COM) + (_MODEL_ERROR * seen.target_radius) ** 2 * np.eye(3),
-        gyro_drift=step.gyro_drift,
+        gyro_drift=np.zeros((3, 3)),
         metric=seen.metric,
     )

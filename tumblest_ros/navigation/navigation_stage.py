@@ -5,11 +5,14 @@ import re
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import Calibration
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
+from tumblest_ros.navigation.input_log import recalibrated
 from tumblest_ros.navigation.navigator import Navigator
 from tumblest_ros.records import ChaserPose, ImuSample, NavigationState, Registration
+from tumblest_ros.sensors.flaw_prior import prior_calibration
 from tumblest_ros.sensors.synchronizer import Synchronized, Synchronizer
 from tumblest_ros.settings import Settings
 
@@ -30,12 +33,14 @@ class NavigationStage:
         self.first_attitude: Array | None = None
         self._counts_inputs = counts_inputs
         self._track_id, self._orbit_used = 0, False
+        self.calibration = prior_calibration(settings)
         self.reset()
 
     def reset(self) -> None:
         # In one process, registration has counted the same input's faults in the same tally.
         health = self._health if self._counts_inputs else Health(quiet=True)
         self._inputs: Synchronizer[Registration] = Synchronizer(self._settings, self._frames, health, self._offline)
+        self._inputs.calibration = self.calibration
         self._navigator: Navigator | None = None
         self._registration_track_id = 0
 
@@ -47,6 +52,14 @@ class NavigationStage:
 
     def add_registration(self, registration: Registration) -> None:
         self._inputs.add(registration)
+
+    def set_calibration(self, calibration: Calibration) -> None:
+        """Take what the inertia stage has learnt of the sensors."""
+        if not self.calibration.agrees_with(calibration):
+            self.inputs = recalibrated(self.inputs, self.calibration, calibration)
+        self.calibration = self._inputs.calibration = calibration
+        if self._navigator:
+            self._navigator.recalibrate(calibration)
 
     def process(self, final: bool = False) -> list[NavigationState]:
         """A state for each tracked scan whose IMU samples are in; with `final`, for each that is left."""
@@ -92,7 +105,9 @@ class NavigationStage:
             self._health.note("orbit_unused", "the orbit is left out: the chaser's attitude in it is not known")
             self._settings = self._settings.model_copy(update={"orbit": None})
         self._orbit_used = True
-        navigator = Navigator(inputs, self._track_id, self._settings, self._health, self._offline, self.first_attitude)
+        navigator = Navigator(
+            inputs, self._track_id, self._settings, self._health, self.calibration, self._offline, self.first_attitude
+        )
         if navigator.history:
             self.histories.append(navigator.history)
         return navigator

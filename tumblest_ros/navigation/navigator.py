@@ -6,14 +6,17 @@ import gtsam
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import Calibration
 from tumblest_ros.geometry.rotations import so3_log
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.navigation.com_observability import ComObservability
-from tumblest_ros.navigation.graph import LiveGraph, read_state
+from tumblest_ros.navigation.graph import LiveGraph, read_state, with_calibration
 from tumblest_ros.navigation.impulses import is_impulse
+from tumblest_ros.navigation.input_log import InputLog
 from tumblest_ros.navigation.preintegration import Preintegrator
 from tumblest_ros.navigation.problem import Start, Step, guess_com
+from tumblest_ros.navigation.raw_gyro import RawGyro
 from tumblest_ros.navigation.tides import Tides
 from tumblest_ros.navigation.visual_centre import VisualCentre
 from tumblest_ros.records import NANOSECONDS, NavigationState, Registration
@@ -28,63 +31,100 @@ class Navigator:
         track_id: int,
         settings: Settings,
         health: Health,
+        calibration: Calibration,
         keep_history: bool,
         attitude: Array | None = None,
     ) -> None:
-        self._track_id, self._settings, self._health = track_id, settings, health
+        """`calibration` is what the inputs are paired under."""
+        self._track_id, self._settings, self._health, self._calibration = track_id, settings, health, calibration
         outside = first.chaser_pose
         self._imu = Preintegrator(settings.world.gravity, first.imu, outside is not None, health)
-        if outside or attitude is None:
-            attitude = outside.R_reference_chaser if outside else self._imu.level_attitude()
-        self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
-        self._graph = LiveGraph(self.start, settings)
-        self._R_gyro_chaser = attitude
-        self._tides = Tides(settings.orbit, attitude) if settings.orbit else None
-        self._observability, self._impulses = ComObservability(self.start), 0
-        self._visual_centre = VisualCentre()
-        self._step: Step | None = None
-        self._state: NavigationState | None = None
-        self.history = History(track_id, self.start) if keep_history else None
+        self._raw_gyro = RawGyro.start() if first.imu and not outside else None
+        self._log, self._first_time = InputLog(), first.item.time
+        self._begin_graph(first, self._imu.level_attitude() if attitude is None else attitude)
+        self._tides = Tides(settings.orbit, self.start.R_world_chaser) if settings.orbit else None
+        self.history = History(track_id, self.start, calibration) if keep_history else None
 
     def advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:
         """Add one scan to the graph. There is a state only where the scan was tracked."""
-        step = self._next_step(inputs, self._step) if self._step else self._first_step(inputs)
-        self._graph.add(step)
-        self._step = step
-        if step.motion:
-            self._R_gyro_chaser = self._R_gyro_chaser @ step.motion.deltaRij().matrix()
+        if self._raw_gyro and inputs.imu and self._step:
+            self._raw_gyro = self._raw_gyro.after(inputs.imu, self._calibration)
+        self._log.add(inputs)
+        step = self._extend_graph(inputs, self._health)
         if self.history:
-            self.history.record(step, self._graph.values)
+            self.history.record(inputs, step, self._graph.values)
             self.history.impulses = self._impulses
-        if not inputs.item.tracking:
-            self._state = None
+        if self._state is None:
             return None
-        self._state = read_state(step, self.start, self._track_id, self._graph.values, self._graph.smoother.covariance)
-        self._observability.add(self._state.target)
         if self._state.metric and self._observability.is_inconsistent(self._state, self._impulses):
             detail = (
                 "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
             )
             self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres")
-        self._visual_centre.add(inputs.item)
         state = self._visual_centre.inform(self._observability.widen(self._state, self._impulses))
-        return self._in_gyro_frame(state, step.age)
+        return with_calibration(self._in_gyro_frame(state, step.age), step, self._calibration)
 
-    def _in_gyro_frame(self, state: NavigationState, age: float) -> NavigationState:
+    def recalibrate(self, calibration: Calibration) -> None:
+        """The graph has marginalised its past under the old corrections, so it is built again, in the same world."""
+        old, self._calibration = self._calibration, calibration
+        if self.history:
+            self.history.recalibrate(calibration)
+        if old.agrees_with(calibration) or self._step is None:
+            return
+        if self._raw_gyro:
+            self._raw_gyro = self._raw_gyro.skipping(self._step.chaser_rate * (calibration.delay - old.delay))
+        if not (past := self._log.recalibrate(old, calibration)):
+            return
+        attitude = self._R_gyro_chaser if self._follows_gyro else self._graph.attitude(self._step.index)
+        for inputs in reversed(past[1:]):
+            attitude = attitude @ inputs.imu.rotation()[0].T if inputs.imu else attitude
+        self._begin_graph(past[0], attitude)
+        for inputs in past:
+            self._extend_graph(inputs, Health(quiet=True))
+
+    def _begin_graph(self, first: Synchronized[Registration], attitude: Array) -> None:
+        outside = first.chaser_pose
+        self._R_gyro_chaser = attitude = outside.R_reference_chaser if outside else attitude
+        self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
+        self._graph = LiveGraph(self.start, self._settings)
+        self._observability, self._impulses = ComObservability(self.start), 0
+        self._visual_centre = VisualCentre()
+        self._step: Step | None = None
+        self._state: NavigationState | None = None
+
+    def _extend_graph(self, inputs: Synchronized[Registration], health: Health) -> Step:
+        step = self._next_step(inputs, self._step, health) if self._step else self._first_step(inputs)
+        self._step = step = replace(step, raw_gyro=self._raw_gyro)
+        self._graph.add(step)
+        if step.motion:
+            self._R_gyro_chaser = self._R_gyro_chaser @ step.motion.deltaRij().matrix()
+        self._state = None
+        if inputs.item.tracking:
+            graph = self._graph
+            self._state = read_state(step, self.start, self._track_id, graph.values, graph.smoother.covariance)
+            self._observability.add(self._state.target)
+            self._visual_centre.add(inputs.item)
+        return step
+
+    @property
+    def _follows_gyro(self) -> bool:
         """In free fall the graph sees the gyro's bias only faintly, and each second thought about it turns the whole
         past. That would look like a torque on the target, so the published world follows the gyro from scan to scan.
         """
-        if not self.start.has_imu or self.start.has_gravity or self.start.outside_pose:
+        return self.start.has_imu and not (self.start.has_gravity or self.start.outside_pose)
+
+    def _in_gyro_frame(self, state: NavigationState, age: float) -> NavigationState:
+        if not self._follows_gyro:
             return state
-        drift, covariance = self._R_gyro_chaser.T @ state.gyro_drift, state.chaser_covariance.copy()
-        covariance[:3, :3] += drift @ drift.T + self._settings.imu.gyro_noise**2 * age * np.eye(3)
+        covariance = state.chaser_covariance.copy()
+        covariance[:3, :3] += self._settings.imu.gyro_noise**2 * age * np.eye(3)
         return replace(state.with_chaser_attitude(self._R_gyro_chaser), chaser_covariance=covariance)
 
     def _first_step(self, inputs: Synchronized[Registration]) -> Step:
         rate = inputs.imu.final_rate if inputs.imu else np.zeros(3)
         return Step(0, 0.0, inputs.item, inputs.mounts, None, inputs.chaser_pose, rate, np.zeros((3, 3)), 0.0)
 
-    def _next_step(self, inputs: Synchronized[Registration], last: Step) -> Step:
+    def _next_step(self, inputs: Synchronized[Registration], last: Step, health: Health) -> Step:
         duration = (inputs.item.stamp_ns - last.registration.stamp_ns) / NANOSECONDS
         bias, speed = self._graph.bias(last.index), float(np.linalg.norm(self._graph.velocity(last.index)))
         tide = self._tide(last, duration)
@@ -97,14 +137,13 @@ class Navigator:
             motion=motion,
             chaser_pose=inputs.chaser_pose,
             chaser_rate=_chaser_rate(inputs, last, duration),
-            gyro_drift=last.gyro_drift,
+            attitude_integral=last.attitude_integral,
             attitude_variance=self._attitude_variance(inputs, motion),
         )
         T_world_body = self._graph.predict(step).pose().matrix()
         if self.start.has_imu and self.start.outside_pose is None:
-            drift = last.gyro_drift + T_world_body[:3, :3] * duration * self._settings.imu.gyro_bias
-            step = replace(step, gyro_drift=drift)
-        if self.start.has_imu and (impulse := self._impulse(step, T_world_body)):
+            step = replace(step, attitude_integral=last.attitude_integral + T_world_body[:3, :3] * duration)
+        if self.start.has_imu and (impulse := self._impulse(step, T_world_body, health)):
             step = replace(
                 step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, impulse / duration)
             )
@@ -115,7 +154,7 @@ class Navigator:
         if self._tides is None:
             return np.zeros(3)
         halfway = self._graph.position(last.index) + self._graph.velocity(last.index) * duration / 2
-        return self._tides.acceleration(last.age + duration / 2, halfway)
+        return self._tides.acceleration(last.registration.time - self._first_time + duration / 2, halfway)
 
     def _attitude_variance(
         self, inputs: Synchronized[Registration], motion: gtsam.PreintegratedImuMeasurements
@@ -124,22 +163,35 @@ class Navigator:
             return self._settings.navigation.outside_attitude_noise**2
         return float(np.trace(motion.preintMeasCov()[:3, :3])) / 3
 
-    def _impulse(self, step: Step, T_world_body: Array) -> float:
+    def _impulse(self, step: Step, T_world_body: Array, health: Health) -> float:
         """How far the target is from where the IMU expects it, if that is too far to be noise; else 0."""
         before = self._state
         if before is None or not (step.registration.tracking and step.registration.metric):
             return 0.0
         innovation = self._graph.innovation(step, T_world_body)
-        if not is_impulse(innovation, step, before):
+        if not is_impulse(innovation, step, before, self._calibration):
             return 0.0
         self._impulses += 1
         distance = float(np.linalg.norm(innovation))
-        self._health.note(
+        health.note(
             "target_pushed",
             f"at {step.registration.time:.3f} s the target is {distance:.3g} m from where the IMU expects it: "
             "it was pushed, or the IMU's units or mounts are wrong",
         )
         return distance
+
+
+def replayed(history: History, calibration: Calibration, settings: Settings) -> History:
+    """As one graph under `calibration`."""
+    history.recalibrate(calibration)
+    if history.is_one_graph:
+        return history
+    first, attitude = history.inputs[0], history.start.R_world_chaser
+    navigator = Navigator(first, history.track_id, settings, Health(quiet=True), calibration, True, attitude)
+    for inputs in history.inputs:
+        navigator.advance(inputs)
+    assert navigator.history is not None
+    return navigator.history
 
 
 def _chaser_rate(inputs: Synchronized[Registration], last: Step, duration: float) -> Array:

@@ -8,9 +8,11 @@ import numpy as np
 from gtsam.symbol_shorthand import B, G, L, V, X
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import WIDEST
 from tumblest_ros.geometry.rotations import transform
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
+from tumblest_ros.navigation.raw_gyro import RawGyro
 from tumblest_ros.records import ChaserPose, Registration
 from tumblest_ros.sensors.mounts import Mounts
 from tumblest_ros.settings import Settings
@@ -26,6 +28,8 @@ _SWING_SLACK = 2.0
 _COM_DEPTH, _COM_SPREAD = 0.4, 0.7
 # Standard deviations that fix a free choice of frame, and that leave a variable to the data.
 _FIXED, _UNKNOWN = 1e-5, 100.0
+# Of the biases where there is no IMU. GTSAM takes a sigma under 1e-8 for a hard constraint, with which marginals fail.
+_NO_BIAS = 1e-6
 _TILT_SIGMA = 0.05
 # The 99 % point of a six-dimensional Gaussian's radius.
 _HUBER_RADIUS = 4.1
@@ -44,9 +48,11 @@ class Step:
     motion: gtsam.PreintegratedImuMeasurements | None
     chaser_pose: ChaserPose | None
     chaser_rate: Array
-    gyro_drift: Array
+    # Of the chaser's attitude over time, while a gyro alone holds it.
+    attitude_integral: Array
     # What the chaser's attitude adds to the noise of the target's at this step, rad^2 on each axis.
     attitude_variance: float
+    raw_gyro: RawGyro | None = None
 
     @property
     def imu_position(self) -> Array:
@@ -107,8 +113,15 @@ def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]
     noise = gtsam.noiseModel.Gaussian.Covariance(start.R_world_chaser.T @ in_world @ start.R_world_chaser)
     yield gtsam.PoseRotationPrior3D(X(0), gtsam.Pose3(gtsam.Rot3(start.R_world_chaser), np.zeros(3)), noise)
     yield gtsam.PriorFactorVector(V(0), np.zeros(3), gtsam.noiseModel.Isotropic.Sigma(3, _UNKNOWN))
-    sigmas = np.repeat([settings.imu.accel_bias, settings.imu.gyro_bias] if start.has_imu else [_FIXED**2] * 2, 3)
-    yield gtsam.PriorFactorConstantBias(B(0), gtsam.imuBias.ConstantBias(), gtsam.noiseModel.Diagonal.Sigmas(sigmas))
+    sigmas = np.repeat([settings.imu.accel_bias, settings.imu.gyro_bias] if start.has_imu else [_NO_BIAS] * 2, 3)
+    covariance = np.diag(sigmas**2)
+    if start.has_imu and not settings.navigation.calibrated:
+        # The graph learns a large gyro bias by itself about the axes that gravity or an outside attitude shows.
+        up = start.R_world_chaser[2]
+        shown = np.eye(3) if start.outside_pose else (np.eye(3) - np.outer(up, up)) * start.has_gravity
+        covariance[3:, 3:] += WIDEST[0] ** 2 * shown
+    noise = gtsam.noiseModel.Gaussian.Covariance(covariance, False)
+    yield gtsam.PriorFactorConstantBias(B(0), gtsam.imuBias.ConstantBias(), noise)
 
 
 def _motion_factors(step: Step, start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
@@ -116,7 +129,7 @@ def _motion_factors(step: Step, start: Start, settings: Settings) -> Iterator[gt
     assert step.motion is not None
     before, now = step.index - 1, step.index
     yield gtsam.ImuFactor(X(before), V(before), X(now), V(now), B(before), step.motion)
-    walk = [settings.imu.accel_bias_walk, settings.imu.gyro_bias_walk] if start.has_imu else [_FIXED**2] * 2
+    walk = [settings.imu.accel_bias_walk, settings.imu.gyro_bias_walk] if start.has_imu else [_NO_BIAS] * 2
     noise = gtsam.noiseModel.Diagonal.Sigmas(np.repeat(walk, 3) * np.sqrt(step.motion.deltaTij()))
     yield gtsam.BetweenFactorConstantBias(B(before), B(now), gtsam.imuBias.ConstantBias(), noise)
 

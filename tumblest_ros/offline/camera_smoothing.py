@@ -6,7 +6,7 @@ from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
 from tumblest_ros.frontends.camera.tracked_frame import TrackedFrame
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
-from tumblest_ros.offline.smoothing import FittedMotion, Smoothed, Smoother
+from tumblest_ros.offline.smoothing import Smoothed, Smoother
 from tumblest_ros.settings import Settings
 
 
@@ -27,11 +27,8 @@ class CameraSmoother(Smoother):
     def run(self) -> Smoothed:
         refined = {each.stamp_ns: each for each in self._tracker.refined(self._observations)}
         samples = [each.seen_as(refined[each.state.stamp_ns]) for each in self._navigate(refined)]
-        analysis = self._analyse(samples, self._health)
-        fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
-        posed, placed = fitted.registrations(), samples
-        if samples[-1].state.metric:
-            # With the attitudes known, the graph places the centre of mass without their noise.
-            placed = self._navigate({each.stamp_ns: each for each in posed})
-        estimates = fitted.estimates([each.state for each in placed])
-        return Smoothed(estimates, analysis.estimate, posed, *self._tracker.surface())
+        fitted = self._fit(samples, self._health)
+        posed = [each.registration for each in fitted.posed()]
+        # With the attitudes known, the graph places the centre of mass without their noise.
+        estimates = fitted.estimates(self._navigate({each.stamp_ns: each for each in posed}))
+        return Smoothed(estimates, fitted.analysis.estimate, posed, *self._tracker.surface(), fitted.calibration)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
@@ -10,7 +9,6 @@ from tumblest_ros.frontends.cloud.loop_closer import ABSORBED_DRIFT
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.refinement import realign, rebuild
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import Analysis
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
 from tumblest_ros.offline.still_surroundings import locate_com
@@ -39,47 +37,34 @@ class CloudSmoother(Smoother):
     def run(self) -> Smoothed:
         samples = self._navigate({})
         if self._settings.registration.method == "model":
-            samples, analysis = self._refine(samples)
-            fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
-            posed = fitted.registrations()
-            # With the attitudes known, the graph places the centre of mass without their noise.
-            seen = [replace(sample, registration=each) for sample, each in zip(samples, posed, strict=True)]
+            fitted = self._refine(samples)
+            seen = fitted.posed()
             fix = locate_com(self._scans, seen) if self._history.start.has_imu else None
-            placed = self._navigate({each.stamp_ns: each for each in posed}, fix)
+            # With the attitudes known, the graph places the centre of mass without their noise.
+            placed = self._navigate({each.state.stamp_ns: each.registration for each in seen}, fix)
         else:
-            analysis = self._analyse(self._with_clouds(samples), self._health)
-            fitted = FittedMotion(analysis, samples, samples[-1].state.gyro_drift)
-            posed, placed = [sample.registration for sample in samples], samples
-        surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points)
-        return Smoothed(
-            fitted.estimates([sample.state for sample in placed]), analysis.estimate, posed, *surface.confirmed()
-        )
+            fitted = self._fit(samples, self._health, self._clouds)
+            seen, placed = fitted.samples, self._navigate({})
+        posed = [each.registration for each in seen]
+        surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points).confirmed()
+        return Smoothed(fitted.estimates(placed), fitted.analysis.estimate, posed, *surface, fitted.calibration)
 
-    def _refine(self, samples: list[Sample]) -> tuple[list[Sample], Analysis]:
-        kept = self._with_clouds(samples)
-        analysis = self._analyse(kept, Health(quiet=True))
+    def _refine(self, samples: list[Sample]) -> FittedMotion:
+        fitted = self._fit(samples, Health(quiet=True), self._clouds)
         # A steady drift passes for another rate, and so stays in a motion that fits.
-        drifts = self._tracker.noise.drift(2 * math.pi) > ABSORBED_DRIFT
-        if drifts or FittedMotion(analysis, kept, kept[-1].state.gyro_drift).coverage < _LEAST_COVERAGE:
-            closed = close_loops([sample.registration for sample in samples], self._clouds, self._tracker)
-            samples = [sample.seen_as(each) for sample, each in zip(samples, closed, strict=True)]
-            kept = self._with_clouds(samples)
-            analysis = self._analyse(kept, Health(quiet=True))
-        kept = self._register_again(kept, analysis)
-        renewed = {sample.state.stamp_ns: sample for sample in kept}
-        samples = [renewed.get(sample.state.stamp_ns, sample) for sample in samples]
-        return samples, self._analyse(kept, self._health, analysis.estimate.motion)
+        if self._tracker.noise.drift(2 * math.pi) > ABSORBED_DRIFT or fitted.coverage < _LEAST_COVERAGE:
+            closed = close_loops([sample.registration for sample in fitted.samples], self._clouds, self._tracker)
+            samples = [sample.seen_as(each) for sample, each in zip(fitted.samples, closed, strict=True)]
+            fitted = self._fit(samples, Health(quiet=True), self._clouds)
+        return self._fit(self._register_again(fitted), self._health, self._clouds, fitted.analysis.estimate.motion)
 
-    def _with_clouds(self, samples: list[Sample]) -> list[Sample]:
-        return [sample for sample in samples if sample.state.stamp_ns in self._clouds] or samples
-
-    def _register_again(self, samples: list[Sample], analysis: Analysis) -> list[Sample]:
+    def _register_again(self, fitted: FittedMotion) -> list[Sample]:
         """A surface fused at the fitted attitudes has none of the drift that tracking built into the first."""
-        posed = FittedMotion(analysis, samples, samples[-1].state.gyro_drift).registrations()
+        posed = [each.registration for each in fitted.posed()]
         surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points)
         return [
             sample.seen_as(realign(sample.registration, start.T_target_sensor, cloud, surface))
             if (cloud := self._clouds.get(start.stamp_ns))
             else sample
-            for sample, start in zip(samples, posed, strict=True)
+            for sample, start in zip(fitted.samples, posed, strict=True)
         ]

@@ -15,6 +15,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.recording import Recording
 from tumblest_ros.navigation.batch import History
+from tumblest_ros.navigation.navigator import replayed
 from tumblest_ros.offline.camera_smoothing import CameraSmoother
 from tumblest_ros.offline.cloud_smoothing import CloudSmoother
 from tumblest_ros.offline.retracking import Retracker
@@ -65,7 +66,7 @@ class Inspection:
 
     def smooth(self) -> Smoothed:
         """Of the main track, carried over all the frames that it can be. Raises InputError where there is none."""
-        live = self._main_track()
+        live = replayed(self._main_track(), self.pipeline.navigation.calibration, self.pipeline.settings)
         faults = dict(self.health.faults)
         history = Retracker(self.pipeline, live).complete(
             self.recording.records, self.pipeline.settings, self.recording.frames

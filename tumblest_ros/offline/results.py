@@ -76,6 +76,7 @@ def _describe(inspection: Inspection, smoothed: Smoothed | None, shape: Shape | 
         "com_covariance": last.state.com_covariance if last and last.state.metric else None,
         "shape": shape.to_dict() if shape else None,
         "relative_to_sensor": not last.state.inertial if last else None,
+        "calibration": smoothed.calibration.to_dict() if smoothed and smoothed.calibration else None,
         "scans": inspection.recording.scan_count,
         "tracked_scans": len(pipeline.estimates),
         "smoothed_scans": len(smoothed.estimates) if smoothed else 0,

@@ -98,6 +98,7 @@ class Retracker:
     def _navigate(self, settings: Settings, frames: FrameTree) -> History:
         """The graph again, in the world of the live run."""
         stage = NavigationStage(settings, frames, Health(quiet=True), offline=True)
+        stage.set_calibration(self._pipeline.navigation.calibration)
         epochs, R_chaser_sensor = self._pipeline.registration.epochs, self._live.steps[0].mounts.T_chaser_sensor[:3, :3]
         R_live_earliest = epochs[self._first].R_gyro_sensor.T @ epochs[min(self._tracked)].R_gyro_sensor
         stage.first_attitude = self._live.start.R_world_chaser @ R_chaser_sensor @ R_live_earliest @ R_chaser_sensor.T

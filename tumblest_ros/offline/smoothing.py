@@ -1,23 +1,27 @@
 """The best account of a whole recording: poses, surface and motion, refined against each other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import Calibration
 from tumblest_ros.frontends.cloud.refinement import given_attitude
-from tumblest_ros.geometry.rotations import angle_between, so3_exp
+from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import Analysis, analyse
+from tumblest_ros.inertia.analysis import Analysis, analyse, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
-from tumblest_ros.inertia.inertia_stage import attitude_series
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
+from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import Log
 from tumblest_ros.navigation.batch import ComFix, History, smooth
-from tumblest_ros.rates.rate_stage import smooth_rates
+from tumblest_ros.navigation.navigator import replayed
+from tumblest_ros.rates.rate_stage import smooth_rates, with_calibration_error
 from tumblest_ros.records import Attitude, Estimate, NavigationState, Rate, Registration
+from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.settings import Settings
 
 # A motion has eleven unknowns, so it comes near a few samples by chance. Those keep their measured attitudes.
@@ -35,6 +39,8 @@ class Smoothed:
     # In the target frame. A single camera's lengths have an unknown unit.
     surface_points: Array
     surface_normals: Array
+    # None where the world is not inertial.
+    calibration: Calibration | None
     # Why none of this should be relied on.
     doubt: str = ""
 
@@ -51,7 +57,11 @@ class Sample:
         R_target_sensor = registration.T_target_sensor[:3, :3]
         noise = R_target_sensor @ registration.covariance[:3, :3] @ R_target_sensor.T
         target = Attitude(registration.stamp_ns, self.R_world_sensor @ R_target_sensor.T, noise)
-        return replace(self, registration=registration, state=replace(self.state, target=target))
+        return replace(self, registration=registration, state=self.state.with_target(target))
+
+    def in_world(self, R_world_chaser: Array) -> "Sample":
+        R_world_sensor = R_world_chaser @ self.state.T_world_chaser[:3, :3].T @ self.R_world_sensor
+        return Sample(self.registration, self.state.with_chaser_attitude(R_world_chaser), R_world_sensor)
 
 
 class Smoother:
@@ -72,29 +82,51 @@ class Smoother:
             for step, (state, T_target_sensor) in zip(steps, solved, strict=True)
         ]
 
-    def _analyse(self, samples: Sequence[Sample], health: Health, hint: MotionModel | None = None) -> Analysis:
-        states = [sample.state for sample in samples]
-        series = attitude_series([each.target for each in states], [each.gyro_drift for each in states], self._settings)
-        return analyse(Log(series), self._settings.inertia, health, hint)
+    def _fit(
+        self, samples: list[Sample], health: Health, kept: Collection[int] = (), hint: MotionModel | None = None
+    ) -> "FittedMotion":
+        """Of the samples whose stamps are `kept`, or of all. Their sensors are calibrated along with it."""
+        rows = np.flatnonzero([not kept or each.state.stamp_ns in kept for each in samples])
+        targets = [each.state.target for each in samples]
+        if not samples[0].state.inertial:
+            times, attitudes, covariances = (
+                np.array([getattr(targets[row], name) for row in rows])
+                for name in ("time", "R_world_body", "covariance")
+            )
+            log = Log(registered_attitudes(times, attitudes, covariances, self._settings, walks=False))
+            return FittedMotion(analyse(log, self._settings.inertia, health, hint), samples, None)
+        track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets)
+        found = SelfCalibration(track, self._settings, Evidence.none(), rows).run(self._history.calibration, hint)
+        if not found.calibration.agrees_with(self._history.calibration):
+            # The whole of it again, so that positions and velocities have the corrections too.
+            self._history = replayed(self._history, found.calibration, self._settings)
+            samples = self._navigated_again(samples)
+        self._history.recalibrate(found.calibration)
+        turned = [
+            each.in_world(attitude)
+            for each, attitude in zip(samples, track.chaser_attitudes(found.calibration), strict=True)
+        ]
+        analysis = analyse_fits(found.fits, found.log, self._settings.inertia, health)
+        return FittedMotion(analysis, turned, found.calibration)
+
+    def _navigated_again(self, samples: list[Sample]) -> list[Sample]:
+        again = self._navigate({each.state.stamp_ns: each.registration for each in samples})
+        return [new.seen_as(old.registration) for new, old in zip(again, samples, strict=True)]
 
 
 class FittedMotion:
-    """An analysis, read at each sample. The world is the graph's as it stood when the drift was `final_drift`."""
+    """An analysis, read at each sample."""
 
-    def __init__(self, analysis: Analysis, samples: Sequence[Sample], final_drift: Array) -> None:
-        self._samples = samples
+    def __init__(self, analysis: Analysis, samples: list[Sample], calibration: Calibration | None) -> None:
+        self.analysis, self.samples, self.calibration = analysis, samples, calibration
         times = np.array([sample.state.time for sample in samples])
         self._motion: dict[int, tuple[Attitude, Rate]] = {}
-        # Takes the gyro's fitted drift out of the graph's world.
-        self._corrections = np.tile(np.eye(3), (len(samples), 1, 1))
         for stretch in analysis.stretches:
             rows = np.flatnonzero((times >= stretch.span[0]) & (times <= stretch.span[1]))
-            rows = rows[_borne_out(stretch.motion, [samples[row].state for row in rows.tolist()], final_drift)]
+            rows = rows[_borne_out(stretch.motion, [samples[row].state.target for row in rows.tolist()])]
             if len(rows) < min(_FEWEST_FITTED, len(samples)):
                 continue
             predicted = stretch.motion.predict(times[rows])
-            drifts = np.array([samples[row].state.gyro_drift for row in rows.tolist()]) - final_drift
-            self._corrections[rows] = so3_exp(-drifts @ stretch.fit.biases[0])
             for row, attitude, rate, spread in zip(
                 rows.tolist(), predicted.attitudes, predicted.rates, predicted.covariances, strict=True
             ):
@@ -104,40 +136,39 @@ class FittedMotion:
     @property
     def coverage(self) -> float:
         """The share of the samples that a torque-free motion explains."""
-        return len(self._motion) / len(self._samples)
+        return len(self._motion) / len(self.samples)
 
-    def registrations(self) -> list[Registration]:
-        """Each at its fitted attitude, where a torque-free motion holds."""
+    def posed(self) -> list[Sample]:
+        """Each registered at its fitted attitude, where a torque-free motion holds."""
         return [
-            given_attitude(
-                sample.registration, self._motion[row][0].R_world_body.T @ correction @ sample.R_world_sensor
+            replace(
+                each, registration=given_attitude(each.registration, fitted[0].R_world_body.T @ each.R_world_sensor)
             )
-            if row in self._motion
-            else sample.registration
-            for row, (sample, correction) in enumerate(zip(self._samples, self._corrections, strict=True))
+            if (fitted := self._motion.get(row))
+            else each
+            for row, each in enumerate(self.samples)
         ]
 
-    def estimates(self, placed: Sequence[NavigationState]) -> list[Estimate]:
+    def estimates(self, placed: Sequence[Sample]) -> list[Estimate]:
         """The fitted motion, with the chaser's position and velocity from `placed`."""
-        measured = [sample.state.target for sample in self._samples]
+        measured = [sample.state.target for sample in self.samples]
         unfitted = smooth_rates(measured) if len(self._motion) < len(measured) else []
         estimates = []
-        for row, (sample, state) in enumerate(zip(self._samples, placed, strict=True)):
-            attitude, rate = self._motion.get(row) or (measured[row], unfitted[row])
-            turned = state.with_chaser_attitude(self._corrections[row] @ sample.state.T_world_chaser[:3, :3])
-            drift_sigma = 0.0 if row in self._motion else sample.registration.status.drift_sigma
+        for row, (sample, place) in enumerate(zip(self.samples, placed, strict=True)):
+            turned = place.state.with_chaser_attitude(sample.state.T_world_chaser[:3, :3])
+            if row in self._motion:
+                (attitude, rate), drift_sigma = self._motion[row], 0.0
+            else:
+                attitude, rate = measured[row], with_calibration_error(unfitted[row], turned.raw)
+                drift_sigma = sample.registration.status.drift_sigma
             estimates.append(Estimate(replace(turned, target=attitude), rate, drift_sigma))
         return estimates
 
 
-def _borne_out(motion: MotionModel, states: Sequence[NavigationState], final_drift: Array) -> slice:
+def _borne_out(motion: MotionModel, attitudes: Sequence[Attitude]) -> slice:
     """From the first sample that agrees with the motion to the last. One between them that does not is an outlier."""
-    fitted = motion.predict(np.array([each.time for each in states])).attitudes
-    angles = angle_between(fitted, np.array([each.target.R_world_body for each in states]))
-    variances = [
-        np.sum((each.gyro_drift - final_drift) ** 2)
-        + (0.0 if each.target.covariance is None else each.target.covariance.trace())
-        for each in states
-    ]
+    fitted = motion.states(np.array([each.time for each in attitudes]))[0]
+    angles = angle_between(fitted, np.array([each.R_world_body for each in attitudes]))
+    variances = [0.0 if each.covariance is None else each.covariance.trace() for each in attitudes]
     agreeing = np.flatnonzero(angles < np.maximum(_STRAY_ANGLE, _STRAY_SIGMAS * np.sqrt(variances)))
     return slice(agreeing[0], agreeing[-1] + 1) if len(agreeing) else slice(0)

@@ -8,7 +8,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.rates.unknown import is_known
-from tumblest_ros.records import Attitude, Estimate, Rate, Stamped
+from tumblest_ros.records import Estimate, Rate, Stamped
 
 COLUMNS = (
     "time",
@@ -50,9 +50,7 @@ class Trajectory:
             target_rate=np.reshape(
                 [each.angular_velocity if is_known(each) else [np.nan] * 3 for each in rates], (-1, 3)
             ),
-            attitude_sigma=np.hypot(
-                _sigmas(state.target for state in states), [each.drift_sigma for each in estimates]
-            ),
+            attitude_sigma=np.array([each.attitude_sigma for each in estimates]),
             rate_sigma=_sigmas(rates),
             position_sigma=np.sqrt([np.trace(state.chaser_covariance[3:, 3:]) for state in states]),
             track_ids=[state.track_id for state in states],
@@ -81,5 +79,5 @@ class Trajectory:
         return table
 
 
-def _sigmas(records: Iterable[Attitude | Rate]) -> Array:
+def _sigmas(records: Iterable[Rate]) -> Array:
     return np.sqrt([np.nan if record.covariance is None else np.trace(record.covariance) for record in records])

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.rates.adaptive import AdaptiveFilter
 from tumblest_ros.rates.mmekf import Mmekf
 from tumblest_ros.rates.unknown import unknown_rate
-from tumblest_ros.records import Attitude, Rate
+from tumblest_ros.records import Attitude, Rate, RawAttitude
 from tumblest_ros.settings.rates import RateSettings
 
 
@@ -23,9 +24,21 @@ class RateStage:
     def reset(self) -> None:
         self._filter: AdaptiveFilter | Mmekf | None = None
         self._stamp_ns = 0
+        # The filter's world stays as it was when a new mount makes the published attitudes jump.
+        self._R_filter_world, self._mount = np.eye(3), np.zeros(3)
 
-    def update(self, attitude: Attitude) -> Rate | None:
+    def update(self, attitude: Attitude, raw: RawAttitude | None = None) -> Rate | None:
         """None for a sample that cannot be used. The first gives zero, with a covariance that says so."""
+        if raw is None:
+            return self._filtered(attitude)
+        if (raw.applied.mount != self._mount).any():
+            undo = so3_exp(self._mount) @ so3_exp(-raw.applied.mount)
+            self._R_filter_world = self._R_filter_world @ raw.R_world_chaser @ undo @ raw.R_world_chaser.T
+            self._mount = raw.applied.mount
+        rate = self._filtered(replace(attitude, R_world_body=self._R_filter_world @ attitude.R_world_body))
+        return rate and with_calibration_error(rate, raw)
+
+    def _filtered(self, attitude: Attitude) -> Rate | None:
         if not np.isfinite(attitude.R_world_body).all():
             self._health.note("attitude_not_finite", f"dropped an attitude with NaN or Inf at {attitude.time:.3f} s")
             return None
@@ -45,6 +58,14 @@ class RateStage:
         if outlier:
             self._health.note("attitude_outlier", f"the attitude at {attitude.time:.3f} s does not follow the motion")
         return rate
+
+
+def with_calibration_error(rate: Rate, raw: RawAttitude | None) -> Rate:
+    return (
+        rate
+        if raw is None or rate.covariance is None
+        else replace(rate, covariance=rate.covariance + raw.rate_covariance)
+    )
 
 
 def smooth_rates(attitudes: Sequence[Attitude]) -> list[Rate]:

@@ -2,11 +2,12 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, ImuSample
 from tumblest_ros.settings.robot import ImuSettings
@@ -46,6 +47,24 @@ class ImuSpan:
         """For each step, the squared noise density that stands for what its gap may hide, in gyro and accelerometer."""
         return (_UNSEEN_CHANGE * np.minimum(self.gaps, _UNSEEN_DURATION) / 4) ** 2 * self.gaps
 
+    def less_bias(self, bias: Array) -> "ImuSpan":
+        return replace(self, gyro=self.gyro - bias, final_rate=self.final_rate - bias)
+
+    def then(self, later: "ImuSpan") -> "ImuSpan":
+        """The two as one."""
+        steps, gyro, accel, gaps = (
+            np.concatenate([getattr(self, name), getattr(later, name)]) for name in ("steps", "gyro", "accel", "gaps")
+        )
+        return replace(later, steps=steps, gyro=gyro, accel=accel, gaps=gaps)
+
+    def rotation(self) -> tuple[Array, Array]:
+        """From the start to the end; and its integral over the time between."""
+        rotation, integral = np.eye(3), np.zeros((3, 3))
+        for step, increment in zip(self.steps, so3_exp(self.gyro * self.steps[:, None]), strict=True):
+            integral += step * rotation
+            rotation = rotation @ increment
+        return rotation, integral
+
     @property
     def angle_variance(self) -> float:
         """What the span's rotation is uncertain by, about each axis."""
@@ -57,6 +76,7 @@ class ImuBuffer:
         self._settings, self._health = settings, health
         gyro_scale = math.pi / 180 if settings.gyro_unit == "deg/s" else 1.0
         self._scale = np.repeat([gyro_scale, STANDARD_GRAVITY if settings.accel_unit == "g" else 1.0], 3)
+        self._offset = np.append(settings.gyro_offset, np.zeros(3))
         self._readings: list[list[float]] = []
         self.stamps_ns: list[int] = []
         self.frame_id: str | None = None
@@ -81,7 +101,9 @@ class ImuBuffer:
         """The span between two stamps, with readings interpolated to each step's middle. Older samples are let go."""
         stop = bisect.bisect_left(self.stamps_ns, end_ns) + 1
         times = (np.array(self.stamps_ns[:stop]) - end_ns) / NANOSECONDS
-        readings = ((np.array(self._readings[:stop]) * self._scale).reshape(-1, 3) @ R_chaser_imu.T).reshape(-1, 6)
+        readings = (
+            (np.array(self._readings[:stop]) * self._scale - self._offset).reshape(-1, 3) @ R_chaser_imu.T
+        ).reshape(-1, 6)
         self._forget(max(stop - _HISTORY, 0))
 
         start = (start_ns - end_ns) / NANOSECONDS

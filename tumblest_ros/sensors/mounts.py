@@ -1,13 +1,13 @@
 """Where the sensors sit on the chaser, from the settings or /tf_static."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import from_xyzw, rigid
+from tumblest_ros.geometry.rotations import from_xyzw, rigid, so3_exp
 from tumblest_ros.settings.robot import Mount, MountSettings
 
 _UNNAMED_CHASER_FRAME = "body"
@@ -19,6 +19,13 @@ class Mounts:
     T_chaser_sensor: Array
     # The identity where there is no IMU.
     T_chaser_imu: Array
+
+    def turned(self, rotation_vector: Array) -> "Mounts":
+        """With the sensor turned in its place, about the chaser's axes."""
+        if not rotation_vector.any():
+            return self
+        pose = rigid(so3_exp(rotation_vector) @ self.T_chaser_sensor[:3, :3], self.T_chaser_sensor[:3, 3])
+        return replace(self, T_chaser_sensor=pose)
 
 
 def resolve_mounts(settings: MountSettings, frames: FrameTree, sensor_frame: str, imu_frame: str | None) -> Mounts:

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from tumblest_ros.calibration import Calibration
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
@@ -52,6 +53,8 @@ class Synchronizer(Generic[ItemT]):
         self._newest_ns: int | None = None
         self._previous: Synchronized[ItemT] | None = None
         self._imu_runs_ahead = False
+        # It is applied to what is paired from now on.
+        self.calibration = Calibration.exact()
 
     def add_imu(self, sample: ImuSample) -> None:
         if self._settings.imu.use is False:
@@ -90,7 +93,7 @@ class Synchronizer(Generic[ItemT]):
             item = self._waiting[0]
             overdue = final or self._waiting[-1].stamp_ns - item.stamp_ns > self._wait_ns
             overdue = overdue or len(self._waiting) > _CAPACITY
-            if not (overdue or (self._imu_has_caught_up(item) and not self._poses.expected(item.stamp_ns))):
+            if not (overdue or (self._imu_has_caught_up(item) and not self._poses.expected(self._on_imu_clock(item)))):
                 return
             try:
                 self._previous = self._pair(item)
@@ -103,7 +106,7 @@ class Synchronizer(Generic[ItemT]):
 
     def _imu_has_caught_up(self, item: ItemT) -> bool:
         if self._imu.stamps_ns:
-            return self._imu.stamps_ns[-1] >= item.stamp_ns + self._lead_ns
+            return self._imu.stamps_ns[-1] >= self._on_imu_clock(item) + self._lead_ns
         return self._settings.imu.use is False or (self._previous is not None and self._previous.imu is None)
 
     def _pair(self, item: ItemT) -> Synchronized[ItemT]:
@@ -115,9 +118,13 @@ class Synchronizer(Generic[ItemT]):
         previous, has_imu = self._previous, bool(self._imu.stamps_ns)
         if previous and (previous.mounts.chaser_frame != mounts.chaser_frame or (previous.imu is not None) != has_imu):
             previous = None
-        start_ns = (previous.item if previous else item).stamp_ns
-        span = self._imu.take(start_ns, item.stamp_ns, mounts.T_chaser_imu[:3, :3]) if has_imu else None
-        return Synchronized(item, mounts, span, self._poses.at(item.stamp_ns), restart=previous is None)
+        start_ns, end_ns = self._on_imu_clock(previous.item if previous else item), self._on_imu_clock(item)
+        span = self._imu.take(start_ns, end_ns, mounts.T_chaser_imu[:3, :3]) if has_imu else None
+        span = span and span.less_bias(self.calibration.gyro_bias)
+        return Synchronized(item, mounts.turned(self.calibration.mount), span, self._poses.at(end_ns), previous is None)
+
+    def _on_imu_clock(self, item: ItemT) -> int:
+        return item.stamp_ns + round((self._settings.imu.delay + self.calibration.delay) * NANOSECONDS)
 
     def _require_imu_near(self, item: ItemT) -> None:
         """Once the two streams have met, a silent IMU is a gap. Until then, a scan far from it is of no use."""

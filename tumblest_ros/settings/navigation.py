@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from tumblest_ros.settings.section import Count, Positive, Section
 
@@ -14,3 +14,5 @@ class NavigationSettings(Section):
     """Standard deviation of the attitude on topics.chaser_pose, rad."""
     outside_position_noise: Positive = 0.02
     """Standard deviation of the position on topics.chaser_pose, m."""
+    calibrated: StrictBool = False
+    """Whether the gyro's bias, the sensor's mount and the stamps are known to be right. They are then not doubted."""

@@ -1,9 +1,9 @@
 """Settings that describe the chaser and its surroundings."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import StrictBool, ValidationInfo, field_validator
+from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
 from tumblest_ros.settings.section import NonNegative, Positive, Quaternion, Section, Vector
 
@@ -78,6 +78,10 @@ class ImuSettings(Section):
     """What the driver puts in angular_velocity."""
     accel_unit: Literal["m/s^2", "g"] = "m/s^2"
     """What the driver puts in linear_acceleration."""
+    gyro_offset: Vector = (0.0, 0.0, 0.0)
+    """A known bias, which is taken off every reading: rad/s, in the IMU's frame."""
+    delay: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """How much later the stamps of the IMU and of topics.chaser_pose are than the sensor's for one instant, s."""
     gyro_noise: Positive = 7e-5
     """White noise, rad/s/sqrt(Hz)."""
     accel_noise: Positive = 4e-4

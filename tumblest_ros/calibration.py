@@ -1,0 +1,79 @@
+"""What may be wrong with the chaser's own sensors: gyro bias, the sensor's mount rotation, and the IMU's delay."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+
+GYRO_BIAS, MOUNT, DELAY, SIZE = slice(0, 3), slice(3, 6), 6, 7
+# The sigma on each axis of the largest flaws that are allowed for:
+# a bias of 1 deg/s, a mount 10 degrees off, a delay of 0.2 s.
+WIDEST = np.repeat([math.radians(1) / math.sqrt(3), math.radians(10) / math.sqrt(3), 0.2], [3, 3, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Corrections to the settings, in the chaser's axes, and the covariance of their error.
+
+    The gyro reads `gyro_bias` too much. The sensor's axes are Exp(`mount`) R_chaser_sensor. The stamps of the IMU, and
+    of an outside pose, are `delay` later than the sensor's would be.
+    """
+
+    values: Array
+    covariance: Array
+
+    @classmethod
+    def exact(cls) -> "Calibration":
+        return cls(np.zeros(SIZE), np.zeros((SIZE, SIZE)))
+
+    @property
+    def gyro_bias(self) -> Array:
+        return self.values[GYRO_BIAS]
+
+    @property
+    def mount(self) -> Array:
+        return self.values[MOUNT]
+
+    @property
+    def delay(self) -> float:
+        return float(self.values[DELAY])
+
+    @property
+    def sigmas(self) -> Array:
+        return np.sqrt(self.covariance.diagonal())
+
+    @property
+    def root(self) -> Array:
+        """Columns whose sum, with unit Gaussian weights, is the error."""
+        variances, axes = np.linalg.eigh(self.covariance / np.outer(WIDEST, WIDEST))
+        return WIDEST[:, None] * axes * np.sqrt(np.maximum(variances, 0))
+
+    def to_dict(self) -> dict[str, Array]:
+        """The `calibration` object of summary.json."""
+        parts: dict[str, slice | int] = {"gyro_bias": GYRO_BIAS, "mount_rotation": MOUNT, "delay": DELAY}
+        values = {name: self.values[part] for name, part in parts.items()}
+        return values | {f"{name}_sigma": self.sigmas[part] for name, part in parts.items()}
+
+    def agrees_with(self, other: "Calibration") -> bool:
+        """Whether the two make the same corrections."""
+        return bool((self.values == other.values).all())
+
+    def attitude_covariance(self, R_chaser_target: Array, chaser_rate: Array) -> Array:
+        """What its error adds to the target's attitude, about the target's axes, beside the world's drift."""
+        return self._carried(R_chaser_target.T @ np.column_stack([np.zeros((3, 3)), np.eye(3), chaser_rate]))
+
+    def rate_covariance(self, R_chaser_target: Array, chaser_rate: Array) -> Array:
+        """What its error adds to the target's rate."""
+        by_mount = np.cross(np.eye(3), chaser_rate)
+        return self._carried(R_chaser_target.T @ np.column_stack([-np.eye(3), by_mount, np.zeros(3)]))
+
+    def pose_covariance(self, position: Array, rate: Array) -> Array:
+        """What its error adds to the chaser's pose. Both are the chaser's, in its own axes."""
+        jacobian = np.zeros((6, SIZE))
+        jacobian[:3, DELAY], jacobian[3:, MOUNT] = rate, np.cross(position, np.eye(3))
+        return self._carried(jacobian)
+
+    def _carried(self, jacobian: Array) -> Array:
+        return jacobian @ self.covariance @ jacobian.T

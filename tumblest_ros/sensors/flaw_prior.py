@@ -1,0 +1,63 @@
+"""How likely each flaw of the chaser's sensors is, before and after the evidence.
+
+Each has a mixture of Gaussians for its prior, from "as the settings say" to the largest that is allowed for. A sound
+rig then keeps its settings, since the narrow part explains it best; and the axes that show vouch for those that do not.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import softmax
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import SIZE, WIDEST, Calibration
+from tumblest_ros.settings import Settings
+
+# The sigmas of the flawed parts, in units of the widest, and the chance of each. The rest is that of no flaw.
+_FLAWS, _CHANCE_OF_EACH = (1 / 16, 1 / 4, 1.0), 0.1
+# A mount and a delay that are right, in the same units.
+_EXACT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A Gaussian likelihood of the calibration x, in units of WIDEST: its logarithm is pull.x - x.information.x / 2."""
+
+    information: Array
+    pull: Array
+
+    @classmethod
+    def none(cls) -> "Evidence":
+        return cls(np.zeros((SIZE, SIZE)), np.zeros(SIZE))
+
+    def __add__(self, other: "Evidence") -> "Evidence":
+        return Evidence(self.information + other.information, self.pull + other.pull)
+
+    def posterior(self, settings: Settings) -> Calibration:
+        """The mean and covariance over every combination of the prior's parts."""
+        sigmas, chances = _prior_parts(settings)
+        scaled = sigmas[:, :, None] * self.information * sigmas[:, None] + np.eye(SIZE)
+        covariances = sigmas[:, :, None] * np.linalg.inv(scaled) * sigmas[:, None]
+        means = covariances @ self.pull
+        weights = softmax(np.log(chances) + (means @ self.pull - np.linalg.slogdet(scaled)[1]) / 2)
+        mean = weights @ means
+        covariance = np.tensordot(weights, covariances, 1) + ((means - mean).T * weights) @ (means - mean)
+        return Calibration(WIDEST * mean, covariance * np.outer(WIDEST, WIDEST))
+
+
+def prior_calibration(settings: Settings) -> Calibration:
+    return Evidence.none().posterior(settings)
+
+
+def _prior_parts(settings: Settings) -> tuple[Array, Array]:
+    """A row of sigmas for each combination, and its chance."""
+
+    def parts(sound: float, may_be_flawed: bool) -> list[tuple[float, float]]:
+        flaws = _FLAWS if may_be_flawed and not settings.navigation.calibrated else ()
+        return [(sound, 1 - _CHANCE_OF_EACH * len(flaws)), *((max(each, sound), _CHANCE_OF_EACH) for each in flaws)]
+
+    # Beside an outside attitude, the graph learns the bias by itself.
+    bias = parts(settings.imu.gyro_bias / WIDEST[0], not settings.topics.chaser_pose)
+    combinations = np.array(list(product(bias, parts(_EXACT, True), parts(_EXACT, True))))
+    return np.repeat(combinations[:, :, 0], [3, 3, 1], axis=1), combinations[:, :, 1].prod(axis=1)
