@@ -35,6 +35,8 @@
       outside_attitude_noise: 0.002
       # Standard deviation of the position on topics.chaser_pose, m.
       outside_position_noise: 0.02
+      # Whether the gyro's bias, the sensor's mount and the stamps are known to be right. They are then not doubted.
+      calibrated: false
 
     rates:
       # adaptive needs no tuning. daave is DAAVE with the MMEKF, as Almeida et al. give it.

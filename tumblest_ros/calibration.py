@@ -11,6 +11,12 @@ GYRO_BIAS, MOUNT, DELAY, SIZE = slice(0, 3), slice(3, 6), 6, 7
 # The sigma on each axis of the largest flaws that are allowed for:
 # a bias of 1 deg/s, a mount 10 degrees off, a delay of 0.2 s.
 WIDEST = np.repeat([math.radians(1) / math.sqrt(3), math.radians(10) / math.sqrt(3), 0.2], [3, 3, 1])
+_NOTABLE = 0.03
+_PARTS = {
+    "gyro bias": (GYRO_BIAS, "deg/s", math.degrees(1), 3),
+    "mount rotation": (MOUNT, "deg", math.degrees(1), 2),
+    "IMU delay": (slice(DELAY, SIZE), "ms", 1000.0, 1),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,22 @@ class Calibration:
         parts: dict[str, slice | int] = {"gyro_bias": GYRO_BIAS, "mount_rotation": MOUNT, "delay": DELAY}
         values = {name: self.values[part] for name, part in parts.items()}
         return values | {f"{name}_sigma": self.sigmas[part] for name, part in parts.items()}
+
+    def in_words(self) -> dict[str, str]:
+        """Each correction with its sigma, by name."""
+
+        def words(part: slice, unit: str, scale: float, digits: int) -> str:
+            values, sigmas = (
+                ", ".join(f"{scale * each:.{digits}f}" for each in row[part]) for row in (self.values, self.sigmas)
+            )
+            return f"{values} +- {sigmas} {unit}"
+
+        return {name: words(*layout) for name, layout in _PARTS.items()}
+
+    def flaws(self) -> list[str]:
+        """The names of the corrections that are beyond doubt, and larger than a sound rig's."""
+        clear = np.abs(self.values) > np.maximum(3 * self.sigmas, _NOTABLE * WIDEST)
+        return [name for name, (part, *_) in _PARTS.items() if clear[part].any()]
 
     def agrees_with(self, other: "Calibration") -> bool:
         """Whether the two make the same corrections."""

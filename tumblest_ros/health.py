@@ -20,6 +20,8 @@ class Health:
         self.faults: dict[str, Fault] = {}
         # The names of the faults that are ours, and not the input's.
         self.bugs: set[str] = set()
+        # What is worth showing beside the faults, by name.
+        self.readings: dict[str, str] = {}
 
     def note(self, name: str, detail: str) -> None:
         """Count one fault. `name` is a fixed word such as `imu_gap`; `detail` is a sentence about this case."""

@@ -64,7 +64,8 @@ class Pipeline:
         latest = self.estimates[-1]
         if self._fit is None or self._fit[0] is not latest:
             self._fit = latest, (inertia := self._inertia.fit())
-            self.navigation.set_calibration(self._inertia.calibration)
+            if self._inertia.calibration:
+                self.navigation.set_calibration(self._inertia.calibration)
             if inertia and inertia.motion:
                 self.registration.set_motion(latest.state.track_id, inertia.motion)
         return self._fit[1]

@@ -50,6 +50,10 @@
       gyro_unit: rad/s
       # What the driver puts in linear_acceleration: m/s^2 or g.
       accel_unit: m/s^2
+      # A known bias, which is taken off every reading: rad/s, in the IMU's frame.
+      gyro_offset: [0.0, 0.0, 0.0]
+      # How much later the stamps of the IMU and of topics.chaser_pose are than the sensor's for one instant, s.
+      delay: 0.0
       # White noise, rad/s/sqrt(Hz).
       gyro_noise: 7.0e-5
       # White noise, m/s^2/sqrt(Hz).

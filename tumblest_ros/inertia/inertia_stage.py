@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import Calibration
 from tumblest_ros.geometry.rotations import angle_between, transposed
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import analyse, analyse_fits
+from tumblest_ros.inertia.analysis import analyse
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
 from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import GYRO_BIAS_SIGMA, Attitudes, Gyro, Log
 from tumblest_ros.records import Attitude, Rate, RawAttitude
-from tumblest_ros.sensors.flaw_prior import Evidence, prior_calibration
+from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.settings import Settings
 
 # The samples kept of each kind. One is kept when the body has turned this far since the last, or after this long, s.
@@ -27,7 +28,7 @@ _REFIT_SHARE, _SOONEST, _LATEST = 0.1, 3.0, 30.0
 # The model is stale when this many kept attitudes in a row miss it by this many sigmas, and by this much, rad.
 _STALE_RUN, _STALE_SIGMAS, _STALE_ANGLE = 3, 5.0, math.radians(1.5)
 # Where nothing else asks for fits, one is made for the calibration's sake after this share of the time seen.
-_CALIBRATION_SHARE = 0.3
+_CALIBRATION_SHARE = 0.25
 
 
 class _Kept(NamedTuple):
@@ -41,7 +42,8 @@ class InertiaStage:
 
     def __init__(self, settings: Settings, health: Health) -> None:
         self._settings, self._health = settings, health
-        self.calibration = prior_calibration(settings)
+        # None until raw attitudes have been fitted.
+        self.calibration: Calibration | None = None
         # Of the calibration, from the tracks before this one, and from this one.
         self._earlier = self._evidence = Evidence.none()
         self.reset()
@@ -87,7 +89,7 @@ class InertiaStage:
 
     def calibration_due(self) -> bool:
         calibrates = bool(self._attitudes) and self._attitudes[-1].raw is not None
-        wait = max(_CALIBRATION_SHARE * (self._newest - self._first), 2 * _SOONEST)
+        wait = max(_CALIBRATION_SHARE * (self._newest - self._first), _SOONEST)
         return calibrates and self._newest - self._fitted >= wait
 
     def fit(self) -> InertiaEstimate | None:
@@ -98,8 +100,8 @@ class InertiaStage:
         hint = self._estimate.motion if self._estimate else None
         if raw := [(each.raw, each.attitude) for each in kept if each.raw]:
             track = RawTrack.of(*zip(*raw, strict=True))
-            found = SelfCalibration(track, self._settings, self._earlier, slice(None)).run(self.calibration, hint)
-            estimate = analyse_fits(found.fits, found.log, self._settings.inertia, self._health).estimate
+            found = SelfCalibration(track, self._settings, self._earlier, slice(None)).run(raw[-1][0].applied, hint)
+            estimate = found.analyse(self._settings, self._health).estimate
             self.calibration, self._evidence = found.calibration, found.evidence if found.fits else self._evidence
             corrected = zip(raw, track.target_attitudes(found.calibration), strict=True)
             attitudes = [replace(published, R_world_body=attitude) for (_, published), attitude in corrected]

@@ -6,11 +6,15 @@ import numpy as np
 
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.calibration import WIDEST, Calibration
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.analysis import Analysis, analyse_fits
+from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.fitting import Fit
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack
 from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, fit_whole, peel_stretches
+from tumblest_ros.inertia.turned_mount import describe_turned_mount, find_turned_mount
 from tumblest_ros.inertia.uncertainty import bias_likelihood
 from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.settings import Settings
@@ -28,6 +32,18 @@ class Calibrated:
     log: Log
     # Of the torque-free stretches.
     fits: list[Fit]
+    # Why no small correction will do.
+    doubt: str = ""
+
+    def analyse(self, settings: Settings, health: Health) -> Analysis:
+        """It also tells `health` of the flaws."""
+        health.readings = words = self.calibration.in_words()
+        if self.doubt:
+            health.note("mount_turned", self.doubt)
+            return Analysis(InertiaEstimate("undetermined", unobservable=self.doubt), [], self.log)
+        if flaws := [f"{name} of {words[name]}" for name in self.calibration.flaws()]:
+            health.note("miscalibrated", f"the chaser's sensors are corrected for: {'; '.join(flaws)}")
+        return analyse_fits(self.fits, self.log, settings.inertia, health)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +64,8 @@ class SelfCalibration:
             if whole is None and remaining and (free := self._fit_freely(calibration, hint)):
                 calibration, hint = replace(calibration, values=calibration.values + WIDEST * free.biases), free.model
                 continue
+            if whole is None and (swap := self._turned_mount()) is not None:
+                return Calibrated(start, Evidence.none(), log, [], describe_turned_mount(swap))
             fits = [whole] if whole else peel_stretches(log)
             if not fits:
                 calibration = start
@@ -69,6 +87,9 @@ class SelfCalibration:
         if self.settings.navigation.calibrated:
             return None
         return fit_whole(self.track.free_log(calibration, self.settings, self.rows), hint)
+
+    def _turned_mount(self) -> Array | None:
+        return None if self.settings.navigation.calibrated else find_turned_mount(self.track, self.settings, self.rows)
 
     def _evidence(self, fits: list[Fit], calibration: Calibration) -> Evidence:
         free, present = self.track.free_log(calibration, self.settings, self.rows), calibration.values / WIDEST

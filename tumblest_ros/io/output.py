@@ -16,7 +16,16 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.settings.section import Section
 
 _MANIFEST = ".tumblest"
-INSPECTION_FILES = ("states.csv", "smoothed.csv", "summary.json", "model.ply", "mesh.ply", "params.yaml", "report.html")
+INSPECTION_FILES = (
+    "states.csv",
+    "smoothed.csv",
+    "summary.json",
+    "model.ply",
+    "mesh.ply",
+    "params.yaml",
+    "calibrated.yaml",
+    "report.html",
+)
 INSPECTION_EXTRAS = ("estimates.mcap", "chaser.tum", "target.tum", "tracks.csv")
 # The files that mark long work, which another command must not rob of its summary, settings or report.
 _LONG_WORK = {"states.csv": "an inspection", "runs.csv": "a campaign"}
@@ -70,11 +79,11 @@ class OutputFolder:
     def write_json(self, name: str, content: Mapping[str, Any]) -> None:
         self.write_bytes(name, (format_json(content) + "\n").encode())
 
-    def write_settings(self, settings: Section) -> None:
+    def write_settings(self, settings: Section, name: str = "params.yaml") -> None:
         text, yaml = io.BytesIO(), YAML(pure=True)
         yaml.default_flow_style = None
         yaml.dump(settings.model_dump(mode="json", exclude_none=True), text)
-        self.write_bytes("params.yaml", text.getvalue())
+        self.write_bytes(name, text.getvalue())
 
     def _replace(self, name: str, content: bytes) -> None:
         partial = self.path / f".{name}.{os.getpid()}.partial"

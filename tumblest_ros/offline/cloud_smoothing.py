@@ -47,7 +47,7 @@ class CloudSmoother(Smoother):
             seen, placed = fitted.samples, self._navigate({})
         posed = [each.registration for each in seen]
         surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points).confirmed()
-        return Smoothed(fitted.estimates(placed), fitted.analysis.estimate, posed, *surface, fitted.calibration)
+        return Smoothed(fitted.estimates(placed), fitted.analysis.estimate, posed, *surface, self._mounts)
 
     def _refine(self, samples: list[Sample]) -> FittedMotion:
         fitted = self._fit(samples, Health(quiet=True), self._clouds)

@@ -76,6 +76,8 @@ class Inspection:
         self._note_other_tracks(history)
         doubt = self._doubt(history)
         smoothed = self._smoother(history).run()
+        if turned := self.health.faults.get("mount_turned"):
+            doubt = doubt or turned.detail
         if not doubt:
             return smoothed
         self.health.note("track_doubtful", doubt)

@@ -9,6 +9,7 @@ from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.output import INSPECTION_EXTRAS, INSPECTION_FILES, OutputFolder
 from tumblest_ros.io.ply import mesh_ply, points_ply
 from tumblest_ros.io.summary import summary
+from tumblest_ros.offline.corrected_settings import corrected_settings
 from tumblest_ros.offline.exports import mcap_bytes, tum_files
 from tumblest_ros.offline.feature_tracks import TRACK_COLUMNS, feature_tracks, with_stereo_camera
 from tumblest_ros.offline.inspection import Inspection
@@ -55,6 +56,9 @@ class ResultsFolder(OutputFolder):
         if shape:
             self.write_bytes("mesh.ply", mesh_ply(shape.vertices, shape.triangles))
             self.write_json("summary.json", _describe(inspection, smoothed, shape))
+        if smoothed.calibration and not smoothed.doubt:
+            corrected = corrected_settings(inspection.settings, smoothed.calibration, smoothed.mounts)
+            self.write_settings(corrected, "calibrated.yaml")
         if self._mcap:
             self.write_bytes(_MCAP, mcap_bytes(smoothed))
         if self._tum:

@@ -11,7 +11,7 @@ from tumblest_ros.calibration import Calibration
 from tumblest_ros.frontends.cloud.refinement import given_attitude
 from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import Analysis, analyse, analyse_fits
+from tumblest_ros.inertia.analysis import Analysis, analyse
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
@@ -22,6 +22,7 @@ from tumblest_ros.navigation.navigator import replayed
 from tumblest_ros.rates.rate_stage import smooth_rates, with_calibration_error
 from tumblest_ros.records import Attitude, Estimate, NavigationState, Rate, Registration
 from tumblest_ros.sensors.flaw_prior import Evidence
+from tumblest_ros.sensors.mounts import Mounts
 from tumblest_ros.settings import Settings
 
 # A motion has eleven unknowns, so it comes near a few samples by chance. Those keep their measured attitudes.
@@ -39,10 +40,16 @@ class Smoothed:
     # In the target frame. A single camera's lengths have an unknown unit.
     surface_points: Array
     surface_normals: Array
-    # None where the world is not inertial.
-    calibration: Calibration | None
+    # As calibrated.
+    mounts: Mounts
     # Why none of this should be relied on.
     doubt: str = ""
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """None where the world is not inertial."""
+        raw = self.estimates[-1].state.raw
+        return raw.applied if raw else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +77,10 @@ class Smoother:
     def __init__(self, history: History, settings: Settings, health: Health) -> None:
         self._history, self._settings, self._health = history, settings, health
 
+    @property
+    def _mounts(self) -> Mounts:
+        return self._history.steps[-1].mounts
+
     def _navigate(self, registrations: dict[int, Registration], fix: ComFix | None = None) -> list[Sample]:
         steps = [step for step in self._history.steps if step.registration.tracking]
         solved = smooth(self._history, registrations, self._settings, fix)
@@ -94,7 +105,7 @@ class Smoother:
                 for name in ("time", "R_world_body", "covariance")
             )
             log = Log(registered_attitudes(times, attitudes, covariances, self._settings, walks=False))
-            return FittedMotion(analyse(log, self._settings.inertia, health, hint), samples, None)
+            return FittedMotion(analyse(log, self._settings.inertia, health, hint), samples)
         track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets)
         found = SelfCalibration(track, self._settings, Evidence.none(), rows).run(self._history.calibration, hint)
         if not found.calibration.agrees_with(self._history.calibration):
@@ -106,8 +117,7 @@ class Smoother:
             each.in_world(attitude)
             for each, attitude in zip(samples, track.chaser_attitudes(found.calibration), strict=True)
         ]
-        analysis = analyse_fits(found.fits, found.log, self._settings.inertia, health)
-        return FittedMotion(analysis, turned, found.calibration)
+        return FittedMotion(found.analyse(self._settings, health), turned)
 
     def _navigated_again(self, samples: list[Sample]) -> list[Sample]:
         again = self._navigate({each.state.stamp_ns: each.registration for each in samples})
@@ -117,8 +127,8 @@ class Smoother:
 class FittedMotion:
     """An analysis, read at each sample."""
 
-    def __init__(self, analysis: Analysis, samples: list[Sample], calibration: Calibration | None) -> None:
-        self.analysis, self.samples, self.calibration = analysis, samples, calibration
+    def __init__(self, analysis: Analysis, samples: list[Sample]) -> None:
+        self.analysis, self.samples = analysis, samples
         times = np.array([sample.state.time for sample in samples])
         self._motion: dict[int, tuple[Attitude, Rate]] = {}
         for stretch in analysis.stretches:

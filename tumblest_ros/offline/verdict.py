@@ -30,6 +30,10 @@ def inspection_verdict(results: Results) -> list[str]:
         lines.append("A single camera shows no scale, so lengths are left empty.")
     if results.shape:
         lines.append(_shape_verdict(results.shape, results))
+    if smoothed.calibration and (flaws := smoothed.calibration.flaws()):
+        lines.append(
+            f"The chaser's sensors were corrected for {' and '.join(flaws)}; calibrated.yaml has the settings."
+        )
     if not state.inertial:
         lines.append("There is no IMU, so attitudes and rates are relative to the sensor.")
     if "scan_times_unknown" in inspection.health.faults:

@@ -29,9 +29,7 @@ class RateStage:
 
     def update(self, attitude: Attitude, raw: RawAttitude | None = None) -> Rate | None:
         """None for a sample that cannot be used. The first gives zero, with a covariance that says so."""
-        if raw is None:
-            return self._filtered(attitude)
-        if (raw.applied.mount != self._mount).any():
+        if raw and (raw.applied.mount != self._mount).any():
             undo = so3_exp(self._mount) @ so3_exp(-raw.applied.mount)
             self._R_filter_world = self._R_filter_world @ raw.R_world_chaser @ undo @ raw.R_world_chaser.T
             self._mount = raw.applied.mount

@@ -9,8 +9,9 @@ from tf2_msgs.msg import TFMessage
 
 import tumblest_ros.msg as msg
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import GYRO_BIAS
 from tumblest_ros.geometry.rotations import inverse, rigid
-from tumblest_ros.records import Attitude, Link, NavigationState, Rate, Registration
+from tumblest_ros.records import Attitude, Link, NavigationState, Rate, RawAttitude, Registration
 from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros.table import Frames
 
@@ -150,6 +151,7 @@ def read_rate(message: msg.TargetRate) -> Rate:
 def chaser_odometry(state: NavigationState, rate_variance: float, frames: Frames) -> Odometry:
     R_chaser_world = state.T_world_chaser[:3, :3].T
     velocity_covariance = R_chaser_world @ state.chaser_velocity_covariance @ R_chaser_world.T
+    bias = state.raw.applied.covariance[GYRO_BIAS, GYRO_BIAS] if state.raw and rate_variance else 0.0
     return Odometry(
         header=ros.header(state.stamp_ns, frames.world),
         child_frame_id=state.chaser_frame_id,
@@ -157,15 +159,18 @@ def chaser_odometry(state: NavigationState, rate_variance: float, frames: Frames
         twist=ros.twist_with_covariance(
             R_chaser_world @ state.chaser_velocity,
             state.chaser_angular_velocity,
-            ros.two_blocks(velocity_covariance, rate_variance * np.eye(3)),
+            ros.two_blocks(velocity_covariance, rate_variance * np.eye(3) + bias),
         ),
     )
 
 
-def target_odometry(attitude: Attitude, rate: Rate, gyro_drift: Array, frames: Frames) -> Odometry:
-    """Position and velocity are zero by the world's definition. The covariance includes the world's drift."""
+def target_odometry(
+    attitude: Attitude, rate: Rate, gyro_drift: Array, raw: RawAttitude | None, frames: Frames
+) -> Odometry:
+    """Position and velocity are zero by the world's definition. The covariance includes drift and calibration."""
     drift = attitude.R_world_body.T @ gyro_drift
-    covariance = ros.two_blocks(attitude.covariance, None) + ros.two_blocks(drift @ drift.T, None)
+    shared = drift @ drift.T + (raw.attitude_covariance if raw else 0.0)
+    covariance = ros.two_blocks(attitude.covariance, None) + ros.two_blocks(shared, None)
     return Odometry(
         header=ros.header(attitude.stamp_ns, frames.world),
         child_frame_id=frames.target_com,

@@ -29,7 +29,7 @@ class Reporter:
         recent = self._recent_faults()
         problems = [*self._silences(), *recent.values()]
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
-        values = {f"received {source.topic}": str(source.count) for source in self._inputs}
+        values = {f"received {source.topic}": str(source.count) for source in self._inputs} | self._health.readings
         for name, fault in self._health.faults.copy().items():
             values |= {name: str(fault.count), f"{name} detail": fault.detail}
         status = DiagnosticStatus(

@@ -11,8 +11,9 @@ from std_srvs.srv import Trigger
 
 import tumblest_ros.msg as msg
 from tumblest_ros.inertia.inertia_stage import InertiaStage
-from tumblest_ros.records import Attitude, Rate
+from tumblest_ros.records import Attitude, Rate, RawAttitude
 from tumblest_ros.ros import conversion, geometry, qos, table
+from tumblest_ros.ros.calibration import RawAttitudes, calibration_message
 from tumblest_ros.ros.cooperative import Tracks, decode_gyro
 from tumblest_ros.ros.host import Host
 from tumblest_ros.ros.inertia_conversion import inertia_message, prediction, void_message
@@ -31,6 +32,7 @@ class _Sample(NamedTuple):
     attitude: Attitude | None
     rate: Rate
     target: msg.TargetAttitude
+    raw: RawAttitude | None = None
 
 
 class InertiaNode:
@@ -51,6 +53,8 @@ class InertiaNode:
         self._outside_attitudes = bool(settings.topics.target_attitude)
         self._estimates = host.create_publisher(msg.TargetInertia, table.TARGET_INERTIA, qos.latched())
         self._resets = host.create_publisher(Empty, table.RESET_EVENT, qos.reliable(1))
+        self._calibrations = host.create_publisher(msg.Calibration, table.CALIBRATION, qos.latched())
+        self._raw = RawAttitudes(host)
         self._gyro_tracks = Tracks("gyro", host.health, self._on_gyro)
         if topic := settings.topics.target_imu:
             host.listen([Imu], topic, decoded(decode_gyro, host.health, self._gyro_tracks.add), qos.IMU_DEPTH)
@@ -63,7 +67,8 @@ class InertiaNode:
 
     def _on_rate(self, message: msg.TargetRate) -> None:
         rate = conversion.read_rate(message)
-        self._queue(_Sample(conversion.read_attitude(rate.stamp_ns, message.target), rate, message.target))
+        attitude = conversion.read_attitude(rate.stamp_ns, message.target)
+        self._queue(_Sample(attitude, rate, message.target, self._raw.at(rate.stamp_ns)))
 
     def _on_status(self, status: msg.TrackStatus) -> None:
         if self._doubt and status.track_id != self._track_id:
@@ -111,7 +116,7 @@ class InertiaNode:
                         fed_track_id = sample.target.track_id
                         self._stage.reset()
                     drift = None if self._outside_attitudes else geometry.read_matrix(sample.target.gyro_drift)
-                    self._stage.add(sample.attitude, sample.rate, drift)
+                    self._stage.add(sample.attitude, sample.rate, drift, sample.raw)
                 if sample and self._stage.fit_due():
                     self._fit(sample)
             except Exception as error:
@@ -119,6 +124,8 @@ class InertiaNode:
 
     def _fit(self, newest: _Sample) -> None:
         estimate = self._stage.fit()
+        if newest.raw and self._stage.calibration:
+            self._calibrations.publish(calibration_message(self._stage.calibration, newest.rate.stamp_ns))
         with self._lock:
             if estimate and newest.target.track_id == self._track_id:
                 self._publish(inertia_message(estimate, newest.rate.stamp_ns, newest.target, self._frames))

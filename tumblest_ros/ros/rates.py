@@ -6,6 +6,7 @@ import tumblest_ros.msg as msg
 from tumblest_ros.rates.rate_stage import RateStage
 from tumblest_ros.records import Attitude
 from tumblest_ros.ros import conversion, geometry, qos, table
+from tumblest_ros.ros.calibration import RawAttitudes
 from tumblest_ros.ros.cooperative import Tracks, decode_attitude
 from tumblest_ros.ros.host import Host
 from tumblest_ros.ros.sensors import POSE_TYPES, decoded
@@ -20,6 +21,7 @@ class RateNode:
         self._track_id: int | None = None
         self._rates = host.create_publisher(msg.TargetRate, table.TARGET_RATE, qos.reliable(qos.STATE_DEPTH))
         self._odometry = host.create_publisher(Odometry, table.TARGET_ODOMETRY, qos.reliable(qos.STATE_DEPTH))
+        self._raw = RawAttitudes(host)
         if topic := settings.topics.target_attitude:
             tracks = Tracks("attitude", host.health, self._on_attitude)
             host.listen(POSE_TYPES, topic, decoded(decode_attitude, host.health, tracks.add), qos.IMU_DEPTH)
@@ -38,9 +40,10 @@ class RateNode:
         if target.track_id != self._track_id:
             self._track_id = target.track_id
             self._stage.reset()
-        if rate := self._stage.update(attitude):
+        raw = self._raw.at(attitude.stamp_ns)
+        if rate := self._stage.update(attitude, raw):
             drift = geometry.read_matrix(target.gyro_drift)
-            self._odometry.publish(conversion.target_odometry(attitude, rate, drift, self._frames))
+            self._odometry.publish(conversion.target_odometry(attitude, rate, drift, raw, self._frames))
             self._rates.publish(conversion.rate_message(rate, target, self._frames))
 
 

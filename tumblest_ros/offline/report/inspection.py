@@ -34,6 +34,7 @@ def inspection_report(source: str, results: Results, truth: TruthSource | None) 
         polhode_section(smoothed.inertia, settled, whole.target_rate),
         rates_section(live.times, settled, whole.times, whole.target_rate),
         _tracking_section(inspection, live),
+        *_calibration_section(smoothed),
         *prediction_section(smoothed.inertia),
         *([_errors_section(live, whole, truth)] if truth else []),
     ]
@@ -91,8 +92,21 @@ def _tracking_section(inspection: Inspection, live: Trajectory) -> Section:
         ],
         "sigma, deg": [Curve("tracked", live.times - live.times[0], np.degrees(live.attitude_sigma), COLOURS[2], True)],
     }
-    caption = "How much of each scan lay on the known target, and how well it alone gave the attitude."
+    caption = "How much of each scan lay on the known target, and the live attitude's sigma."
     return Section("Tracking", caption, panels(SINCE_START, rows))
+
+
+def _calibration_section(smoothed: Smoothed) -> list[Section]:
+    if (calibration := smoothed.calibration) is None:
+        return []
+    rows = [
+        [name, words, "yes" if name in calibration.flaws() else "no"] for name, words in calibration.in_words().items()
+    ]
+    caption = (
+        "The corrections under which the target moves most like a rigid body, about the chaser's x, y and z, with one "
+        "sigma. A wide sigma means that the chaser did not turn enough to show it; it is part of every sigma stated."
+    )
+    return [Section("The chaser's own sensors", caption, table=[["", "correction", "beyond doubt"], *rows])]
 
 
 def _errors_section(live: Trajectory, whole: Trajectory, truth: TruthSource) -> Section:
