@@ -32,6 +32,8 @@ def inspect(name, scene=None, settings=None, alter=None):
     live, whole = inspection.live_trajectory(smoothed), Trajectory.of(smoothed.estimates)
     return SimpleNamespace(
         simulation=simulation,
+        settings=inspection.settings,
+        paths=(live, whole),
         smoothed=smoothed,
         faults=inspection.health.faults,
         registrations=inspection.pipeline.registrations,

@@ -30,6 +30,10 @@ class Health:
             _log.warning("%s", detail)
         self.faults[name] = Fault(earlier.count + 1 if earlier else 1, detail)
 
+    def withdraw(self, name: str) -> None:
+        """Forget a fault that has since been explained."""
+        self.faults.pop(name, None)
+
     def note_bug(self, name: str, consequence: str, error: Exception) -> None:
         """Count an exception that a node has survived. It is logged with its traceback, unless it repeats the last."""
         earlier, detail = self.faults.get(name), f"{consequence} after a bug: {type(error).__name__}: {error}"

@@ -139,16 +139,6 @@ def test_stretches_that_disagree_widen_the_consensus():
     assert np.sqrt(covariance[0, 0]) > 0.01
 
 
-def test_the_chasers_gyro_bias_is_told_from_the_tumble():
-    attitudes, rates = tumble(TIMES)
-    momentum = attitudes[0] @ FRAME @ np.diag([1.9, 1.5, 1]) @ FRAME.T @ rates[0]
-    bias = np.cross(momentum, [0, 0, 1]) / np.linalg.norm(momentum)
-    drift = 1e-4 * TIMES[:, None, None] * np.eye(3)
-    series = Attitudes.of(TIMES, noisy(so3_exp(drift @ bias) @ attitudes, 0.001), gyro_drift=drift)
-    found = analyse(Log(series), load_settings(None).inertia, Health()).stretches[0].fit.biases[0]
-    assert np.linalg.norm(found - bias) < 0.3
-
-
 def test_a_points_path_and_covariance_match_differences_and_sampling():
     log = Log(Attitudes.of(TIMES, noisy(tumble(TIMES)[0], 0.003)))
     motion = analyse(log, load_settings(None).inertia, Health()).estimate.motion

@@ -75,7 +75,7 @@ def test_the_chasers_twist_is_in_its_own_frame():
 
 def test_the_targets_odometry_counts_the_worlds_drift():
     target, drift = state().target, state().gyro_drift
-    odometry = conversion.target_odometry(target, Rate(STAMP, np.ones(3), spread(3)), drift, FRAMES)
+    odometry = conversion.target_odometry(target, Rate(STAMP, np.ones(3), spread(3)), drift, None, FRAMES)
     expected = target.R_world_body @ target.covariance @ target.R_world_body.T + drift @ drift.T
     np.testing.assert_allclose(odometry.pose.covariance.reshape(6, 6)[3:, 3:], expected)
     np.testing.assert_allclose(odometry.twist.covariance.reshape(6, 6)[3:, 3:], spread(3))

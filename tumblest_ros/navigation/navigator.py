@@ -81,6 +81,10 @@ class Navigator:
         self._begin_graph(past[0], attitude)
         for inputs in past:
             self._extend_graph(inputs, Health(quiet=True))
+        # Our own flaws may have been their cause.
+        self._health.withdraw("imu_inconsistent")
+        if not self._impulses:
+            self._health.withdraw("target_pushed")
 
     def _begin_graph(self, first: Synchronized[Registration], attitude: Array) -> None:
         outside = first.chaser_pose
