@@ -1,0 +1,127 @@
+"""The chaser's own flaws are found on the target's motion, and what is not found is in the sigmas."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from inspections import inspect, median_deg
+from scipy.integrate import cumulative_trapezoid
+from scipy.spatial.transform import Rotation
+
+from tumblest_ros.calibration import WIDEST, Calibration
+from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, so3_log, to_xyzw, transposed
+from tumblest_ros.inertia.raw_track import RawTrack
+from tumblest_ros.offline.corrected_settings import corrected_settings
+from tumblest_ros.records import ImuSample
+from tumblest_ros.sensors.flaw_prior import Evidence, prior_calibration
+from tumblest_ros.settings import Settings
+from tumblest_ros.sim.scenario.chaser import Mounts
+
+SCENE = {"duration": 60.0, "chaser.period": 54.0, "target.rate_dps": (4.0, 7.0, 8.0)}
+R_CHASER_SENSOR, R_CHASER_IMU = (from_xyzw(each.xyzw) for each in (Mounts().sensor, Mounts().imu))
+
+
+def flawed(bias_dps=(0, 0, 0), mount_deg=(0, 0, 0), delay=0.0, scene=None, settings=None):
+    def alter(records):
+        offset = R_CHASER_IMU.T @ np.radians(bias_dps)
+        return [
+            replace(each, stamp_ns=each.stamp_ns + round(1e9 * delay), angular_velocity=each.angular_velocity + offset)
+            if isinstance(each, ImuSample)
+            else each
+            for each in records
+        ]
+
+    stated = {"xyz": Mounts().sensor.xyz, "xyzw": to_xyzw(so3_exp(-np.radians(mount_deg)) @ R_CHASER_SENSOR).tolist()}
+    return inspect("astrobee", SCENE | (scene or {}), settings or {"mounts.sensor": stated}, alter)
+
+
+def share_outside_3_sigma(errors, path):
+    pairs = (
+        (errors.attitude, path.attitude_sigma),
+        (errors.rate, path.rate_sigma),
+        (errors.position, path.position_sigma),
+    )
+    return max(np.mean(error > 3 * sigma) for error, sigma in pairs)
+
+
+class TestLargestFlaws:
+    FLAWS = {"bias_dps": (0.5, -0.6, 0.6), "mount_deg": (-5.0, 6.0, 6.0), "delay": 0.2}  # noqa: RUF012
+
+    @pytest.fixture(scope="class")
+    @classmethod
+    def run(cls):
+        return flawed(**cls.FLAWS)
+
+    def test_all_three_are_found_within_their_sigmas(self, run):
+        found, flaws = run.smoothed.calibration, self.FLAWS
+        error = found.values - [*np.radians(flaws["bias_dps"]), *np.radians(flaws["mount_deg"]), flaws["delay"]]
+        assert (np.abs(error) < 4 * found.sigmas).all()
+        assert (found.sigmas < 0.08 * WIDEST).all()
+        assert found.flaws() == ["gyro bias", "mount rotation", "IMU delay"]
+
+    def test_the_target_is_not_blamed(self, run):
+        assert list(run.faults) == ["miscalibrated"]
+        assert run.smoothed.inertia.motion is not None
+        assert median_deg(run.errors.attitude) < 0.3
+        assert share_outside_3_sigma(run.errors, run.paths[1]) == 0
+
+    def test_the_corrected_settings_leave_nothing_to_correct(self, run):
+        settings = corrected_settings(run.settings, run.smoothed.calibration, run.smoothed.mounts)
+        again = flawed(**self.FLAWS, settings=settings.model_dump(include={"imu", "mounts"}))
+        assert not again.faults
+        assert median_deg(again.live.attitude) < 0.4
+
+
+def test_a_sound_rig_keeps_its_settings():
+    run = flawed()
+    assert not run.faults
+    assert (np.abs(run.smoothed.calibration.values) < 0.01 * WIDEST).all()
+    assert np.degrees(run.paths[0].attitude_sigma[-1]) < 0.5
+
+
+def test_a_mount_that_a_still_chaser_cannot_show_is_in_the_sigmas():
+    run = flawed(mount_deg=(0, 3, 3), scene={"chaser.path": "stationary", "duration": 30.0})
+    assert np.median(run.errors.position) > 0.05
+    assert share_outside_3_sigma(run.errors, run.paths[1]) == share_outside_3_sigma(run.live, run.paths[0]) == 0
+
+
+def test_a_mount_that_is_quarter_turns_off_is_named():
+    run = flawed(mount_deg=Rotation.from_matrix(R_CHASER_SENSOR).as_rotvec(degrees=True))
+    assert "wrong by quarter turns" in run.smoothed.doubt
+    assert "x, y, z is its -y, -z, x" in run.smoothed.doubt
+    assert run.smoothed.inertia.motion is None
+
+
+@pytest.mark.parametrize("bias", [np.zeros(3), np.array([0.01, -0.012, 0.008])])
+def test_the_bias_is_taken_out_as_a_new_integration_would_and_its_derivatives_are_right(bias):
+    times = np.linspace(0, 60, 6001)
+    rates = 0.05 * np.column_stack([np.sin(times / 7), np.cos(times / 5), np.sin(times / 11)])
+
+    def integrated(rates):
+        attitudes = [np.eye(3)]
+        for step in so3_exp((rates[1:] + rates[:-1]) / 2 * 0.01):
+            attitudes.append(attitudes[-1] @ step)
+        return np.array(attitudes)
+
+    true, raw, rows = integrated(rates), integrated(rates + bias), slice(None, None, 100)
+    integral, relative = cumulative_trapezoid(raw, times, axis=0, initial=0), so3_exp(np.outer(times, [0.1, 0, 0.05]))
+    noise = np.tile(1e-6 * np.eye(3), (61, 1, 1))
+    track = RawTrack(times[rows], raw[rows], integral[rows], (rates + bias)[rows], relative[rows], noise, true[-1])
+    calibration = Calibration(np.concatenate([bias, np.zeros(4)]), np.zeros((7, 7)))
+    assert angle_between(track.chaser_attitudes(calibration), true[rows]).max() < 1e-4
+
+    series = track.free_log(calibration, Settings()).attitudes
+    for column, step in enumerate(1e-5 * np.diag(WIDEST)[:6]):
+        moved = track.target_attitudes(replace(calibration, values=calibration.values + step))
+        numerical = so3_log(transposed(moved) @ series.values) / 1e-5
+        np.testing.assert_allclose(series.bias_effect[:, :, column], numerical, atol=0.01)
+
+
+def test_axes_that_show_vouch_for_one_that_does_not():
+    def hidden_sigma(seen):
+        information = np.diag([0, 0, 0, 1e4, 1e4, 0, 0])
+        return Evidence(information, information @ np.full(7, seen)).posterior(Settings()).sigmas[5]
+
+    prior = prior_calibration(Settings()).sigmas[5]
+    assert hidden_sigma(0.0) < 0.1 * prior
+    assert hidden_sigma(1.0) > 2 * prior
