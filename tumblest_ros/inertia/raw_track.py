@@ -14,7 +14,7 @@ from tumblest_ros.records import Attitude, RawAttitude
 from tumblest_ros.settings import Settings
 
 # The RMS attitude error, rad, that follows the view in each method of registration.
-_SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0)}
+_SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0), "paper": math.radians(2.3)}
 # On a target that is seen poorly it is more: this share of a scan's own stated error.
 _SYSTEMATIC_SHARE = 0.8
 

@@ -97,12 +97,12 @@ def constants(start: Start) -> dict[int, tuple[Array, float]]:
 def step_factors(
     step: Step, start: Start, settings: Settings, indices: Mapping[int, int]
 ) -> Iterator[gtsam.NonlinearFactor]:
-    """`indices` gives, by stamp, the earlier tracked steps that are still in the graph."""
+    """`indices` gives, by stamp, the earlier tracked steps whose pose on the target is still in the graph."""
     yield from _motion_factors(step, start, settings) if step.motion else _priors(start, settings)
     if start.outside_pose and step.chaser_pose:
         yield from _outside_factors(step, step.chaser_pose, start, settings)
     if step.registration.tracking:
-        yield from _target_factors(step, indices)
+        yield from _target_factors(step, indices, settings.navigation.window)
 
 
 def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
@@ -142,18 +142,20 @@ def _outside_factors(step: Step, pose: ChaserPose, start: Start, settings: Setti
         yield factors.outside_position(step.index, pose.position, -step.imu_position, step.age, sigma)
 
 
-def _target_factors(step: Step, indices: Mapping[int, int]) -> Iterator[gtsam.NonlinearFactor]:
+def _target_factors(step: Step, indices: Mapping[int, int], window: int) -> Iterator[gtsam.NonlinearFactor]:
     seen, now = step.registration, step.index
-    links = [link for link in seen.links if link.earlier_stamp_ns in indices]
+    measured_links = [link for link in seen.links if link.earlier_stamp_ns != seen.stamp_ns]
+    links = [link for link in measured_links if link.earlier_stamp_ns in indices]
     # Lengths in an unknown unit must not pull against the accelerometer; they only keep the position determined.
     slack = _COM_SLACK * seen.target_radius if seen.metric else _UNKNOWN
     for link in links:  # Eq. 4
         measured = gtsam.Pose3(link.T_earlier_sensor)
         yield gtsam.BetweenFactorPose3(G(indices[link.earlier_stamp_ns]), G(now), measured, _robust(link.covariance))
-    if not links or len(links) < len(seen.links):
-        # Measured against the model, or against a scan that has left the graph.
+    if not links or len(links) < len(measured_links):
+        # Measured against the model, or against a scan that the graph never had or could not keep.
         yield gtsam.PriorFactorPose3(G(now), gtsam.Pose3(seen.T_target_sensor), _robust(seen.covariance))
-    if links:
+    # Beyond the window the chaser's pose is not kept.
+    if links and now - indices[links[0].earlier_stamp_ns] < window:
         yield factors.rotation_kinematic(indices[links[0].earlier_stamp_ns], now, step.T_body_sensor, slack)
         yield _range_and_bearing(step)
     else:
