@@ -20,6 +20,8 @@ class Health:
         self.faults: dict[str, Fault] = {}
         # The names of the faults that are ours, and not the input's.
         self.bugs: set[str] = set()
+        # What is worth showing beside the faults, by name.
+        self.readings: dict[str, str] = {}
 
     def note(self, name: str, detail: str) -> None:
         """Count one fault. `name` is a fixed word such as `imu_gap`; `detail` is a sentence about this case."""
@@ -27,6 +29,10 @@ class Health:
         if earlier is None and not self._quiet:
             _log.warning("%s", detail)
         self.faults[name] = Fault(earlier.count + 1 if earlier else 1, detail)
+
+    def withdraw(self, name: str) -> None:
+        """Forget a fault that has since been explained."""
+        self.faults.pop(name, None)
 
     def note_bug(self, name: str, consequence: str, error: Exception) -> None:
         """Count an exception that a node has survived. It is logged with its traceback, unless it repeats the last."""

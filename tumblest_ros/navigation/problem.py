@@ -8,9 +8,11 @@ import numpy as np
 from gtsam.symbol_shorthand import B, G, L, V, X
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import WIDEST
 from tumblest_ros.geometry.rotations import transform
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
+from tumblest_ros.navigation.raw_gyro import RawGyro
 from tumblest_ros.records import ChaserPose, Registration
 from tumblest_ros.sensors.mounts import Mounts
 from tumblest_ros.settings import Settings
@@ -46,9 +48,11 @@ class Step:
     motion: gtsam.PreintegratedImuMeasurements | None
     chaser_pose: ChaserPose | None
     chaser_rate: Array
-    gyro_drift: Array
+    # Of the chaser's attitude over time, while a gyro alone holds it.
+    attitude_integral: Array
     # What the chaser's attitude adds to the noise of the target's at this step, rad^2 on each axis.
     attitude_variance: float
+    raw_gyro: RawGyro | None = None
 
     @property
     def imu_position(self) -> Array:
@@ -110,7 +114,14 @@ def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]
     yield gtsam.PoseRotationPrior3D(X(0), gtsam.Pose3(gtsam.Rot3(start.R_world_chaser), np.zeros(3)), noise)
     yield gtsam.PriorFactorVector(V(0), np.zeros(3), gtsam.noiseModel.Isotropic.Sigma(3, _UNKNOWN))
     sigmas = np.repeat([settings.imu.accel_bias, settings.imu.gyro_bias] if start.has_imu else [_NO_BIAS] * 2, 3)
-    yield gtsam.PriorFactorConstantBias(B(0), gtsam.imuBias.ConstantBias(), gtsam.noiseModel.Diagonal.Sigmas(sigmas))
+    covariance = np.diag(sigmas**2)
+    if start.has_imu and not settings.navigation.calibrated:
+        # The graph learns a large gyro bias by itself about the axes that gravity or an outside attitude shows.
+        up = start.R_world_chaser[2]
+        shown = np.eye(3) if start.outside_pose else (np.eye(3) - np.outer(up, up)) * start.has_gravity
+        covariance[3:, 3:] += WIDEST[0] ** 2 * shown
+    noise = gtsam.noiseModel.Gaussian.Covariance(covariance, False)
+    yield gtsam.PriorFactorConstantBias(B(0), gtsam.imuBias.ConstantBias(), noise)
 
 
 def _motion_factors(step: Step, start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
