@@ -11,7 +11,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import smooth
 from tumblest_ros.navigation.graph import LiveGraph
 from tumblest_ros.navigation.navigation_stage import NavigationStage
-from tumblest_ros.records import ImuSample, Link, Registration, Scan
+from tumblest_ros.records import ChaserPose, ImuSample, Link, Registration, Scan
 from tumblest_ros.settings.loading import load_settings
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
@@ -168,3 +168,41 @@ def test_an_imu_that_does_not_describe_the_motion_leaves_the_centre_unknown():
     innovation = smoothed[-1].com - COM
     assert innovation @ np.linalg.solve(smoothed[-1].com_covariance, innovation) < 14
     assert "units and mounts" in faults["imu_inconsistent"].detail
+
+
+@pytest.mark.parametrize("start", [0.0, 0.49, 30.2], ids=["the first sample", "at the first scan", "in mid-run"])
+def test_a_spike_of_the_accelerometer_is_neither_gravity_nor_a_push(start):
+    def spiked(record):
+        if isinstance(record, ImuSample) and start <= record.time % 1000 < start + 0.016:
+            return replace(record, linear_acceleration=record.linear_acceleration + 20)
+        return record
+
+    _, smoothed, truth, faults = navigate(alter=spiked)
+    assert set(faults) <= {"imu_spike"}
+    assert_accurate(smoothed, truth)
+
+
+def test_one_bad_scan_is_no_push():
+    def displaced(record):
+        if isinstance(record, Registration) and 40 < record.time % 1000 < 41:
+            return replace(record, T_target_sensor=retract(record.T_target_sensor, np.array([0, 0, 0, 0.05, 0, 0])))
+        return record
+
+    assert not navigate(alter=displaced)[3]
+
+
+@pytest.mark.parametrize("has_imu", [False, True])
+def test_a_jump_of_the_localisers_map_is_no_motion(has_imu):
+    jump = rigid(so3_exp([0, 0, 0.2]), [0.8, -0.3, 0])
+
+    def relocalised(record):
+        if isinstance(record, ChaserPose) and record.time % 1000 > 40:
+            return ChaserPose(
+                record.stamp_ns, jump[:3, :3] @ record.R_reference_chaser, transform(jump, record.position)
+            )
+        return record
+
+    live, smoothed, truth, faults = navigate({"imu.present": has_imu, "chaser_pose.present": True}, alter=relocalised)
+    assert {name: fault.count for name, fault in faults.items()} == {"chaser_pose_jump": 1}
+    assert np.degrees(angle_between(live[-1].T_world_chaser[:3, :3], truth.T_world_chaser[-1, :3, :3])) < 0.7
+    assert errors(smoothed, truth)[0] < 0.02

@@ -56,6 +56,7 @@ class InertiaStage:
         self._first = self._newest = self._fitted = math.nan
         self._estimate: InertiaEstimate | None = None
         self._misses = 0
+        self._stale_since: float | None = None
 
     @property
     def stale(self) -> bool:
@@ -110,8 +111,17 @@ class InertiaStage:
             attitudes = [each.attitude for each in kept]
         if attitudes and _contradicts(estimate, attitudes[-_STALE_RUN:]):
             estimate = replace(estimate, motion=None)
-        self._estimate, self._misses = estimate, 0
+        # Only once a new calibration has had its chance to explain it.
+        if self._stale_since and not (estimate.motion and estimate.stretches[-1][0] <= self._stretch_start()):
+            detail = f"at {self._stale_since:.3f} s the target left its predicted motion, as under a torque"
+            self._health.note("motion_stale", f"{detail}; it is fitted again from there")
+        self._estimate, self._misses, self._stale_since = estimate, 0, None
         return estimate
+
+    def _stretch_start(self) -> float:
+        """Of the stretch that the last fit ended on, or of what is still kept of it."""
+        start = self._estimate.stretches[-1][0] if self._estimate and self._estimate.stretches else -math.inf
+        return max(start, self._attitudes[0].attitude.time)
 
     def _log(self, kept: Sequence[_Kept], rates: Sequence[Rate]) -> Log:
         attitudes = gyro = None
@@ -144,8 +154,7 @@ class InertiaStage:
     def _check(self, attitude: Attitude) -> None:
         self._misses = self._misses + 1 if self._estimate and _contradicts(self._estimate, [attitude]) else 0
         if self._misses == _STALE_RUN:
-            detail = f"at {attitude.time:.3f} s the target has left its predicted motion, as a torque or collision does"
-            self._health.note("motion_stale", f"{detail}; fitting again")
+            self._stale_since = attitude.time
 
 
 def _contradicts(estimate: InertiaEstimate, attitudes: Sequence[Attitude]) -> bool:

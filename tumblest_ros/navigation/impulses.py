@@ -1,30 +1,83 @@
 """Notices when the target's centre of mass leaves the place where the IMU expects it."""
 
+from dataclasses import dataclass
+
+import gtsam
 import numpy as np
 
-from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import GYRO_BIAS, MOUNT, Calibration
 from tumblest_ros.geometry.rotations import inverse, skew, transform
+from tumblest_ros.health import Health
+from tumblest_ros.navigation.graph import LiveGraph
 from tumblest_ros.navigation.problem import Step
 from tumblest_ros.records import NavigationState
+from tumblest_ros.stats.gates import chi_square_gate
 
-_IMPULSE_SIGMAS = 8.0
+_GATE = chi_square_gate(3, false_alarm=1e-13)
+# Registration's errors have heavier tails than that, but one bad scan does not stay away, and a pushed target does.
+_CONFIRMING_SCANS = 3
 
 
-def is_impulse(innovation: Array, step: Step, before: NavigationState, calibration: Calibration) -> bool:
-    """Whether `innovation` is more than the scan's noise and the uncertainty at the step before can explain."""
-    assert step.motion is not None
-    seen = step.registration
-    to_com = np.hstack([-skew(transform(inverse(seen.T_target_sensor), before.com)), np.eye(3)])
-    R_world_sensor = before.T_world_chaser[:3, :3] @ step.motion.deltaRij().matrix() @ step.T_body_sensor[:3, :3]
-    swing = R_world_sensor @ seen.T_target_sensor[:3, :3].T - before.target.R_world_body
-    sigmas, travel = calibration.sigmas, np.linalg.norm(before.chaser_velocity) * step.motion.deltaTij()
-    covariance_trace = (
-        # This scan's noise, and as much for the one before.
-        2 * np.trace(to_com @ seen.covariance @ to_com.T)
-        + np.trace(before.chaser_velocity_covariance) * step.motion.deltaTij() ** 2
-        + np.trace(swing @ before.com_covariance @ swing.T)
-        + np.trace(step.motion.preintMeasCov()[3:6, 3:6])
-        + travel**2 * (np.sum(sigmas[MOUNT] ** 2) + np.sum(sigmas[GYRO_BIAS] ** 2) * step.motion.deltaTij() ** 2)
-    )
-    return bool(innovation @ innovation > _IMPULSE_SIGMAS**2 * covariance_trace / 3)
+@dataclass(eq=False)
+class _Suspicion:
+    # The last state before it, and the chaser since then by the IMU alone.
+    before: NavigationState
+    coasting: gtsam.NavState
+    detail: str
+    scans: int = 1
+
+
+class ImpulseDetector:
+    def __init__(self, graph: LiveGraph) -> None:
+        self._graph = graph
+        self._suspicion: _Suspicion | None = None
+        # The graph has followed a bad scan, and takes until this step to come back.
+        self._recovered_at = 0
+        # Of those that later scans have borne out.
+        self.count = 0
+
+    def offset(self, step: Step, before: NavigationState | None, calibration: Calibration) -> float:
+        """How far the target is from where the IMU expects it, if that is too far to be noise; else 0."""
+        return self._offset(step, self._graph.predict(step), before, calibration) if before else 0.0
+
+    def follow(
+        self, step: Step, offset: float, before: NavigationState | None, calibration: Calibration, health: Health
+    ) -> None:
+        """Take in a step, with its `offset`, before the graph does. Announces a push that is borne out."""
+        assert step.motion is not None
+        if suspicion := self._suspicion:
+            suspicion.coasting = step.motion.predict(suspicion.coasting, self._graph.bias(step.index - 1))
+            if self._offset(step, suspicion.coasting, suspicion.before, calibration):
+                suspicion.scans += 1
+            elif step.registration.tracking:
+                self._suspicion, self._recovered_at = None, step.index + _CONFIRMING_SCANS
+            if suspicion.scans == _CONFIRMING_SCANS:
+                self.count, self._suspicion = self.count + 1, None
+                health.note("target_pushed", suspicion.detail)
+        if offset and before and self._suspicion is None and step.index >= self._recovered_at:
+            detail = (
+                f"at {step.registration.time:.3f} s the target is {offset:.3g} m from where the IMU expects it, and "
+                "stays away: it was pushed, or the IMU's units or mounts are wrong"
+            )
+            self._suspicion = _Suspicion(before, self._graph.predict(step), detail)
+
+    def _offset(self, step: Step, body: gtsam.NavState, before: NavigationState, calibration: Calibration) -> float:
+        assert step.motion is not None
+        seen, T_world_body = step.registration, body.pose().matrix()
+        if not (seen.tracking and seen.metric):
+            return 0.0
+        innovation, elapsed = self._graph.innovation(step, T_world_body), seen.time - before.time
+        to_com = np.hstack([-skew(transform(inverse(seen.T_target_sensor), before.com)), np.eye(3)])
+        R_world_target = T_world_body[:3, :3] @ step.T_body_sensor[:3, :3] @ seen.T_target_sensor[:3, :3].T
+        swing = R_world_target - before.target.R_world_body
+        sigmas, travel = calibration.sigmas, np.linalg.norm(before.chaser_velocity) * elapsed
+        variance = (
+            # This scan's noise, and as much for the one before.
+            2 * np.trace(to_com @ seen.covariance @ to_com.T)
+            + np.trace(before.chaser_velocity_covariance) * elapsed**2
+            + np.trace(swing @ before.com_covariance @ swing.T)
+            + np.trace(step.motion.preintMeasCov()[3:6, 3:6]) * (elapsed / step.motion.deltaTij()) ** 3
+            + travel**2 * (np.sum(sigmas[MOUNT] ** 2) + np.sum(sigmas[GYRO_BIAS] ** 2) * elapsed**2)
+        ) / 3
+        distance = float(np.linalg.norm(innovation))
+        return distance if distance**2 > _GATE * variance else 0.0

@@ -12,7 +12,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.graph import LiveGraph, read_state, with_calibration
-from tumblest_ros.navigation.impulses import is_impulse
+from tumblest_ros.navigation.impulses import ImpulseDetector
 from tumblest_ros.navigation.input_log import InputLog
 from tumblest_ros.navigation.preintegration import Preintegrator
 from tumblest_ros.navigation.problem import Start, Step, guess_com
@@ -53,15 +53,15 @@ class Navigator:
         step = self._extend_graph(inputs, self._health)
         if self.history:
             self.history.record(inputs, step, self._graph.values)
-            self.history.impulses = self._impulses
+            self.history.impulses = self._impulses.count
         if self._state is None:
             return None
-        if self._state.metric and self._observability.is_inconsistent(self._state, self._impulses):
+        if self._state.metric and self._observability.is_inconsistent(self._state, self._impulses.count):
             detail = (
                 "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
             )
             self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres")
-        state = self._visual_centre.inform(self._observability.widen(self._state, self._impulses))
+        state = self._visual_centre.inform(self._observability.widen(self._state, self._impulses.count))
         return with_calibration(self._in_gyro_frame(state, step.age), step, self._calibration)
 
     def recalibrate(self, calibration: Calibration) -> None:
@@ -83,7 +83,7 @@ class Navigator:
             self._extend_graph(inputs, Health(quiet=True))
         # Our own flaws may have been their cause.
         self._health.withdraw("imu_inconsistent")
-        if not self._impulses:
+        if not self._impulses.count:
             self._health.withdraw("target_pushed")
 
     def _begin_graph(self, first: Synchronized[Registration], attitude: Array) -> None:
@@ -91,7 +91,7 @@ class Navigator:
         self._R_gyro_chaser = attitude = outside.R_reference_chaser if outside else attitude
         self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
         self._graph = LiveGraph(self.start, self._settings)
-        self._observability, self._impulses = ComObservability(self.start), 0
+        self._observability, self._impulses = ComObservability(self.start), ImpulseDetector(self._graph)
         self._visual_centre = VisualCentre()
         self._step: Step | None = None
         self._state: NavigationState | None = None
@@ -147,10 +147,17 @@ class Navigator:
         T_world_body = self._graph.predict(step).pose().matrix()
         if self.start.has_imu and self.start.outside_pose is None:
             step = replace(step, attitude_integral=last.attitude_integral + T_world_body[:3, :3] * duration)
-        if self.start.has_imu and (impulse := self._impulse(step, T_world_body, health)):
-            step = replace(
-                step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, impulse / duration)
-            )
+        if inputs.imu is None:
+            return step
+        offset = self._impulses.offset(step, self._state, self._calibration)
+        if offset:
+            despiked = replace(step, motion=self._imu.integrate(inputs.imu.despiked(), duration, bias, speed, tide))
+            if not self._impulses.offset(despiked, self._state, self._calibration):
+                health.note("imu_spike", f"left out a spike of the accelerometer before {inputs.item.time:.3f} s")
+                step, offset = despiked, 0.0
+        self._impulses.follow(step, offset, self._state, self._calibration, health)
+        if offset:
+            step = replace(step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, offset / duration))
         return step
 
     def _tide(self, last: Step, duration: float) -> Array:
@@ -166,23 +173,6 @@ class Navigator:
         if inputs.imu is None and inputs.chaser_pose:
             return self._settings.navigation.outside_attitude_noise**2
         return float(np.trace(motion.preintMeasCov()[:3, :3])) / 3
-
-    def _impulse(self, step: Step, T_world_body: Array, health: Health) -> float:
-        """How far the target is from where the IMU expects it, if that is too far to be noise; else 0."""
-        before = self._state
-        if before is None or not (step.registration.tracking and step.registration.metric):
-            return 0.0
-        innovation = self._graph.innovation(step, T_world_body)
-        if not is_impulse(innovation, step, before, self._calibration):
-            return 0.0
-        self._impulses += 1
-        distance = float(np.linalg.norm(innovation))
-        health.note(
-            "target_pushed",
-            f"at {step.registration.time:.3f} s the target is {distance:.3g} m from where the IMU expects it: "
-            "it was pushed, or the IMU's units or mounts are wrong",
-        )
-        return distance
 
 
 def replayed(history: History, calibration: Calibration, settings: Settings) -> History:

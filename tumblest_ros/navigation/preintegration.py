@@ -10,7 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.health import Health
 from tumblest_ros.sensors.imu_buffer import STANDARD_GRAVITY, ImuSpan
 
-# How far the first reading may be from the stated gravity, m/s^2: more than a chaser's thrust or an IMU's bias.
+# How far the first readings may be from the stated gravity, m/s^2: more than a chaser's thrust or an IMU's bias.
 _GRAVITY_TOLERANCE = 0.5
 # Noise densities that stand for "does not turn" and "turns freely", rad/s/sqrt(Hz).
 _STILL, _FREE = 1e-6, 0.1
@@ -19,7 +19,7 @@ _RESTING_ACCEL_NOISE, _MANOEUVRE_TIME = 2e-4, 10.0
 
 
 class Preintegrator:
-    """Decides from the first reading what gravity is, and whether the accelerometer can be believed."""
+    """Decides from the first readings what gravity is, and whether the accelerometer can be believed."""
 
     def __init__(self, gravity: float, first: ImuSpan | None, rotation_unmeasured: bool, health: Health) -> None:
         self._rotation_unmeasured = rotation_unmeasured
@@ -28,7 +28,7 @@ class Preintegrator:
         self.gravity = 0.0
         self._has_accelerometer = first is not None
         if first is not None:
-            self._judge_accelerometer(gravity, first.accel[-1], health)
+            self._judge_accelerometer(gravity, first.final_accel, health)
 
     def level_attitude(self) -> Array:
         """R_world_chaser at the first scan: z is up where there is gravity, else the chaser's own axes."""
@@ -51,7 +51,7 @@ class Preintegrator:
         """
         if span is None:
             zeros, turning = np.zeros((2, 3)), _FREE if self._rotation_unmeasured else _STILL
-            span = ImuSpan(np.full(2, duration / 2), zeros, zeros, np.zeros(2), zeros[0], turning, 0.0)
+            span = ImuSpan(np.full(2, duration / 2), zeros, zeros, np.zeros(2), zeros[0], turning, 0.0, zeros[0])
         accel, accel_noise = span.accel, span.accel_noise
         if not self._has_accelerometer:
             self._top_speed = max(self._top_speed, speed)

@@ -4,22 +4,27 @@ import bisect
 from collections import deque
 
 from tumblest_ros.geometry.rotations import so3_exp, so3_log
+from tumblest_ros.health import Health
 from tumblest_ros.records import ChaserPose
+from tumblest_ros.sensors.pose_jumps import JumpRemover
+from tumblest_ros.settings.navigation import NavigationSettings
 
 # Twenty seconds at 200 Hz: longer than any scan waits.
 _CAPACITY = 4000
 
 
 class ChaserPoseBuffer:
-    def __init__(self, longest_gap_ns: int) -> None:
+    def __init__(self, longest_gap_ns: int, settings: NavigationSettings, health: Health) -> None:
         self._longest_gap_ns = longest_gap_ns
+        self._jumps = JumpRemover(settings, health)
         self._poses: deque[ChaserPose] = deque(maxlen=_CAPACITY)
 
     def add(self, pose: ChaserPose) -> None:
         if self._poses and pose.stamp_ns < self._poses[-1].stamp_ns - self._longest_gap_ns:
             self._poses.clear()
+            self._jumps.forget()
         if not self._poses or pose.stamp_ns > self._poses[-1].stamp_ns:
-            self._poses.append(pose)
+            self._poses.append(self._jumps.continued(pose))
 
     def expected(self, stamp_ns: int) -> bool:
         """Whether the source is alive but has not yet reached this stamp."""

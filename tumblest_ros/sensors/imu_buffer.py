@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import so3_exp
@@ -23,6 +24,8 @@ _UNSEEN_CHANGE, _UNSEEN_DURATION = 0.005, 20.0
 # Samples kept from before the last scan, to measure the period, the noise and the rate at a scan.
 _HISTORY = 128
 _RATE_WINDOW = 0.06
+# So many outvote a spike.
+FEWEST_SAMPLES = 5
 # No chaser that keeps a camera on its target turns this fast, rad/s.
 _IMPLAUSIBLE_RATE = 1.5
 _IMPLAUSIBLE_NOISE_RATIO = 20
@@ -41,6 +44,8 @@ class ImuSpan:
     # Noise densities: the settings', or the measured ones where those are clearly larger.
     gyro_noise: float
     accel_noise: float
+    # The median of the readings around its end, which no single spike moves.
+    final_accel: Array
 
     @property
     def unseen_noise(self) -> Array:
@@ -49,6 +54,10 @@ class ImuSpan:
 
     def less_bias(self, bias: Array) -> "ImuSpan":
         return replace(self, gyro=self.gyro - bias, final_rate=self.final_rate - bias)
+
+    def despiked(self) -> "ImuSpan":
+        """Without accelerations that last for a single sample, which is two steps."""
+        return replace(self, accel=median_filter(self.accel, size=(5, 1), mode="mirror"))
 
     def then(self, later: "ImuSpan") -> "ImuSpan":
         """The two as one."""
@@ -104,6 +113,8 @@ class ImuBuffer:
         readings = (
             (np.array(self._readings[:stop]) * self._scale - self._offset).reshape(-1, 3) @ R_chaser_imu.T
         ).reshape(-1, 6)
+        around = np.array(self._readings[max(stop - FEWEST_SAMPLES, 0) : stop + FEWEST_SAMPLES]) * self._scale
+        final_accel = R_chaser_imu @ np.median(around[:, 3:], axis=0)
         self._forget(max(stop - _HISTORY, 0))
 
         start = (start_ns - end_ns) / NANOSECONDS
@@ -119,7 +130,9 @@ class ImuBuffer:
         final_rate = readings[times >= min(-_RATE_WINDOW, times[-1]), :3].mean(axis=0)
         gyro_noise, accel_noise = self._noise(readings[-_HISTORY:], period)
         self._check_gyro_unit(final_rate, gyro_noise)
-        return ImuSpan(np.diff(edges), values[:, :3], values[:, 3:], gaps, final_rate, gyro_noise, accel_noise)
+        return ImuSpan(
+            np.diff(edges), values[:, :3], values[:, 3:], gaps, final_rate, gyro_noise, accel_noise, final_accel
+        )
 
     def _noise(self, readings: Array, period: float) -> tuple[float, float]:
         stated = np.array([self._settings.gyro_noise, self._settings.accel_noise])

@@ -10,7 +10,7 @@ from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, ChaserPose, Images, ImuSample, Registration, Scan
 from tumblest_ros.sensors.chaser_poses import ChaserPoseBuffer
-from tumblest_ros.sensors.imu_buffer import ImuBuffer, ImuSpan
+from tumblest_ros.sensors.imu_buffer import FEWEST_SAMPLES, ImuBuffer, ImuSpan
 from tumblest_ros.sensors.mounts import Mounts, resolve_mounts
 from tumblest_ros.sensors.stamps import StampGuard
 from tumblest_ros.settings import Settings
@@ -44,7 +44,7 @@ class Synchronizer(Generic[ItemT]):
         self._wait_ns = round(settings.imu.wait * NANOSECONDS)
         self._lead_ns = self._wait_ns if patient else 0
         self._imu = ImuBuffer(settings.imu, health)
-        self._poses = ChaserPoseBuffer(self._wait_ns)
+        self._poses = ChaserPoseBuffer(self._wait_ns, settings.navigation, health)
         self._imu_guard: StampGuard[ImuSample] = StampGuard("IMU", health)
         self._item_guard: StampGuard[ItemT] = StampGuard("cloud", health)
         self._waiting: deque[ItemT] = deque()
@@ -106,7 +106,8 @@ class Synchronizer(Generic[ItemT]):
 
     def _imu_has_caught_up(self, item: ItemT) -> bool:
         if self._imu.stamps_ns:
-            return self._imu.stamps_ns[-1] >= self._on_imu_clock(item) + self._lead_ns
+            stamps_ns = self._imu.stamps_ns
+            return len(stamps_ns) >= FEWEST_SAMPLES and stamps_ns[-1] >= self._on_imu_clock(item) + self._lead_ns
         return self._settings.imu.use is False or (self._previous is not None and self._previous.imu is None)
 
     def _pair(self, item: ItemT) -> Synchronized[ItemT]:

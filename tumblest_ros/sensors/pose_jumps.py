@@ -1,0 +1,65 @@
+"""A localiser's `map` pose may jump, as REP 105 allows. The chaser has not, so the frame is held where it was."""
+
+from collections import deque
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, so3_log
+from tumblest_ros.health import Health
+from tumblest_ros.records import ChaserPose
+from tumblest_ros.settings.navigation import NavigationSettings
+from tumblest_ros.stats.gates import MEDIAN_LENGTH, chi_square_gate
+
+# The next pose is extrapolated along a line through so many.
+_FITTED = 6
+# The innovations of so many show the noise and the manoeuvres, where those are more than the settings say.
+_REMEMBERED = 30
+_GATE = chi_square_gate(3, false_alarm=1e-12)
+# Once one of attitude and position has jumped, the other needs less to be believed.
+_SECOND_GATE = chi_square_gate(3, false_alarm=0.01)
+# In usual intervals. Across a longer one the chaser may have done anything.
+_GAP = 3.0
+
+
+class JumpRemover:
+    def __init__(self, settings: NavigationSettings, health: Health) -> None:
+        self._noise, self._health = np.array([settings.outside_attitude_noise, settings.outside_position_noise]), health
+        self.forget()
+
+    def forget(self) -> None:
+        self._T_held_map = np.eye(4)
+        self._recent: deque[tuple[float, Array]] = deque(maxlen=_FITTED)
+        self._innovations: deque[Array] = deque(maxlen=_REMEMBERED)
+
+    def continued(self, given: ChaserPose) -> ChaserPose:
+        """The pose in the frame that the first was given in."""
+        T_map_chaser = rigid(given.R_reference_chaser, np.zeros(3) if given.position is None else given.position)
+        pose = self._T_held_map @ T_map_chaser
+        if expectation := self._extrapolated(given.time):
+            expected, spread = expectation
+            rotation, shift = so3_log(expected[:3, :3].T @ pose[:3, :3]), pose[:3, 3] - expected[:3, 3]
+            innovations = np.linalg.norm([rotation, shift], axis=1) / spread
+            usual = np.median(self._innovations, axis=0) / MEDIAN_LENGTH if self._innovations else np.inf
+            distances = (innovations / np.maximum(usual, self._noise)) ** 2
+            self._innovations.append(innovations)
+            if distances.max() > _GATE:
+                detail = f"{np.degrees(np.linalg.norm(rotation)):.2g} deg and {np.linalg.norm(shift):.2g} m"
+                self._health.note("chaser_pose_jump", f"took a jump of {detail} out of the pose at {given.time:.3f} s")
+                attitude, place = (expected if jumped else pose for jumped in distances > _SECOND_GATE)
+                pose = rigid(attitude[:3, :3], place[:3, 3])
+                self._T_held_map = pose @ inverse(T_map_chaser)
+        self._recent.append((given.time, pose))
+        return ChaserPose(given.stamp_ns, pose[:3, :3], None if given.position is None else pose[:3, 3])
+
+    def _extrapolated(self, time: float) -> tuple[Array, float] | None:
+        """The pose, and the innovation's sigma in units of the noise."""
+        if len(self._recent) < _FITTED:
+            return None
+        ages, poses = np.array([each - time for each, _ in self._recent]), np.array([each for _, each in self._recent])
+        if -ages[-1] > _GAP * np.median(np.diff(ages)):
+            return None
+        weights = np.linalg.pinv(np.column_stack([np.ones(_FITTED), ages]))[0]
+        last = poses[-1, :3, :3]
+        attitude = last @ so3_exp(weights @ so3_log(last.T @ poses[:, :3, :3]))
+        return rigid(attitude, weights @ poses[:, :3, 3]), float(np.sqrt(1 + weights @ weights))
