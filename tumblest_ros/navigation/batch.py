@@ -4,10 +4,13 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import gtsam
+import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
+from scipy.linalg import block_diag
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
+from tumblest_ros.geometry.rotations import inverse, skew, transform
 from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.factors import COM
 from tumblest_ros.navigation.fixed_lag import isam2_params
@@ -88,12 +91,13 @@ def smooth(
     tracked = [step for step in steps if step.registration.tracking]
     last = tracked[-1].index
     values, tree = _solve(factors, guess)
-    # The chaser's uncertainty is mostly the centre of mass's, and so alike at every step: the last stands for all.
+    # A marginal for each step would cost more than the solution, so the last stands for all but the position.
     by_kind = {gtsam.Symbol(key).chr(): tree.marginalCovariance(key) for key in (X(last), V(last), COM)}
     states = [
         read_state(step, history.start, history.track_id, values, lambda key: by_kind[gtsam.Symbol(key).chr()])
         for step in tracked
     ]
+    states = [_with_own_position(state, step) for state, step in zip(states, tracked, strict=True)]
     observability, visual_centre = ComObservability(history.start), VisualCentre()
     for state, step in zip(states, tracked, strict=True):
         observability.add(state.target)
@@ -103,6 +107,19 @@ def smooth(
         (with_calibration(state, step, history.calibration), values.atPose3(G(step.index)).matrix())
         for state, step in zip(states, tracked, strict=True)
     ]
+
+
+def _with_own_position(state: NavigationState, step: Step) -> NavigationState:
+    """The chaser's position is measured from the centre of mass, and has its error and that of this scan."""
+    seen, R_chaser_sensor = step.registration, step.T_body_sensor[:3, :3]
+    if seen.links or not seen.metric:
+        return state
+    by_scan = R_chaser_sensor @ np.hstack([-skew(transform(inverse(seen.T_target_sensor), state.com)), np.eye(3)])
+    covariance = block_diag(
+        state.chaser_covariance[:3, :3],
+        state.R_chaser_target @ state.com_covariance @ state.R_chaser_target.T + by_scan @ seen.covariance @ by_scan.T,
+    )
+    return replace(state, chaser_covariance=covariance)
 
 
 def _solve(factors: list[gtsam.NonlinearFactor], values: gtsam.Values) -> tuple[gtsam.Values, gtsam.ISAM2]:
