@@ -1,4 +1,4 @@
-"""An ordinary camera that sees a textured, sunlit target against the stars. It is given poses."""
+"""An ordinary camera that sees a textured, sunlit target against the stars or the Earth. It is given poses."""
 
 import cv2
 import numpy as np
@@ -8,6 +8,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import inverse, rigid
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.casting import Caster, Hits
+from tumblest_ros.sim.earth import EarthView
 from tumblest_ros.sim.scenario import Scenario
 
 # The texture is solid noise, cut by the surface: cells across the target in each octave, and in the block that repeats.
@@ -40,14 +41,20 @@ class OpticalCamera:
         self._noise = noise / noise.std()
         self._stars = _unit(rng.standard_normal((scenario.world.stars, 3)))
         self._star_levels = _STAR * rng.random(scenario.world.stars) ** 3
+        self._earth = EarthView(scenario.world.earth, rng) if scenario.world.earth else None
 
-    def render(self, T_world_camera: Array, R_world_target: Array, dark: bool, rng: np.random.Generator) -> Array:
-        """Height x width grey levels. With `dark`, as in an eclipse, the target only hides the stars."""
+    def render(
+        self, T_world_camera: Array, R_world_target: Array, elapsed: float, dark: bool, rng: np.random.Generator
+    ) -> Array:
+        """Height x width grey levels. With `dark`, as in an eclipse, the target and the Earth only hide the stars."""
         T_target_camera = inverse(rigid(R_world_target, np.zeros(3))) @ T_world_camera
         hits = self._caster.cast(T_target_camera, self._rays)
-        sun = R_world_target.T @ _unit(np.array(self._scenario.world.sun))
-        image = self._sky(T_world_camera[:3, :3])
-        image.flat[hits.rays] = 0 if dark else self._shade(hits, T_target_camera[:3, 3], sun)
+        sun, image = _unit(np.array(self._scenario.world.sun)), self._sky(T_world_camera[:3, :3])
+        if self._earth:
+            directions = (self._rays @ T_world_camera[:3, :3].T).astype(np.float32).reshape(*image.shape, 3)
+            met, brightness = self._earth.shade(directions, sun, elapsed)
+            image.ravel()[met] = 0 if dark else _SUNLIT * brightness
+        image.flat[hits.rays] = 0 if dark else self._shade(hits, T_target_camera[:3, 3], R_world_target.T @ sun)
         image = cv2.GaussianBlur(image, (0, 0), _LENS_BLUR) + _BLACK
         image += self._camera.pixel_noise * rng.standard_normal(image.shape, np.float32)
         return np.clip(image.round(), 0, 255).astype(np.uint8)

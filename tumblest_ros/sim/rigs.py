@@ -14,11 +14,13 @@ from tumblest_ros.io.camera_topics import SIDES
 from tumblest_ros.io.cameras import CameraDecoder
 from tumblest_ros.io.decoding import valid_returns
 from tumblest_ros.io.message_types import Connection
-from tumblest_ros.records import Images, Scan
+from tumblest_ros.records import NANOSECONDS, Images, Scan
 from tumblest_ros.sim.body import Body
+from tumblest_ros.sim.casting import pixel_rays
+from tumblest_ros.sim.cw_tof import CwTofCamera
+from tumblest_ros.sim.finish import Finish
 from tumblest_ros.sim.optical import OpticalCamera
 from tumblest_ros.sim.scenario import Scenario
-from tumblest_ros.sim.scenario.camera import Camera
 from tumblest_ros.sim.scene import Scene, Shot
 from tumblest_ros.sim.stereo_depth import StereoDepthCamera
 from tumblest_ros.sim.tof import TofCamera
@@ -32,8 +34,8 @@ _PATTERN = len(SIDES)
 
 
 class DepthRig:
-    def __init__(self, camera: Camera, scene: Scene, prefix: str, shots: Sequence[Shot], seeds: Seeds) -> None:
-        self._camera, self._scene, self._shots, self._seeds = camera, scene, shots, seeds
+    def __init__(self, scenario: Scenario, scene: Scene, prefix: str, shots: Sequence[Shot], seeds: Seeds) -> None:
+        self._scenario, self._scene, self._shots, self._seeds = scenario, scene, shots, seeds
         self.frame_id = prefix + "haz_cam"
         self.topics = {"points": f"/{prefix}hw/depth_haz/points"}
 
@@ -46,13 +48,22 @@ class DepthRig:
 
     def _grids(self) -> Iterator[tuple[int, Array]]:
         """Height x width x 3 points in the optical frame, as float32; NaN where there is no return."""
-        camera, rng = self._camera, self._seeds(0)
-        sensor = TofCamera(camera) if camera.kind == "tof" else StereoDepthCamera(camera, self._seeds(_PATTERN))
-        nothing = np.full(len(sensor.rays), np.nan)
+        camera, measure = self._scenario.camera, self._sensor(self._seeds(0))
+        rays = pixel_rays(camera)
+        nothing = np.full(len(rays), np.nan)
         for shot in self._shots:
-            ranges = nothing if shot.dark else sensor.measure(self._scene.cast(shot, sensor.rays), rng)
-            points = (sensor.rays * ranges[:, None]).astype(np.float32)
+            ranges = nothing if shot.dark else measure(shot)
+            points = (rays * ranges[:, None]).astype(np.float32)
             yield shot.stamp_ns, points.reshape(camera.height, camera.width, 3)
+
+    def _sensor(self, rng: np.random.Generator) -> Callable[[Shot], Array]:
+        """Gives the measured range along each pixel's ray."""
+        scenario, camera, pattern = self._scenario, self._scenario.camera, self._seeds(_PATTERN)
+        if camera.kind == "cw_tof":
+            wave, finish = CwTofCamera(camera, scenario.chaser.range), Finish(scenario.target, pattern)
+            return lambda shot: wave.measure(self._scene.surfaces(shot, wave.rays, finish), rng)
+        sensor = TofCamera(camera) if camera.kind == "tof" else StereoDepthCamera(camera, pattern)
+        return lambda shot: sensor.measure(self._scene.cast(shot, sensor.rays), rng)
 
 
 class CameraRig:
@@ -88,7 +99,8 @@ class CameraRig:
         camera, rng = OpticalCamera(self._scenario, self._body, self._seeds(_PATTERN)), self._seeds(side)
         T_left_camera = rigid(np.eye(3), [side * self._scenario.camera.baseline, 0, 0])
         for stamp_ns, T_world_left, R_world_target, _, dark in self._shots:
-            image = camera.render(T_world_left @ T_left_camera, R_world_target, dark, rng)
+            elapsed = (stamp_ns - self._shots[0].stamp_ns) / NANOSECONDS
+            image = camera.render(T_world_left @ T_left_camera, R_world_target, elapsed, dark, rng)
             yield stamp_ns, encoding.encode_image(stamp_ns, self.frame_id, image)
 
     def _infos(self, side: int) -> Stream:

@@ -8,6 +8,7 @@ from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.geometry.rotations import inverse, rigid, transform
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.casting import Caster
+from tumblest_ros.sim.finish import MATT, Finish
 from tumblest_ros.sim.shapes import join
 from tumblest_ros.sim.surroundings import Solid, Surroundings
 
@@ -38,6 +39,16 @@ class Returns(NamedTuple):
     incidence_cosines: Array
 
 
+class Surfaces(NamedTuple):
+    """For each ray, the first surface, lit from the sensor. The range is NaN where there is none."""
+
+    ranges: Array
+    # In the sensor's frame, and towards it.
+    normals: Array
+    albedos: Array
+    glints: Array
+
+
 class Scene:
     def __init__(
         self, body: Body, surroundings: Surroundings, room: tuple[float, float, float] | None, T_chaser_sensor: Array
@@ -58,6 +69,25 @@ class Scene:
                 ranges[hits.rays[nearer]] = hits.ranges[nearer]
                 cosines[hits.rays[nearer]] = np.abs(np.einsum("ni,ni->n", hits.normals, hits.directions))[nearer]
         return Returns(ranges, cosines)
+
+    def surfaces(self, shot: Shot, rays: Array, finish: Finish) -> Surfaces:
+        """As `cast`, with what it takes to follow the light."""
+        ranges, normals = self._wall_ranges(shot.T_room_sensor, rays), np.zeros_like(rays)
+        albedos, glints = np.full(len(rays), MATT), np.zeros(len(rays))
+        if self._room:
+            ends = transform(shot.T_room_sensor, rays * ranges[:, None]) / self._room
+            walls = np.abs(ends).argmax(axis=1)
+            normals = -np.sign(np.take_along_axis(ends, walls[:, None], 1)) * shot.T_room_sensor[walls, :3]
+        for caster, pose in zip([*self._casters, self._target], [*_poses(shot), shot.T_target_sensor], strict=True):
+            if caster:
+                hits = caster.cast(pose, rays)
+                met, reach, directions, outward = (each[~(ranges[hits.rays] < hits.ranges)] for each in hits)
+                outward = -outward * np.sign(np.einsum("ni,ni->n", outward, directions))[:, None]
+                ranges[met], normals[met] = reach, outward @ pose[:3, :3]
+                if caster is self._target:
+                    points = pose[:3, 3] + reach[:, None] * directions
+                    albedos[met], glints[met] = finish.reflect(points, outward, -directions)
+        return Surfaces(ranges, normals, albedos, glints)
 
     def visible_share(self, shot: Shot, rays: Array) -> float:
         """Of the rays that would meet the target, the part that nothing stops first."""

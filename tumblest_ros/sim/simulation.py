@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import from_xyzw, inverse, rigid
+from tumblest_ros.geometry.rotations import from_xyzw, inverse, rigid, so3_exp
 from tumblest_ros.io import encoding
 from tumblest_ros.io import message_types as types
 from tumblest_ros.io.message_types import Connection, Message
@@ -52,9 +52,11 @@ class Simulation:
         self._imu_ns = self._schedule(scenario.imu, "imu")
         self._pose_ns = self._schedule(scenario.chaser_pose, "chaser_pose")
         self._latency_ns = round(scenario.camera.latency * NANOSECONDS)
-        self._T_chaser_sensor, self._T_chaser_imu = (
+        self._T_chaser_stated, self._T_chaser_imu = (
             rigid(from_xyzw(mount.xyzw), mount.xyz) for mount in (scenario.mounts.sensor, scenario.mounts.imu)
         )
+        self._T_chaser_sensor = self._T_chaser_stated.copy()
+        self._T_chaser_sensor[:3, :3] = so3_exp(np.radians(scenario.flaws.mount_deg)) @ self._T_chaser_stated[:3, :3]
         self._motion = TargetMotion(scenario, self.body.inertia, self._scan_ns / NANOSECONDS, self._rng(_HAND))
         self._at_scans = self._truth(self._scan_ns / NANOSECONDS)
         self._shots = self._plan_shots()
@@ -64,7 +66,7 @@ class Simulation:
         self._scene = Scene(self.body, self.surroundings, scenario.world.room, self._T_chaser_sensor)
         seeds = partial(self._rng, _IMAGING)
         self._rig = (
-            DepthRig(scenario.camera, self._scene, self._prefix, self._shots, seeds)
+            DepthRig(scenario, self._scene, self._prefix, self._shots, seeds)
             if scenario.camera.measures_depth
             else CameraRig(scenario, self.body, self._prefix, self._shots, seeds)
         )
@@ -157,16 +159,17 @@ class Simulation:
 
     def _imu_samples(self) -> Iterator[ImuSample]:
         if self.has_imu:
-            imu, gravity = self.scenario.imu, self.scenario.world.gravity
-            motion = chaser_motion(self.scenario.chaser, self._imu_ns / NANOSECONDS)
-            readings = read_imu(imu, self._T_chaser_imu, gravity, motion, self._rng(_IMU))
+            imu, flaws, gravity = self.scenario.imu, self.scenario.flaws, self.scenario.world.gravity
+            motion = chaser_motion(self.scenario.chaser, self._imu_ns / NANOSECONDS - flaws.imu_delay)
+            readings = read_imu(imu, flaws, self._T_chaser_imu, gravity, motion, self._rng(_IMU))
             for elapsed_ns, rate, force in zip(self._imu_ns.tolist(), *readings, strict=True):
                 yield ImuSample(_START_NS + elapsed_ns, self._prefix + "imu", rate, force)
 
     def _poses(self) -> Iterator[ChaserPose]:
         if self.scenario.chaser_pose.present:
-            motion = chaser_motion(self.scenario.chaser, self._pose_ns / NANOSECONDS)
-            readings = read_localiser(self.scenario.chaser_pose, motion, self._rng(_LOCALISER))
+            flaws, times = self.scenario.flaws, self._pose_ns / NANOSECONDS
+            motion = chaser_motion(self.scenario.chaser, times - flaws.imu_delay)
+            readings = read_localiser(self.scenario.chaser_pose, flaws.pose_jump, times, motion, self._rng(_LOCALISER))
             for elapsed_ns, attitude, position in zip(self._pose_ns.tolist(), *readings, strict=True):
                 yield ChaserPose(_START_NS + elapsed_ns, attitude, position)
 
@@ -179,7 +182,7 @@ class Simulation:
         return Truth(*states, chaser.rate, target.slide, self.body.inertia, self.body.surface)
 
     def _mounts(self) -> list[StaticTransform]:
-        mounts = {self._rig.frame_id: self._T_chaser_sensor}
+        mounts = {self._rig.frame_id: self._T_chaser_stated}
         if self.has_imu:
             mounts[self._prefix + "imu"] = self._T_chaser_imu
         return [StaticTransform(self._prefix + "body", name, pose) for name, pose in mounts.items()]

@@ -3,11 +3,12 @@
 import re
 from typing import Annotated
 
-from pydantic import Field, StrictInt, field_validator
+from pydantic import Field, StrictInt, field_validator, model_validator
 
 from tumblest_ros.settings.section import Positive, Section
 from tumblest_ros.sim.scenario.camera import Camera
 from tumblest_ros.sim.scenario.chaser import Chaser, Imu, Localiser, Mounts
+from tumblest_ros.sim.scenario.flaws import Flaws
 from tumblest_ros.sim.scenario.target import Target
 from tumblest_ros.sim.scenario.world import Support, World
 
@@ -25,7 +26,14 @@ class Scenario(Section):
     imu: Imu = Imu()
     chaser_pose: Localiser = Localiser()
     mounts: Mounts = Mounts()
+    flaws: Flaws = Flaws()
     world: World = World()
+
+    @model_validator(mode="after")
+    def _has_a_pose_to_jump(self) -> "Scenario":
+        if self.flaws.pose_jump and not self.chaser_pose.present:
+            raise ValueError("flaws.pose_jump needs chaser_pose.present")
+        return self
 
     @field_validator("namespace")
     @classmethod

@@ -34,9 +34,23 @@ class Matcher(Section):
     """Whether the driver gives a hole the depth of the farther of its two neighbours in the row."""
 
 
+class Wave(Section):
+    """Of a continuous-wave ToF camera. Paint that faces it at the chaser's first range has an amplitude of 1."""
+
+    frequency_mhz: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = None
+    """Of the modulation. By default the phase wraps at four times that range."""
+    wiggle: Annotated[Number, Field(ge=0, le=0.2)] = 0.005
+    """The third harmonic over the first, which is the amplitude of the phase's periodic error, rad."""
+    ambient: NonNegative = 0.2
+    """The amplitude whose shot noise equals that of the ambient light."""
+    least_amplitude: NonNegative = 0.08
+    """A weaker pixel has no return."""
+    multipath: StrictBool = True
+
+
 class Camera(Section):
-    kind: Literal["tof", "stereo_depth", "stereo", "mono"] = "tof"
-    """The first two give clouds, and the others images."""
+    kind: Literal["tof", "cw_tof", "stereo_depth", "stereo", "mono"] = "tof"
+    """`stereo` and `mono` give images, and the others clouds."""
     rate: Positive = 1.0
     """Hz."""
     width: Pixels = 224
@@ -60,11 +74,12 @@ class Camera(Section):
     """Standard deviation in a stereo or mono image, in grey levels."""
     distortion: Number = 0.0
     """The radial coefficient k1 of a stereo or mono lens."""
+    wave: Wave = Wave()
     matcher: Matcher = Matcher()
 
     @property
     def measures_depth(self) -> bool:
-        return self.kind in ("tof", "stereo_depth")
+        return self.kind not in ("stereo", "mono")
 
     @property
     def focal(self) -> float:

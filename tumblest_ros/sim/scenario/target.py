@@ -49,7 +49,18 @@ class Target(Section):
     """By hand, on a table or with no support: how far it strays along x and y, as a part of the size."""
     texture: Fraction = 0.3
     """For a camera: the standard deviation of the albedo's logarithm. 0 is a plain surface."""
+    foil: Fraction = 0.0
+    """For a continuous-wave ToF camera: the share of the surface's panels that are crinkled foil."""
+    glass: Fraction = 0.0
+    """The same, of glass."""
     torque_pulse: TorquePulse | None = None
+
+    @field_validator("glass")
+    @classmethod
+    def _fits_beside_the_foil(cls, glass: float, given: Any) -> float:
+        if glass + given.data.get("foil", 0) > 1:
+            raise ValueError("foil and glass together cover more than the whole surface")
+        return glass
 
     @field_validator("inertia", mode="wrap")
     @classmethod

@@ -3,9 +3,9 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, ValidationInfo, field_validator
 
-from tumblest_ros.settings.section import NonNegative, Positive, Section, Vector
+from tumblest_ros.settings.section import NonNegative, Number, Positive, Section, Vector
 from tumblest_ros.sim.scenario.fields import Attitude, Length, Place
 
 PropShape = Literal["box", "cylinder"]
@@ -59,20 +59,31 @@ class Support(Section):
         return (0.0, 1.0, 0.0) if self.kind == "side_rod" else (0.0, 0.0, 1.0)
 
 
+def _is_a_direction(vector: Vector) -> Vector:
+    if not 0 < np.linalg.norm(vector) < np.inf:
+        raise ValueError("a direction must have a length")
+    return vector
+
+
+Direction = Annotated[Vector, AfterValidator(_is_a_direction)]
+
+
+class Earth(Section):
+    nadir: Direction = (1.0, 0.0, 0.0)
+    """Towards its centre at the start. The default puts it straight behind the target."""
+    altitude_km: Annotated[Number, Field(ge=100, le=40_000)] = 500.0
+    """Of the circular orbit."""
+
+
 class World(Section):
     gravity: NonNegative = 0.0
     """Along the world's -z axis, m/s^2. Only the accelerometer feels it."""
     room: tuple[Positive, Positive, Positive] | None = None
     """Edges of a room that is centred on the target, m. Only a depth camera sees it."""
     props: tuple[Prop, ...] = ()
-    sun: Vector = (-0.77, 0.5, 0.4)
+    sun: Direction = (-0.77, 0.5, 0.4)
     """Towards the sun. The chaser starts on the world's -x axis."""
     stars: Annotated[StrictInt, Field(ge=0, le=1_000_000)] = 3000
     """In the whole sky."""
-
-    @field_validator("sun")
-    @classmethod
-    def _is_a_direction(cls, sun: Vector) -> Vector:
-        if not 0 < np.linalg.norm(sun) < np.inf:
-            raise ValueError("a direction must have a length")
-        return sun
+    earth: Earth | None = None
+    """Only a stereo pair or a single camera sees it."""
