@@ -18,6 +18,7 @@ from tumblest_ros.settings import Settings
 
 _NO_TARGET = Failure("no_target", "no lit target is in view", blank=True)
 _NOT_RIGID = "the features do not move as marks on a rigid body: they may be only the shading of a plain target"
+_BACKLIT = "what is lit runs off the picture: a single camera may be following the Earth or a room behind the target"
 _FAULTS = {NO_TEXTURE: "no_texture", NO_DEPTH: "stereo_mismatch", NO_ROTATION: "awaiting_turn"}
 
 
@@ -29,6 +30,7 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
     def __init__(self, settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> None:
         self._detector = Detector(settings.vision.max_features)
         self._camera: Pinhole | None = None
+        self._began_backlit = False
         self.observations: dict[int, list[TrackedFrame]] = {}
         # Of the frames that the last call of `process` tracked.
         self.latest_observations: list[TrackedFrame] = []
@@ -51,6 +53,7 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
         if (pose := tracker.first_pose()) is None:
             self._forget_target()
             return Failure(_FAULTS[NO_TEXTURE], NO_TEXTURE)
+        self._began_backlit = frame.right is None and frame.left.backlit
         return Acquisition(tracker, frame, pose)
 
     def _observe(
@@ -70,6 +73,8 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
         return self._camera is not None and not _same(self._camera, item.camera)
 
     def _choice_doubt(self) -> str:
+        if self._manager and self._began_backlit:
+            return _BACKLIT
         tracker = self._manager.track.tracker if self._manager else None
         return _NOT_RIGID if isinstance(tracker, CameraTracker) and not tracker.landmark_map.rigid else ""
 

@@ -22,7 +22,8 @@ class Frame:
         while left.shape[1] > max_width:
             camera = replace(camera, focal=camera.focal / 2, centre=camera.centre / 2)
             left, right = cv2.pyrDown(left), None if right is None else cv2.pyrDown(right)
-        return cls(camera, Picture.of(left), None if right is None else Picture.of(right))
+        first, second = Picture.of(left), None if right is None else Picture.of(right)
+        return cls(camera, first.without_far(second) if second and first.backlit else first, second)
 
     # Kept here and not with the pictures, which live on in keyframes.
     @cached_property

@@ -1,7 +1,7 @@
 """An image made ready for tracking, and where on it new features may start."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -22,6 +22,10 @@ _TEXTURE_OVER_NOISE, _LEAST_TEXTURE = 0.25, 0.15
 # With fewer features than this, their middles need only be this many pixels inside what is lit.
 _SCARCE, _NARROW_MARGIN = 100, 2
 _SIFT_FEATURES = 400
+# Where more of the picture's border is lit, there is more in view than a target against the sky.
+_LIT_BORDER = 0.15
+# Two images that correlate so well without any disparity show something at infinity.
+_FAR_CORRELATION = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,19 @@ class Picture:
     @property
     def empty(self) -> bool:
         return cv2.countNonZero(self.lit) < (2 * PATCH_RADIUS) ** 2
+
+    @property
+    def backlit(self) -> bool:
+        """Whether what is lit runs off the picture, as the Earth does."""
+        return bool(np.concatenate([self.lit[0], self.lit[-1], self.lit[:, 0], self.lit[:, -1]]).mean() > _LIT_BORDER)
+
+    def without_far(self, other: "Picture") -> "Picture":
+        """What the other camera of a pair sees at the same pixels is not the target, and no longer counts as lit."""
+        ours, theirs = (_detail(cv2.LUT(each.image, each.tones)) for each in (self, other))
+        window = (2 * PATCH_RADIUS + 1,) * 2
+        shared, own, others = (cv2.blur(each, window) for each in (ours * theirs, ours * ours, theirs * theirs))
+        near = self.lit * (shared < _FAR_CORRELATION * np.sqrt(np.abs(own * others)))
+        return replace(self, lit=cv2.morphologyEx(near, cv2.MORPH_OPEN, _square(window[0])))
 
     @property
     def levels(self) -> Array:
@@ -115,13 +132,17 @@ class Picture:
 def _textured(levels: Array) -> Mask:
     """Where a patch has more than noise and shading to hold on to, in both directions."""
     side = 2 * PATCH_RADIUS + 1
-    detail = cv2.GaussianBlur(levels, (0, 0), 1.0) - cv2.GaussianBlur(levels, (0, 0), PATCH_RADIUS / 2)
     # OpenCV's scaling leaves four times the mean square gradient.
-    texture = np.sqrt(np.maximum(cv2.cornerMinEigenVal(detail, PATCH_RADIUS + 1), 0)) / 2
+    texture = np.sqrt(np.maximum(cv2.cornerMinEigenVal(_detail(levels), PATCH_RADIUS + 1), 0)) / 2
     # Smooth texture hardly passes this filter, whose mean size is 4.8 times the noise.
     second = np.array([1, -2, 1], np.float32)
     noise = cv2.blur(np.abs(cv2.sepFilter2D(levels, -1, second, second)), (side, side)) / 4.8
     return texture > np.maximum(_LEAST_TEXTURE, _TEXTURE_OVER_NOISE * noise)
+
+
+def _detail(levels: Array) -> Array:
+    """Without noise and shading."""
+    return cv2.GaussianBlur(levels, (0, 0), 1.0) - cv2.GaussianBlur(levels, (0, 0), PATCH_RADIUS / 2)
 
 
 def _square(side: int) -> Array:
