@@ -31,7 +31,7 @@ def campaign(
     from tumblest_ros.evaluation.campaign.dispersion import Dispersion
     from tumblest_ros.evaluation.campaign.ledger import FILES, Ledger
     from tumblest_ros.evaluation.campaign.report import campaign_report
-    from tumblest_ros.evaluation.campaign.statistics import campaign_verdict, percentile_table
+    from tumblest_ros.evaluation.campaign.statistics import campaign_verdict, coverage_table, percentile_table
     from tumblest_ros.evaluation.campaign.trial import Plan
     from tumblest_ros.io.output import OutputFolder
     from tumblest_ros.settings.loading import load_settings, read_yaml, validate
@@ -47,12 +47,13 @@ def campaign(
     if missing := [each for each in seeds if each not in ledger.rows]:
         count = min(workers or os.cpu_count() or 1, len(missing))
         with connected(scheduler, count) as client, progress("runs", len(missing), always=True) as advance:
-            for row in run_trials(client, plan, missing):
+            for row in run_trials(client, ledger.plan, missing):
                 ledger.add(row)
                 advance()
     rows = [ledger.rows[each] for each in seeds]
     folder.write_bytes("report.html", campaign_report(scenario, rows))
     print_table(percentile_table(rows))
+    print_table(coverage_table(rows))
     print("\n".join(campaign_verdict(rows)))
     print(f"Results are in {out}")
     if all(row["status"] != "ok" for row in rows):

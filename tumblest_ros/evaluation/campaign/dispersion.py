@@ -3,15 +3,21 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, field_validator
 
+from tumblest_ros.evaluation.campaign.sensors import SENSORS, sensor_settings
 from tumblest_ros.settings.loading import flatten, validate
 from tumblest_ros.settings.section import NonNegative, Number, Section
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.scenario import Scenario
+from tumblest_ros.sim.scenario.camera import Camera
+from tumblest_ros.sim.scenario.fields import Fraction
 from tumblest_ros.sim.scenario.target import Shape
 
 Factor = Annotated[Number, Field(ge=1, le=100)]
+Angle = Annotated[Number, Field(ge=0, le=180)]
+# Each has random numbers of its own, so that a seed gives the same target with any flaws and sensor.
+_FLAWS, _SENSOR = 1, 2
 
 
 class Dispersion(Section):
@@ -31,9 +37,30 @@ class Dispersion(Section):
     spin: Factor = 1.6
     noise: Factor = 1.5
     """Of the ranges."""
+    sensors: tuple[str, ...] = tuple(SENSORS)
+    """Drawn from, unless the scenario describes a camera of its own. Empty: the scenario's own."""
+    flaws: Fraction = 0.5
+    """The chance of each flaw below. Its size is even from nothing to the greatest, and its direction is any."""
+    gyro_bias_dps: Angle = 1.0
+    mount_deg: Angle = 10.0
+    imu_delay: Annotated[Number, Field(ge=0, le=60)] = 0.2
+    """s."""
+    accel_spike: NonNegative = 50.0
+    """m/s^2."""
+    jump_deg: Angle = 10.0
+    jump_m: NonNegative = 1.0
+
+    @field_validator("sensors")
+    @classmethod
+    def _are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not set(names) <= set(SENSORS):
+            raise ValueError(f"choose from {', '.join(SENSORS)}")
+        return names
 
 
 def disperse(scenario: Scenario, dispersion: Dispersion, seed: int) -> Scenario:
+    sensor = _sensor(scenario, dispersion, seed)
+    scenario = validate(Scenario, flatten(scenario.model_dump()) | sensor | _flaws(scenario, dispersion, seed))
     random, target = np.random.default_rng(seed), scenario.target
     names = ("size", "range", "spin", "noise")
     factors = {name: getattr(dispersion, name) ** random.uniform(-1, 1) for name in names}
@@ -62,9 +89,47 @@ def disperse(scenario: Scenario, dispersion: Dispersion, seed: int) -> Scenario:
     values = flatten(scenario.model_dump()) | changes
     growth = Body(validate(Scenario, values).target).radius / Body(target).radius
     values["chaser.range"] = scenario.chaser.range * growth * factors["range"]
+    if "camera.baseline" in sensor:
+        values["camera.baseline"] *= growth
     if scenario.world.room:
         values["world.room"] = [edge * growth * max(factors["range"], 1) for edge in scenario.world.room]
     return validate(Scenario, values | _grown_surroundings(scenario, growth))
+
+
+def _sensor(scenario: Scenario, dispersion: Dispersion, seed: int) -> dict[str, Any]:
+    if not dispersion.sensors or scenario.camera != Camera():
+        return {}
+    weights, random = (
+        np.array([SENSORS[name][1] for name in dispersion.sensors]),
+        np.random.default_rng([seed, _SENSOR]),
+    )
+    return sensor_settings(random.choice(dispersion.sensors, p=weights / weights.sum()), scenario)
+
+
+def _flaws(scenario: Scenario, dispersion: Dispersion, seed: int) -> dict[str, Any]:
+    """One that is not drawn stays as the scenario has it."""
+    random = np.random.default_rng([seed, _FLAWS])
+
+    def vector(greatest: float) -> list[float]:
+        direction = random.normal(size=3)
+        return (random.uniform(0, greatest) * direction / np.linalg.norm(direction)).tolist()
+
+    sizes: dict[str, Any] = {
+        name: vector(getattr(dispersion, name)) for name in ("gyro_bias_dps", "mount_deg", "accel_spike")
+    }
+    sizes["imu_delay"] = dispersion.imu_delay * random.uniform(-1, 1)
+    drawn = {
+        f"flaws.{name}": size for name, size in sizes.items() if random.random() < dispersion.flaws and np.any(size)
+    }
+    jump = {
+        "time": scenario.duration * random.uniform(0.1, 0.9),
+        "xyz": vector(dispersion.jump_m),
+        "rotation_deg": vector(dispersion.jump_deg),
+    }
+    # A jump brings a localiser with it, which takes the gyro's place. So it is the rarer flaw.
+    if random.random() < dispersion.flaws / 2 and (dispersion.jump_m or dispersion.jump_deg):
+        drawn |= flatten({"flaws.pose_jump": jump, "chaser_pose.present": True})
+    return drawn
 
 
 def _grown_surroundings(scenario: Scenario, growth: float) -> dict[str, Any]:

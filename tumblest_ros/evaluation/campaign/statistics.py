@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.evaluation.campaign.trial import ERRORS, HELD
+from tumblest_ros.evaluation.campaign.judging import QUANTITIES
+from tumblest_ros.evaluation.campaign.trial import ERRORS
 
 Rows = Sequence[Mapping[str, str]]
 
 _PERCENTILES = (50, 90, 95, 100)
-_HELD_NAMES = ("J1", "J2", "the centre of mass", "the attitude 300 s ahead")
+_NAMES = {"com": "centre of mass", "predict": "attitude 300 s ahead"}
 
 
 def column(rows: Rows, name: str) -> Array:
@@ -25,10 +26,21 @@ def campaign_verdict(rows: Rows) -> list[str]:
         f"{len(rows)} runs: {failed} failed ({failed / len(rows):.0%}), {unsure} left the inertia undetermined, "
         f"and {column(rows, 'silent_wrong').sum():.0f} gave a silent wrong answer."
     ]
-    held = [(label, column(rows, name)) for label, name in zip(_HELD_NAMES, HELD, strict=True)]
-    if shares := [f"{label} {each.mean():.0%} of {len(each)}" for label, each in held if len(each)]:
-        lines.append(f"The 95 % intervals held: {', '.join(shares)}.")
+    if wrong := [f"{row['seed']} ({row['wrong']})" for row in rows if row.get("wrong")]:
+        lines.append(f"The seeds with a silent wrong answer: {', '.join(wrong)}.")
     return lines
+
+
+def coverage_table(rows: Rows) -> list[list[str]]:
+    """Each run counts once, however many answers it gave."""
+    table = [["quantity", "95 % interval held, %", "error / sigma", "runs"]]
+    for name in (*QUANTITIES, "J1", "J2"):
+        for prefix, when in (("live_", "live"), ("", "smoothed")):
+            held, sigmas = (column(rows, f"{prefix}{name}_{what}") for what in ("held", "sigmas"))
+            if len(held):
+                ratio = f"{np.median(sigmas):.2f}" if len(sigmas) else ""
+                table.append([f"{_NAMES.get(name, name)}, {when}", f"{100 * held.mean():.1f}", ratio, str(len(held))])
+    return table
 
 
 def percentile_table(rows: Rows) -> list[list[str]]:

@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
+from tumblest_ros.evaluation.campaign.judging import QUANTITIES, Judge
 from tumblest_ros.health import Health
-from tumblest_ros.offline.comparison import Errors, compare, prediction_error
+from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
+from tumblest_ros.records import Estimate
 from tumblest_ros.settings import Settings
 from tumblest_ros.settings.section import Section
 from tumblest_ros.sim.scenario import Scenario
 from tumblest_ros.sim.simulation import Simulation
-from tumblest_ros.stats.gates import SIGMAS_95, chi_square_gate, mahalanobis
+from tumblest_ros.stats.gates import SIGMAS_95
 
 Row = dict[str, Any]
 
@@ -30,16 +32,18 @@ ERRORS = (
     "predict_300s_deg",
     "untracked_pct",
 )
-# 1 where the stated 95 % interval held the truth.
-HELD = ("J1_held", "J2_held", "com_held", "predict_held")
-COLUMNS = (
+_JUDGED = [f"{when}{name}_{what}" for name in QUANTITIES for when in ("", "live_") for what in ("held", "sigmas")]
+_FIRST_COLUMNS = (
     *("seed", "status", "shape", "size", "range", "spin_dps", "range_noise", "kind"),
     *ERRORS,
-    *("predict_sigma_deg", *HELD, "silent_wrong", "faults", "failure"),
+    *("predict_sigma_deg", "J1_held", "J2_held", "com_held", "predict_held", "silent_wrong", "faults", "failure"),
 )
-_AHEAD = 300.0
-# An answer is silently wrong when it misses by this many of its sigmas, and by enough to matter: rad, or a share.
-_WRONG_SIGMAS, _WRONG_ANGLE, _WRONG_RATIO = 5.0, np.radians(5), 0.05
+# Those of format 1 keep their places.
+COLUMNS = (
+    *_FIRST_COLUMNS,
+    *("sensor", "gyro_bias_dps", "mount_deg", "imu_delay", "accel_spike", "jump_deg", "jump_m", "tracks", "wrong"),
+    *(name for name in _JUDGED if name not in _FIRST_COLUMNS),
+)
 
 
 class Plan(Section):
@@ -58,9 +62,7 @@ def run_trial(plan: Plan, seed: int) -> Row:
     row: Row = {"seed": seed}
     try:
         scenario = disperse(plan.scenario, plan.dispersion, seed)
-        target = scenario.target
-        row |= {"shape": "mesh" if target.mesh else target.shape, "size": target.size, "range": scenario.chaser.range}
-        row |= {"spin_dps": np.linalg.norm(target.rate_dps), "range_noise": scenario.camera.range_noise}
+        row |= _drawn(scenario)
         simulation, health = Simulation(scenario), Health(quiet=True)
         inspection = Inspection.of(simulation, plan.settings, health)
         inspection.track()
@@ -70,62 +72,65 @@ def run_trial(plan: Plan, seed: int) -> Row:
     return row | {"status": "ok", "faults": " ".join(health.faults)}
 
 
+def _drawn(scenario: Scenario) -> Row:
+    target, flaws, jump = scenario.target, scenario.flaws, scenario.flaws.pose_jump
+    return {
+        "shape": "mesh" if target.mesh else target.shape,
+        "size": target.size,
+        "range": scenario.chaser.range,
+        "spin_dps": np.linalg.norm(target.rate_dps),
+        "range_noise": scenario.camera.range_noise,
+        "sensor": scenario.camera.kind,
+        **{name: np.linalg.norm(getattr(flaws, name)) for name in ("gyro_bias_dps", "mount_deg", "accel_spike")},
+        "imu_delay": flaws.imu_delay,
+        "jump_deg": np.linalg.norm(jump.rotation_deg) if jump else 0,
+        "jump_m": np.linalg.norm(jump.xyz) if jump else 0,
+    }
+
+
 def _judge(inspection: Inspection, smoothed: Smoothed, simulation: Simulation) -> Row:
-    live_path, path = inspection.live_trajectory(smoothed), Trajectory.of(smoothed.estimates)
-    live, errors = (compare(each, simulation.truth(each.times)) for each in (live_path, path))
-    row = {
-        "kind": smoothed.inertia.kind,
+    pipeline, live, final = inspection.pipeline, Judge(simulation), Judge(simulation)
+    final.add_track(smoothed.estimates, smoothed.registrations, smoothed.inertia)
+    tracks = [
+        [each for each in pipeline.estimates if each.state.track_id == track_id]
+        for track_id in inspection.track_numbers()
+    ]
+    for track in tracks:
+        own = [each for each in pipeline.registrations if each.tracking and each.track_id == track[0].state.track_id]
+        live.add_track(track, own, pipeline.fit() if track[-1] is pipeline.estimates[-1] else None)
+    wrong = sorted(final.wrong) + sorted(f"live_{name}" for name in live.wrong)
+    row = final.figures() | {f"live_{name}": value for name, value in live.figures().items()}
+    row |= {"kind": smoothed.inertia.kind, "tracks": len(tracks), "silent_wrong": bool(wrong), "wrong": " ".join(wrong)}
+    predicted = final.misses("predict")
+    if len(predicted.sizes):
+        row |= {
+            "predict_300s_deg": np.degrees(predicted.sizes[0]),
+            "predict_sigma_deg": np.degrees(predicted.sigmas[0]),
+        }
+    return row | _sizes(smoothed, tracks, simulation) | _each_ratio(smoothed, simulation)
+
+
+def _sizes(smoothed: Smoothed, tracks: list[list[Estimate]], simulation: Simulation) -> Row:
+    paths = map(Trajectory.of, [smoothed.estimates, *tracks])
+    errors, *live = (compare(each, simulation.truth(each.times)) for each in paths)
+    attitudes = np.concatenate([each.attitude for each in live])
+    rates = np.concatenate([each.rate[len(each.rate) // 3 + 1 :] for each in live])
+    return {
         "attitude_deg": np.degrees(np.median(errors.attitude)),
         "rate_dps": np.degrees(np.median(errors.rate)),
         "position_cm": 100 * np.median(errors.position),
         "velocity_mm_s": 1000 * np.median(errors.velocity),
-        "live_attitude_deg": np.degrees(np.median(live.attitude)),
-        "live_worst_attitude_deg": np.degrees(live.attitude.max()),
-        "live_rate_dps": np.degrees(np.median(live.rate[len(live.rate) // 3 + 1 :])),
+        "live_attitude_deg": np.degrees(np.median(attitudes)),
+        "live_worst_attitude_deg": np.degrees(attitudes.max()),
+        "live_rate_dps": np.degrees(np.median(rates[np.isfinite(rates)])) if np.isfinite(rates).any() else None,
         "untracked_pct": 100 * (1 - len(errors.times) / simulation.scan_count),
     }
-    wrong = bool((live.attitude > np.maximum(_WRONG_SIGMAS * live_path.attitude_sigma, _WRONG_ANGLE)).any())
-    for judge in (_judge_ratios, _judge_centre, _judge_prediction):
-        figures, is_wrong = judge(smoothed, errors, simulation)
-        row, wrong = row | figures, wrong or is_wrong
-    return row | {"silent_wrong": wrong}
 
 
-def _judge_ratios(smoothed: Smoothed, errors: Errors, simulation: Simulation) -> tuple[Row, bool]:
+def _each_ratio(smoothed: Smoothed, simulation: Simulation) -> Row:
     if (ratios := smoothed.inertia.ratios) is None:
-        return {}, False
-    moments = simulation.truth(errors.times[:1]).principal()[0]
-    offsets, sigmas = np.abs(ratios.values - moments[:2] / moments[2]), np.sqrt(ratios.covariance.diagonal())
-    held = offsets <= SIGMAS_95 * sigmas
-    wrong = (offsets > np.maximum(_WRONG_SIGMAS * sigmas, _WRONG_RATIO * ratios.values)).any()
-    return {
-        "ratio_pct": 100 * (offsets * moments[2] / moments[:2]).max(),
-        "J1_held": held[0],
-        "J2_held": held[1],
-    }, wrong
-
-
-def _judge_centre(smoothed: Smoothed, errors: Errors, simulation: Simulation) -> tuple[Row, bool]:
-    state = smoothed.estimates[-1].state
-    if not state.metric:
-        return {}, False
-    # The chaser's position, seen from the target, is as wrong as the centre that it is measured from.
-    truth = simulation.truth(errors.times[-1:])
-    true_position = errors.R_true_world.T @ truth.T_world_chaser[0, :3, 3]
-    offset = (true_position - state.T_world_chaser[:3, 3]) @ state.target.R_world_body
-    distance = mahalanobis(offset, state.com_covariance)
-    wrong = distance > 3 * _WRONG_SIGMAS**2 and np.linalg.norm(offset) > _WRONG_RATIO * simulation.body.radius
-    return {"com_held": distance < chi_square_gate(3, false_alarm=0.05)}, bool(wrong)
-
-
-def _judge_prediction(smoothed: Smoothed, errors: Errors, simulation: Simulation) -> tuple[Row, bool]:
-    if (motion := smoothed.inertia.motion) is None:
-        return {}, False
-    offset, sigma = prediction_error(motion, errors, simulation, _AHEAD)
-    # Most of the error lies about one axis, so its 95 % point is that of one Gaussian.
-    figures = {
-        "predict_300s_deg": np.degrees(offset),
-        "predict_sigma_deg": np.degrees(sigma),
-        "predict_held": offset < SIGMAS_95 * sigma,
-    }
-    return figures, offset > max(_WRONG_SIGMAS * sigma, _WRONG_ANGLE)
+        return {}
+    moments = simulation.truth(simulation.scan_times[:1]).principal()[0]
+    offsets = np.abs(ratios.values - moments[:2] / moments[2])
+    held = offsets <= SIGMAS_95 * np.sqrt(ratios.covariance.diagonal())
+    return {"ratio_pct": 100 * (offsets * moments[2] / moments[:2]).max(), "J1_held": held[0], "J2_held": held[1]}
