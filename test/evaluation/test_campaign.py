@@ -1,10 +1,13 @@
 import csv
 import json
 import re
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import numpy as np
 import pytest
 from commands import COMMAND, refusal, tumblest
 from distributed import Client
@@ -14,6 +17,7 @@ from tumblest_ros.evaluation.campaign import trial
 from tumblest_ros.evaluation.campaign.cluster import run_trials
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.evaluation.campaign.ledger import FILES, Ledger
+from tumblest_ros.evaluation.campaign.sensors import SENSORS
 from tumblest_ros.evaluation.campaign.statistics import campaign_verdict
 from tumblest_ros.evaluation.campaign.trial import Plan, TrialBugError, run_trial
 from tumblest_ros.io.output import OutputFolder
@@ -41,6 +45,7 @@ def wait_for(condition):
 def scenario(tmp_path_factory):
     file = tmp_path_factory.mktemp("campaign") / "short.yaml"
     file.write_text("duration: 30.0\nimu: {rate: 10.0}\nchaser: {range: 0.9}\n")
+    file.with_name("sound.yaml").write_text("flaws: 0.0\nsensors: [tof]\n")
     return file
 
 
@@ -49,7 +54,18 @@ def local(scenario):
     """Two runs, then the rest, on one local worker."""
     out = scenario.with_name("local")
     for runs in (2, RUNS):
-        result = tumblest("campaign", scenario, "--runs", runs, "--workers", 1, "--out", out)
+        result = tumblest(
+            "campaign",
+            scenario,
+            "--dispersion",
+            scenario.with_name("sound.yaml"),
+            "--runs",
+            runs,
+            "--workers",
+            1,
+            "--out",
+            out,
+        )
     return out, result
 
 
@@ -58,6 +74,7 @@ def test_a_campaign_resumes_and_reports(local):
     assert [int(row["seed"]) for row in rows(out)] == list(range(RUNS))
     assert max(float(row["attitude_deg"]) for row in rows(out)) < 1
     assert f"{RUNS - 2}/{RUNS - 2}" in result.stderr
+    assert re.search(r"attitude, live +[\d.]+ +[\d.]+ +6\n", result.stdout)
     assert f"{RUNS} runs: 0 failed" in (out / "report.html").read_text()
 
 
@@ -88,6 +105,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(scenario, local, tmp_
             *COMMAND,
             "campaign",
             scenario,
+            "--dispersion",
+            scenario.with_name("sound.yaml"),
             "--runs",
             RUNS,
             "--scheduler",
@@ -138,6 +157,37 @@ def test_runs_differ_in_all_that_is_dispersed():
     assert len({(each.chaser.range, each.camera.range_noise) for each in drawn}) == 12
 
 
+def test_flaws_and_sensors_cover_their_ranges_and_leave_the_target_as_it_was():
+    scenario = load_scenario("astrobee", {"target.shape": "box"})
+    drawn = [disperse(scenario, Dispersion(shapes=()), seed) for seed in range(100)]
+    for name, greatest in {"gyro_bias_dps": 1, "mount_deg": 10, "imu_delay": 0.2, "accel_spike": 50}.items():
+        sizes = np.array([np.linalg.norm(getattr(each.flaws, name)) for each in drawn]) / greatest
+        assert 35 < np.count_nonzero(sizes) < 65
+        assert sizes[sizes > 0].min() < 0.15 and 0.85 < sizes.max() <= 1
+    assert 12 < sum(each.flaws.pose_jump is not None for each in drawn) < 38
+    assert {each.camera.kind for each in drawn} == set(SENSORS)
+    assert all(bool(each.target.foil) == (each.camera.kind == "cw_tof") for each in drawn)
+    assert all(bool(each.world.earth) == (each.camera.kind == "stereo") for each in drawn)
+    for each in drawn[:10]:
+        plain = disperse(scenario, Dispersion(shapes=(), flaws=0.0, sensors=()), each.seed)
+        assert (plain.flaws, plain.target.rate_dps, plain.chaser) == (scenario.flaws, each.target.rate_dps, each.chaser)
+    assert {disperse(load_scenario("mono"), Dispersion(shapes=()), seed).camera.kind for seed in range(3)} == {"mono"}
+
+
+def test_a_format_1_campaign_goes_on_without_flaws(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "packaging/format_1/campaign", tmp_path / "campaign")
+    plan = Plan(scenario=load_scenario("astrobee"), dispersion=Dispersion(), settings=Settings())
+    for seed in (5, 6):
+        ledger = Ledger(OutputFolder(folder, FILES), plan)
+        ledger.add({"seed": seed, "status": "ok"})
+    assert [row["seed"] for row in rows(folder)] == ["4", "5", "6"]
+    drawn = disperse(ledger.plan.scenario, ledger.plan.dispersion, 4)
+    assert (drawn.camera.kind, drawn.flaws) == ("tof", plan.scenario.flaws)
+    assert drawn.chaser.range == pytest.approx(float(rows(folder)[0]["range"]), rel=1e-5)
+    with pytest.raises(InputError, match="other settings"):
+        Ledger(OutputFolder(folder, FILES), plan.model_copy(update={"dispersion": Dispersion(flaws=0.5)}))
+
+
 def test_surroundings_grow_with_the_target_which_stays_upright():
     scenario = load_scenario("tabletop")
     drawn = disperse(scenario, Dispersion(shapes=(), com_offset=0.0), 1)
@@ -156,7 +206,7 @@ def test_a_plan_that_was_stored_before_scenarios_had_surroundings_resumes(tmp_pa
         "camera": ["matcher"],
         "world": ["props"],
     }
-    del stored["scenario"]["support"]
+    del stored["scenario"]["support"], stored["dispersion"]["flaws"], stored["dispersion"]["sensors"]
     for section, keys in later_keys.items():
         for key in keys:
             del stored["scenario"][section][key]

@@ -83,11 +83,10 @@ class Judge:
             offsets = so3_log(transposed(errors.target_frames) @ R_true_target)
             self._add("attitude", offsets, covariances, _WRONG_ANGLE * np.where(trusted, 1, np.inf))
 
-        true_rates = np.einsum("nji,nj->ni", errors.target_frames, truth.target_rate)
         stated = [
             np.full((3, 3), np.nan) if each.rate.covariance is None else each.rate.covariance for each in estimates
         ]
-        self._add("rate", true_rates - path.target_rate, np.array(stated))
+        self._add("rate", truth.target_rate @ R_true_target - path.target_rate, np.array(stated))
 
         if states[0].metric:
             ours, true = (np.einsum("nji,nj->ni", *_split(each.T_world_chaser)) for each in (path, truth))

@@ -15,6 +15,7 @@ PATCH_RADIUS = 8
 _LEAST_SPACING, _PACKING = 6, 0.4
 # As parts of the image's range of brightness: what counts as lit, and below what the logarithm turns linear.
 _LIT, _DIM = 0.06, 0.15
+_DIM_TONE = 255 * math.log(2) / math.log1p(2 / _DIM)
 # In grey levels: a smaller range is noise.
 _LEAST_RANGE = 8
 # The texture in a corner's weaker direction must exceed this part of the noise, and what rounding leaves.
@@ -56,8 +57,9 @@ class Picture:
 
     @property
     def backlit(self) -> bool:
-        """Whether what is lit runs off the picture, as the Earth does."""
-        return bool(np.concatenate([self.lit[0], self.lit[-1], self.lit[:, 0], self.lit[:, -1]]).mean() > _LIT_BORDER)
+        """Whether what is lit runs off the picture, as the Earth does. A backdrop that is only dim does not count."""
+        border = np.concatenate([self.image[0], self.image[-1], self.image[:, 0], self.image[:, -1]])
+        return bool((self.tones[border] > _DIM_TONE).mean() > _LIT_BORDER)
 
     def without_far(self, other: "Picture") -> "Picture":
         """What the other camera of a pair sees at the same pixels is not the target, and no longer counts as lit."""
