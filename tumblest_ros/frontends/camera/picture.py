@@ -67,7 +67,8 @@ class Picture:
         window = (2 * PATCH_RADIUS + 1,) * 2
         shared, own, others = (cv2.blur(each, window) for each in (ours * theirs, ours * ours, theirs * theirs))
         near = self.lit * (shared < _FAR_CORRELATION * np.sqrt(np.abs(own * others)))
-        return replace(self, lit=cv2.morphologyEx(near, cv2.MORPH_OPEN, _square(window[0])))
+        # Any window that touches the target differs, which widens its outline by half a window.
+        return replace(self, lit=cv2.erode(near, _square(window[0])))
 
     @property
     def levels(self) -> Array:
