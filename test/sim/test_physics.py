@@ -17,7 +17,8 @@ CLEAN_IMU = {f"imu.{sensor}_{error}": 0.0 for sensor in ("gyro", "accel") for er
 
 
 def shows_only_target_and_walls(scenario):
-    return scenario.camera.kind == "tof" and scenario.support.kind == "none" and not scenario.world.props
+    as_stated = scenario.camera.kind == "tof" and not any(scenario.flaws.mount_deg)
+    return as_stated and scenario.support.kind == "none" and not scenario.world.props
 
 
 def distances(simulation, points):

@@ -8,7 +8,7 @@ from camera_scenes import attitude_errors_deg, register, simulate
 
 from tumblest_ros.records import Images, TrackState
 
-EARTH = {"duration": 8.0, "camera.fov_deg": 50.0, "chaser.path": "stationary", "world.earth.nadir": (1.0, 0.0, 0.0)}
+EARTH = {"duration": 8.0, "camera.fov_deg": 36.0, "chaser.path": "stationary", "world.earth.nadir": (1.0, 0.0, 0.0)}
 
 
 def test_a_pair_spends_its_features_on_the_target():
