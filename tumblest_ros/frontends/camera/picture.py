@@ -1,7 +1,7 @@
 """An image made ready for tracking, and where on it new features may start."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -15,6 +15,7 @@ PATCH_RADIUS = 8
 _LEAST_SPACING, _PACKING = 6, 0.4
 # As parts of the image's range of brightness: what counts as lit, and below what the logarithm turns linear.
 _LIT, _DIM = 0.06, 0.15
+_DIM_TONE = 255 * math.log(2) / math.log1p(2 / _DIM)
 # In grey levels: a smaller range is noise.
 _LEAST_RANGE = 8
 # The texture in a corner's weaker direction must exceed this part of the noise, and what rounding leaves.
@@ -22,6 +23,10 @@ _TEXTURE_OVER_NOISE, _LEAST_TEXTURE = 0.25, 0.15
 # With fewer features than this, their middles need only be this many pixels inside what is lit.
 _SCARCE, _NARROW_MARGIN = 100, 2
 _SIFT_FEATURES = 400
+# Where more of the picture's border is lit, there is more in view than a target against the sky.
+_LIT_BORDER = 0.15
+# Two images that correlate so well without any disparity show something at infinity.
+_FAR_CORRELATION = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,21 @@ class Picture:
     @property
     def empty(self) -> bool:
         return cv2.countNonZero(self.lit) < (2 * PATCH_RADIUS) ** 2
+
+    @property
+    def backlit(self) -> bool:
+        """Whether what is lit runs off the picture, as the Earth does. A backdrop that is only dim does not count."""
+        border = np.concatenate([self.image[0], self.image[-1], self.image[:, 0], self.image[:, -1]])
+        return bool((self.tones[border] > _DIM_TONE).mean() > _LIT_BORDER)
+
+    def without_far(self, other: "Picture") -> "Picture":
+        """What the other camera of a pair sees at the same pixels is not the target, and no longer counts as lit."""
+        ours, theirs = (_detail(cv2.LUT(each.image, each.tones)) for each in (self, other))
+        window = (2 * PATCH_RADIUS + 1,) * 2
+        shared, own, others = (cv2.blur(each, window) for each in (ours * theirs, ours * ours, theirs * theirs))
+        near = self.lit * (shared < _FAR_CORRELATION * np.sqrt(np.abs(own * others)))
+        # Any window that touches the target differs, which widens its outline by half a window.
+        return replace(self, lit=cv2.erode(near, _square(window[0])))
 
     @property
     def levels(self) -> Array:
@@ -115,13 +135,17 @@ class Picture:
 def _textured(levels: Array) -> Mask:
     """Where a patch has more than noise and shading to hold on to, in both directions."""
     side = 2 * PATCH_RADIUS + 1
-    detail = cv2.GaussianBlur(levels, (0, 0), 1.0) - cv2.GaussianBlur(levels, (0, 0), PATCH_RADIUS / 2)
     # OpenCV's scaling leaves four times the mean square gradient.
-    texture = np.sqrt(np.maximum(cv2.cornerMinEigenVal(detail, PATCH_RADIUS + 1), 0)) / 2
+    texture = np.sqrt(np.maximum(cv2.cornerMinEigenVal(_detail(levels), PATCH_RADIUS + 1), 0)) / 2
     # Smooth texture hardly passes this filter, whose mean size is 4.8 times the noise.
     second = np.array([1, -2, 1], np.float32)
     noise = cv2.blur(np.abs(cv2.sepFilter2D(levels, -1, second, second)), (side, side)) / 4.8
     return texture > np.maximum(_LEAST_TEXTURE, _TEXTURE_OVER_NOISE * noise)
+
+
+def _detail(levels: Array) -> Array:
+    """Without noise and shading."""
+    return cv2.GaussianBlur(levels, (0, 0), 1.0) - cv2.GaussianBlur(levels, (0, 0), PATCH_RADIUS / 2)
 
 
 def _square(side: int) -> Array:
