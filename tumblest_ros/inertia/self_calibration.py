@@ -22,6 +22,8 @@ from tumblest_ros.settings import Settings
 _ROUNDS = 5
 # In sigmas. A smaller correction is not made, and counts as error instead, since each one costs navigation a new graph.
 _NEGLIGIBLE = 0.5
+# A stretch vouches for a calibration once the target has turned this far in it, rad.
+_LINEAR_ANGLE = np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,13 @@ class SelfCalibration:
                 calibration = replace(calibration, covariance=posterior.covariance + np.outer(step, step))
                 break
             calibration, hint = posterior, fits[-1].model
+        if fits and max(map(_angle_turned, fits)) < _LINEAR_ANGLE:
+            # Over a short arc another body, far from the fitted one, explains any flaw, which a linearisation misses.
+            unproven = self.earlier.posterior(self.settings).covariance
+            calibration, evidence = (
+                replace(calibration, covariance=_wider(calibration.covariance, unproven)),
+                Evidence.none(),
+            )
         log = self._log(calibration)
         return Calibrated(calibration, evidence, log, [replace(fit, log=log.between(*fit.span)) for fit in fits])
 
@@ -99,3 +108,12 @@ class SelfCalibration:
             information, pull = bias_likelihood(replace(fit, log=free.between(*fit.span), biases=biases))
             evidence += Evidence(information, pull + information @ present)
         return evidence
+
+
+def _angle_turned(fit: Fit) -> float:
+    return float(np.linalg.norm(fit.model.rate) * np.ptp(fit.span))
+
+
+def _wider(first: Array, second: Array) -> Array:
+    """The first, with each variance raised to the second's."""
+    return first + np.diag(np.maximum(second.diagonal() - first.diagonal(), 0))

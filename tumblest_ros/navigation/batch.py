@@ -100,9 +100,11 @@ def smooth(
     states = [_with_own_position(state, step) for state, step in zip(states, tracked, strict=True)]
     observability, visual_centre = ComObservability(history.start), VisualCentre()
     for state, step in zip(states, tracked, strict=True):
-        observability.add(state.target)
+        observability.add(state)
         visual_centre.add(step.registration)
-    states = [visual_centre.inform(observability.widen(state, history.impulses)) for state in states]
+    states = [
+        visual_centre.inform(observability.widen(state, history.impulses, history.calibration)) for state in states
+    ]
     return [
         (with_calibration(state, step, history.calibration), values.atPose3(G(step.index)).matrix())
         for state, step in zip(states, tracked, strict=True)

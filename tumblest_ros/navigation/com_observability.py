@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.calibration import MOUNT, Calibration
 from tumblest_ros.navigation.problem import Start
-from tumblest_ros.records import Attitude, NavigationState
+from tumblest_ros.records import NavigationState
 
 # An axis of the target that has swung less than this, RMS, cannot be told from one that stood still.
 _LEAST_SWING = math.radians(1.5)
@@ -20,10 +21,11 @@ _OUTSIDE = 3.5
 class ComObservability:
     def __init__(self, start: Start) -> None:
         self._start = start
-        self._sum, self._count = np.zeros((3, 3)), 0
+        # Of the target's attitudes, and of the chaser's.
+        self._sums, self._count = np.zeros((2, 3, 3)), 0
 
-    def add(self, attitude: Attitude) -> None:
-        self._sum += attitude.R_world_body
+    def add(self, state: NavigationState) -> None:
+        self._sums += state.target.R_world_body, state.T_world_chaser[:3, :3]
         self._count += 1
 
     def is_inconsistent(self, state: NavigationState, impulses: int) -> bool:
@@ -31,19 +33,27 @@ class ComObservability:
             impulses > _MOST_IMPULSES or np.linalg.norm(state.com - self._start.com) > _OUTSIDE * self._start.com_sigma
         )
 
-    def widen(self, state: NavigationState, impulses: int) -> NavigationState:
-        extra = self._lacking(state, impulses)
+    def widen(self, state: NavigationState, impulses: int, calibration: Calibration) -> NavigationState:
+        extra = self._lacking(state, impulses) + self._from_mount(state, calibration)
         R_chaser_target = state.T_world_chaser[:3, :3].T @ state.target.R_world_body
         chaser_covariance = state.chaser_covariance.copy()
         chaser_covariance[3:, 3:] += R_chaser_target @ extra @ R_chaser_target.T
         return replace(state, com_covariance=state.com_covariance + extra, chaser_covariance=chaser_covariance)
+
+    def _from_mount(self, state: NavigationState, calibration: Calibration) -> Array:
+        """A wrong mount displaces the target by a lever that swings with the chaser, and may pass for its own."""
+        if not state.inertial:
+            return np.zeros((3, 3))
+        swing = 3 - np.sum((self._sums[1] / self._count) ** 2)
+        lever = np.sum(calibration.sigmas[MOUNT] ** 2) * np.sum(state.T_world_chaser[:3, 3] ** 2)
+        return min(swing * lever / 3, self._start.com_sigma**2) * np.eye(3)
 
     def _lacking(self, state: NavigationState, impulses: int) -> Array:
         """What restores the prior's uncertainty: wholly, or along an axis that the target has only spun about."""
         prior_variance = self._start.com_sigma**2
         if self.is_inconsistent(state, impulses):
             return prior_variance * np.eye(3) + np.outer(state.com - self._start.com, state.com - self._start.com)
-        mean = self._sum / self._count
+        mean = self._sums[0] / self._count
         swings, axes = np.linalg.eigh(np.eye(3) - mean.T @ mean)
         still = axes[:, swings < _LEAST_SWING**2]
         return (still * np.maximum(prior_variance - np.diag(still.T @ state.com_covariance @ still), 0)) @ still.T

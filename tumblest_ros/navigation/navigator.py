@@ -61,7 +61,9 @@ class Navigator:
                 "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
             )
             self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres")
-        state = self._visual_centre.inform(self._observability.widen(self._state, self._impulses.count))
+        state = self._visual_centre.inform(
+            self._observability.widen(self._state, self._impulses.count, self._calibration)
+        )
         return with_calibration(self._in_gyro_frame(state, step.age), step, self._calibration)
 
     def recalibrate(self, calibration: Calibration) -> None:
@@ -106,7 +108,7 @@ class Navigator:
         if inputs.item.tracking:
             graph = self._graph
             self._state = read_state(step, self.start, self._track_id, graph.values, graph.smoother.covariance)
-            self._observability.add(self._state.target)
+            self._observability.add(self._state)
             self._visual_centre.add(inputs.item)
         return step
 

@@ -11,13 +11,15 @@ import numpy as np
 from scipy.special import softmax
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.calibration import SIZE, WIDEST, Calibration
+from tumblest_ros.calibration import DELAY, GYRO_BIAS, MOUNT, SIZE, WIDEST, Calibration
 from tumblest_ros.settings import Settings
 
 # The sigmas of the flawed parts, in units of the widest, and the chance of each. The rest is that of no flaw.
 _FLAWS, _CHANCE_OF_EACH = (1 / 16, 1 / 4, 1.0), 0.1
 # A mount and a delay that are right, in the same units.
 _EXACT = 1e-3
+# A flaw with more than the first chance is given at least the second, which puts it within about three sigmas.
+_RULED_OUT, _COVERED = 0.005, _CHANCE_OF_EACH
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,15 @@ class Evidence:
         means = covariances @ self.pull
         weights = softmax(np.log(chances) + (means @ self.pull - np.linalg.slogdet(scaled)[1]) / 2)
         mean = weights @ means
-        covariance = np.tensordot(weights, covariances, 1) + ((means - mean).T * weights) @ (means - mean)
+        moments = covariances + (means - mean)[:, :, None] * (means - mean)[:, None]
+        covariance = np.tensordot(weights, moments, 1)
+        # An unlikely flaw hardly enters the mean square, yet is many sigmas off where it is true.
+        for flaw in (GYRO_BIAS, MOUNT, slice(DELAY, SIZE)):
+            for level in np.unique(sigmas[:, flaw.start]):
+                parts = sigmas[:, flaw.start] == level
+                if _RULED_OUT < (chance := weights[parts].sum()) < _COVERED:
+                    moment = np.tensordot(weights[parts] / chance, moments[parts], 1)
+                    covariance[flaw, flaw] += (_COVERED - chance) * moment[flaw, flaw]
         return Calibration(WIDEST * mean, covariance * np.outer(WIDEST, WIDEST))
 
 
