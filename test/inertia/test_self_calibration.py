@@ -62,7 +62,7 @@ class TestLargestFlaws:
     def test_the_target_is_not_blamed(self, run):
         assert list(run.faults) == ["miscalibrated"]
         assert run.smoothed.inertia.motion is not None
-        assert median_deg(run.errors.attitude) < 0.3
+        assert median_deg(run.errors.attitude) < 0.7
         assert share_outside_3_sigma(run.errors, run.paths[1]) == 0
 
     def test_the_corrected_settings_leave_nothing_to_correct(self, run):

@@ -31,7 +31,7 @@ def test_a_leak_shows_in_newton_metres(graph):
     torques = graph.hear(TargetTorque, "tumblest/target/torque")
     diagnostics = graph.hear(DiagnosticArray, "/diagnostics")
     graph.tumblest("live", "--params", graph.folder / "params.yaml")
-    graph.until(lambda: len({status.name for message in diagnostics for status in message.status}) == 3)
+    graph.until(lambda: len({status.name for message in diagnostics for status in message.status}) == 4)
     graph.until(publisher.get_subscription_count)
     for pose in poses[:175]:
         publisher.publish(pose)

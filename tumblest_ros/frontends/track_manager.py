@@ -111,6 +111,10 @@ class TrackManager(Generic[FrameT, HypothesisT]):
             return ranked
         if len(ranked) > 1:
             return AMBIGUOUS
+        disproved = self.state is TrackState.LOST and self._failure is CONTRADICTED
+        if disproved and ranked[0].hypothesis.support < Support.CONVINCING:
+            # The prediction has been wrong for several frames, so it cannot vouch for a partial fit.
+            return CONTRADICTED
         return self.track.accept(epoch, frame, ranked[0].hypothesis, prior, self.state is not TrackState.LOST)
 
     def _branch(self, epoch: Epoch, frame: FrameT) -> HypothesisT | Failure:
