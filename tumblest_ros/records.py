@@ -275,3 +275,12 @@ class Estimate:
         own, raw = self.state.target.covariance, self.state.raw
         variance = (np.nan if own is None else own.trace()) + (raw.attitude_covariance.trace() if raw else 0.0)
         return float(np.sqrt(variance + self.drift_sigma**2))
+
+    @property
+    def rate_sigma(self) -> float:
+        """The RMS of the error in the chaser's axes, into which a wrong mount turns the whole rate."""
+        if self.rate.covariance is None:
+            return np.nan
+        cross, raw = np.cross(np.eye(3), self.rate.angular_velocity), self.state.raw
+        turned = (cross @ raw.attitude_covariance @ cross.T).trace() if raw else 0.0
+        return float(np.sqrt(self.rate.covariance.trace() + turned))

@@ -69,7 +69,7 @@ class TestLargestFlaws:
         settings = corrected_settings(run.settings, run.smoothed.calibration, run.smoothed.mounts)
         again = flawed(**self.FLAWS, settings=settings.model_dump(include={"imu", "mounts"}))
         assert not again.faults
-        assert median_deg(again.live.attitude) < 0.4
+        assert median_deg(again.live.attitude) < 0.8
 
 
 def test_a_sound_rig_keeps_its_settings():

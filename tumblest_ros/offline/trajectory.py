@@ -1,6 +1,6 @@
 """The states of chaser and target at each scan, as states.csv and smoothed.csv hold them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.rates.unknown import is_known
-from tumblest_ros.records import Estimate, Rate, Stamped
+from tumblest_ros.records import Estimate, Stamped
 
 COLUMNS = (
     "time",
@@ -51,7 +51,7 @@ class Trajectory:
                 [each.angular_velocity if is_known(each) else [np.nan] * 3 for each in rates], (-1, 3)
             ),
             attitude_sigma=np.array([each.attitude_sigma for each in estimates]),
-            rate_sigma=_sigmas(rates),
+            rate_sigma=np.array([each.rate_sigma for each in estimates]),
             position_sigma=np.sqrt([np.trace(state.chaser_covariance[3:, 3:]) for state in states]),
             track_ids=[state.track_id for state in states],
             confirmed=np.array([each.confirmed for each in estimates], bool),
@@ -77,7 +77,3 @@ class Trajectory:
                 [np.ones(len(places)), *chaser, *target, *sigmas, numbers, self.confirmed]
             )
         return table
-
-
-def _sigmas(records: Iterable[Rate]) -> Array:
-    return np.sqrt([np.nan if record.covariance is None else np.trace(record.covariance) for record in records])

@@ -15,9 +15,12 @@ from tumblest_ros.calibration import DELAY, GYRO_BIAS, MOUNT, SIZE, WIDEST, Cali
 from tumblest_ros.settings import Settings
 
 # The sigmas of the flawed parts, in units of the widest, and the chance of each. The rest is that of no flaw.
-_FLAWS, _CHANCE_OF_EACH = (1 / 16, 1 / 4, 1.0), 0.1
+_SIZES, _CHANCE_OF_EACH = (1 / 16, 1 / 4, 1.0), 0.1
 # A mount and a delay that are right, in the same units.
 _EXACT = 1e-3
+_PLACES = (GYRO_BIAS, MOUNT, slice(DELAY, SIZE))
+# A flaw is not corrected for while its absence has more than this chance.
+_STILL_SOUND = 0.05
 # A flaw with more than the first chance is given at least the second, which puts it within about three sigmas.
 _RULED_OUT, _COVERED = 0.005, _CHANCE_OF_EACH
 
@@ -37,17 +40,22 @@ class Evidence:
         return Evidence(self.information + other.information, self.pull + other.pull)
 
     def posterior(self, settings: Settings) -> Calibration:
-        """The mean and covariance over every combination of the prior's parts."""
+        """The mean over the combinations of the prior's parts that are believed, and its mean square error over all."""
         sigmas, chances = _prior_parts(settings)
         scaled = sigmas[:, :, None] * self.information * sigmas[:, None] + np.eye(SIZE)
         covariances = sigmas[:, :, None] * np.linalg.inv(scaled) * sigmas[:, None]
         means = covariances @ self.pull
         weights = softmax(np.log(chances) + (means @ self.pull - np.linalg.slogdet(scaled)[1]) / 2)
-        mean = weights @ means
+        believed = weights.copy()
+        for flaw in _PLACES:
+            is_sound = sigmas[:, flaw.start] == sigmas[:, flaw.start].min()
+            if believed[is_sound].sum() > _STILL_SOUND * believed.sum():
+                believed *= is_sound
+        mean = believed @ means / believed.sum()
         moments = covariances + (means - mean)[:, :, None] * (means - mean)[:, None]
         covariance = np.tensordot(weights, moments, 1)
         # An unlikely flaw hardly enters the mean square, yet is many sigmas off where it is true.
-        for flaw in (GYRO_BIAS, MOUNT, slice(DELAY, SIZE)):
+        for flaw in _PLACES:
             for level in np.unique(sigmas[:, flaw.start]):
                 parts = sigmas[:, flaw.start] == level
                 if _RULED_OUT < (chance := weights[parts].sum()) < _COVERED:
@@ -64,7 +72,7 @@ def _prior_parts(settings: Settings) -> tuple[Array, Array]:
     """A row of sigmas for each combination, and its chance."""
 
     def parts(sound: float, may_be_flawed: bool) -> list[tuple[float, float]]:
-        flaws = _FLAWS if may_be_flawed and not settings.navigation.calibrated else ()
+        flaws = _SIZES if may_be_flawed and not settings.navigation.calibrated else ()
         return [(sound, 1 - _CHANCE_OF_EACH * len(flaws)), *((max(each, sound), _CHANCE_OF_EACH) for each in flaws)]
 
     # Beside an outside attitude, the graph learns the bias by itself.

@@ -18,12 +18,13 @@ from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Support
 from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp
 from tumblest_ros.geometry.twists import rotation_vector_between
+from tumblest_ros.stats.gates import mahalanobis
 
 # How far off a start may be for ICP to find the pose.
 BASIN = math.radians(10)
 # Two fits closer than this are the same answer.
 _SAME = math.radians(6)
-_TRIAL_POINTS, _FINALISTS = 300, 3
+_TRIAL_POINTS, _FINALISTS, _MOST_RESTARTS = 300, 3, 4
 _TIE_BREAK = np.diag([0.0, 1e-5, 2e-5])
 # The cloud is held against the free space of so many keyframes.
 _WITNESSES = 2
@@ -50,22 +51,30 @@ class Relocaliser:
         # A look-alike may fit better than the truth, so the best near the prediction go on as well.
         near = [each for each in trials if prior.mahalanobis(each.T_target_sensor, each.covariance) <= GATE]
         finalists = dict.fromkeys(near[:_FINALISTS] + trials[:_FINALISTS])
-        found = self._align_each(cloud, [(each.T_target_sensor, BASIN / 8) for each in finalists])
+        found = _distinct(filter(None, (self._settled(each.T_target_sensor) for each in finalists)))
         return [*(self._held(each, prior) for each in found), *self._unseen_side(prior, found)]
 
     def _align_each(self, cloud: DownsampledCloud, starts: list[tuple[Array, float]]) -> list[CloudHypothesis]:
         """The distinct fits, best first, from these starts, each with how far off it may be."""
+        fits = (self._align(cloud, start, sigma) for start, sigma in starts)
+        return _distinct(self._weigh(cloud, fit) for fit in fits if fit)
+
+    def _settled(self, start: Array) -> CloudHypothesis | None:
+        """A start holds the pose back about a weak axis, so one that has been left behind is replaced."""
+        fit = None
+        for _ in range(_MOST_RESTARTS):
+            if (fit := self._align(self._frame.cloud, start, BASIN / 8)) is None:
+                return None
+            step = rotation_vector_between(start[:3, :3], fit.T_reference_sensor[:3, :3])
+            if mahalanobis(step, fit.covariance[:3, :3] + (BASIN / 8) ** 2 * np.eye(3)) < 1:
+                break
+            start = fit.T_reference_sensor
+        return self._weigh(self._frame.cloud, fit) if fit else None
+
+    def _align(self, cloud: DownsampledCloud, start: Array, sigma: float) -> Fit | None:
         centroid, radius = self._frame.cloud.centroid, self._frame.cloud.radius
-        priors = (
-            PosePrior(start, sigma**2 * np.eye(3), centroid, 0.5 * sigma * radius, self._resting)
-            for start, sigma in starts
-        )
-        fits = filter(None, (align(cloud, self._reference, Guess.of(prior, radius)) for prior in priors))
-        distinct: list[CloudHypothesis] = []
-        for hypothesis in sorted((self._weigh(cloud, fit) for fit in fits), key=lambda each: each.misfit):
-            if all(_differ(hypothesis, kept) for kept in distinct):
-                distinct.append(hypothesis)
-        return distinct
+        prior = PosePrior(start, sigma**2 * np.eye(3), centroid, 0.5 * sigma * radius, self._resting)
+        return align(cloud, self._reference, Guess.of(prior, radius))
 
     def _weigh(self, cloud: DownsampledCloud, fit: Fit) -> CloudHypothesis:
         """The map must not lie in the scan's free space, nor the scan in that of the keyframes."""
@@ -122,6 +131,15 @@ def _spread(prior: PosePrior) -> Iterator[Array]:
     elif variances[0] > (1.5 * BASIN) ** 2:
         diagonals = np.array(np.meshgrid(*[[-1, 1]] * 3)).reshape(3, -1).T / math.sqrt(3)
         yield from attitude @ so3_exp(3 * BASIN * diagonals @ axes.T)
+
+
+def _distinct(hypotheses: Iterable[CloudHypothesis]) -> list[CloudHypothesis]:
+    """Best first."""
+    distinct: list[CloudHypothesis] = []
+    for hypothesis in sorted(hypotheses, key=lambda each: each.misfit):
+        if all(_differ(hypothesis, kept) for kept in distinct):
+            distinct.append(hypothesis)
+    return distinct
 
 
 def _differ(first: CloudHypothesis, second: CloudHypothesis) -> bool:
