@@ -20,6 +20,8 @@
       #   min_xyz: [-1.0, -1.0, 0.3]
       #   # Upper corner, m.
       #   max_xyz: [1.0, 1.0, 3.0]
+      # How long a lidar without point times takes for a cloud, s, so that the cost can be told. 0: not known.
+      sweep_time: 0.0
 
     vision:
       # How many features are followed at once.

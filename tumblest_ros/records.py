@@ -31,6 +31,10 @@ class Scan(Stamped):
 
     frame_id: str
     points: Array
+    # Of a scanning lidar: when each point was measured, in seconds after the stamp.
+    times: Array | None = None
+    # Its fields are a scanning lidar's, yet give no times.
+    lacks_times: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
-from tumblest_ros.io.decoding import valid_returns
+from tumblest_ros.io.decoding import select_returns
+from tumblest_ros.io.point_times import LONGEST_SWEEP
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
 from tumblest_ros.records import NANOSECONDS, ImuSample, Scan
@@ -21,6 +22,8 @@ from tumblest_ros.records import NANOSECONDS, ImuSample, Scan
 # The IMU has the sensor's frame too, unless the settings give mounts.
 _FRAME = "sensor"
 _LATEST_TIME = 2**62 / NANOSECONDS
+# Seconds. So large a time cannot be mistaken for an offset, not even early in a run.
+_UNIX_TIME = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +67,11 @@ class Estimator:
         self._pipeline.add(ImuSample(_stamp_ns(time), _FRAME, *readings))
 
     def add_cloud(self, time: float, points: ArrayLike, point_times: ArrayLike | None = None) -> None:
-        """N x 3 in the sensor's frame, m; rows of NaN are no returns. Every point is taken to be of `time`."""
-        cloud = numbers("points", points, (None, 3))
-        if point_times is not None and np.ptp(numbers("point_times", point_times, (len(cloud),)).tolist() or [0]):
-            self._health.note("point_times_unused", "the motion within a sweep is not undone")
-        self._pipeline.add(Scan(_stamp_ns(time), _FRAME, valid_returns(*cloud.T)))
+        """N x 3 in the sensor's frame, m; rows of NaN are no returns. `point_times` are seconds after `time`."""
+        cloud, stamp_ns = numbers("points", points, (None, 3)), _stamp_ns(time)
+        returns, valid = select_returns(*cloud.T)
+        times = None if point_times is None else numbers("point_times", point_times, (len(cloud),))[valid]
+        self._pipeline.add(Scan(stamp_ns, _FRAME, returns, _offsets(times, stamp_ns / NANOSECONDS)))
 
     @property
     def state(self) -> State | None:
@@ -114,6 +117,17 @@ class Estimator:
     def predict(self, times: ArrayLike) -> Prediction:
         refuse_in_doubt(self.doubt)
         return self.inertia.predict(times)
+
+
+def _offsets(times: Array | None, stamp: float) -> Array | None:
+    """None where the points are all of one instant."""
+    if times is None or not len(times) or times.min() == times.max():
+        return None
+    offsets = times - stamp if times.min() > _UNIX_TIME else times
+    if not np.abs(offsets).max() <= LONGEST_SWEEP:
+        span = f"{times.min():.12g} to {times.max():.12g}"
+        raise InputError(f"point_times must be seconds after time, and within {LONGEST_SWEEP:g} s of it, not {span}")
+    return offsets
 
 
 def _stamp_ns(time: float) -> int:

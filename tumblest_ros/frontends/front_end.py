@@ -22,6 +22,7 @@ from tumblest_ros.sensors.synchronizer import ItemT, Synchronized, Synchronizer
 from tumblest_ros.settings import Settings
 
 UNCONFIRMED = Failure("track_restarted", "tracking has started again, and waits for a second view")
+FIRST_SWEEP = Failure("", "a sweep's pose at its stamp is known only once a second sweep has given a rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,8 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         if self._offline:
             self.epochs.append(epoch)
         if isinstance(outcome, Failure):
-            self._health.note(outcome.fault, f"at {item.time:.3f} s, {outcome.reason}")
+            if outcome is not FIRST_SWEEP:
+                self._health.note(outcome.fault, f"at {item.time:.3f} s, {outcome.reason}")
             status = replace(self._status(), blank=outcome.blank)
             return Registration.failed(item.stamp_ns, item.frame_id, self._track_id, outcome.reason, status)
         assert self._manager is not None

@@ -9,6 +9,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.target_path import TargetPath, polynomial_through, rotations_through
 from tumblest_ros.geometry.rotations import inverse, rigid, transform
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.inertia.motion import MotionModel
@@ -30,6 +31,10 @@ _GAP_ERROR = 0.08
 _DOUBTFUL = math.radians(3)
 # In target radii.
 _LEAST_POSITION_SIGMA = 0.02
+# In ranges per second: how fast the target may move past the sensor when a single pose is known.
+_UNSEEN_SPEED = 0.05
+# Seconds. Rates are differenced over no less, or rounding would show.
+_SHORTEST_STEP = 0.01
 
 
 class _Seen(NamedTuple):
@@ -42,7 +47,10 @@ class PosePredictor:
 
     def __init__(self, epoch: Epoch, T_target_sensor: Array, covariance: Array) -> None:
         self._seen: deque[_Seen] = deque(maxlen=2)
+        # One more than a parabola needs, to measure its error.
+        self._recent: deque[_Seen] = deque(maxlen=4)
         self._position_variance, self._speed = math.inf, 0.0
+        self._rate_covariance = np.zeros((3, 3))
         # In the gyro frame.
         self._innovation_covariance = np.zeros((3, 3))
         self.motion: MotionModel | None = None
@@ -61,7 +69,27 @@ class PosePredictor:
             + (epoch.gyro_variance - last.epoch.gyro_variance) * np.eye(3)
         )
         pose = rigid(R_target_sensor, centre - R_target_sensor @ pivot)
-        return PosePrior(pose, covariance, pivot, position_sigma, last.T_gyro_target[:3, :3].T @ epoch.R_gyro_sensor)
+        resting = last.T_gyro_target[:3, :3].T @ epoch.R_gyro_sensor
+        return PosePrior(pose, covariance, pivot, position_sigma, resting, self.path(epoch, centre))
+
+    def path(self, epoch: Epoch, centre: Array) -> TargetPath | None:
+        """The motion during a sweep, which may be the one that was observed last. None before a rate is known."""
+        if epoch.timing is None or len(self._seen) < 2:
+            return None
+        ahead = np.arange(3) * max(epoch.timing.reach, _SHORTEST_STEP) / 2
+        attitudes = np.array([self._attitude(epoch.stamp_ns + round(each * NANOSECONDS))[0] for each in ahead])
+        recent = [self._recent[-1]] if self._is_after_gap(epoch.stamp_ns) else self._recent
+        times = np.array([each.epoch.stamp_ns - epoch.stamp_ns for each in recent]) / NANOSECONDS
+        places = np.array([transform(each.T_gyro_target, centre) for each in recent])
+        position = polynomial_through(times[-3:], places[-3:])
+        if len(recent) > 1:
+            # The last term of a series stands for its error.
+            fuller, plainer = (polynomial_through(times[first:], places[first:]) for first in (0, 1))
+            speed = float(np.linalg.norm(fuller[1] - plainer[1:2].sum(axis=0)))
+        else:
+            speed = _UNSEEN_SPEED * float(np.linalg.norm(places[0]))
+        covariance = attitudes[0] @ self._rate_covariance @ attitudes[0].T
+        return TargetPath(rotations_through(ahead, attitudes), position, covariance, speed**2 / 3)
 
     def observe(self, epoch: Epoch, T_target_sensor: Array, covariance: Array, prior: PosePrior, radius: float) -> None:
         innovation = epoch.R_gyro_sensor @ rotation_vector_between(
@@ -79,6 +107,8 @@ class PosePredictor:
             self._position_variance = max(fading, float(shift @ shift), (_LEAST_POSITION_SIGMA * radius) ** 2)
         rate, _ = self._rates.update(self._record(epoch, T_target_sensor, covariance))
         self._speed = math.hypot(*rate.angular_velocity)
+        if rate.covariance is not None:
+            self._rate_covariance = rate.covariance
 
     def _record(self, epoch: Epoch, T_target_sensor: Array, covariance: Array) -> Attitude:
         T_gyro_target = rigid(epoch.R_gyro_sensor, np.zeros(3)) @ inverse(T_target_sensor)
@@ -86,7 +116,10 @@ class PosePredictor:
         noise = R_target_sensor @ covariance[:3, :3] @ R_target_sensor.T
         if self._seen:
             noise += (epoch.gyro_variance - self._seen[-1].epoch.gyro_variance) * np.eye(3)
-        self._seen.append(_Seen(epoch, T_gyro_target))
+        if len(self._seen) > 1 and self._is_after_gap(epoch.stamp_ns):
+            self._recent.clear()
+        self._seen.append(seen := _Seen(epoch, T_gyro_target))
+        self._recent.append(seen)
         return Attitude(epoch.stamp_ns, T_gyro_target[:3, :3], noise)
 
     def _attitude(self, stamp_ns: int) -> tuple[Array, Array]:
@@ -105,10 +138,14 @@ class PosePredictor:
                 return R_gyro_last @ before.T @ after, spread
         return attitude, covariance
 
+    def _is_after_gap(self, stamp_ns: int) -> bool:
+        before_ns, last_ns = self._seen[0].epoch.stamp_ns, self._seen[-1].epoch.stamp_ns
+        return stamp_ns - last_ns > GAP * (last_ns - before_ns)
+
     def _position(self, stamp_ns: int, centre: Array) -> tuple[Array, float]:
         before, last = self._seen[0], self._seen[-1]
         position, interval_ns = transform(last.T_gyro_target, centre), last.epoch.stamp_ns - before.epoch.stamp_ns
-        if stamp_ns - last.epoch.stamp_ns > GAP * interval_ns:
+        if self._is_after_gap(stamp_ns):
             return position, math.inf
         intervals = (stamp_ns - last.epoch.stamp_ns) / interval_ns
         position = position + intervals * (position - transform(before.T_gyro_target, centre))

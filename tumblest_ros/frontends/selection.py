@@ -3,7 +3,7 @@
 from typing import Any
 
 from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
-from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
+from tumblest_ros.frontends.cloud.deskewing_front_end import DeskewingFrontEnd
 from tumblest_ros.frontends.front_end import FrontEnd
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
@@ -11,5 +11,5 @@ from tumblest_ros.settings import Settings
 
 
 def front_end(settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> FrontEnd[Any, Any, Any]:
-    stage = CameraFrontEnd if settings.topics.left else CloudFrontEnd
+    stage = CameraFrontEnd if settings.topics.left else DeskewingFrontEnd
     return stage(settings, frames, health, offline)

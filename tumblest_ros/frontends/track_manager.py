@@ -59,6 +59,10 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         """The likeliest branch."""
         return self._branches[0].track
 
+    @track.setter
+    def track(self, track: Track[FrameT, HypothesisT]) -> None:
+        self._branches = [_Branch(track)]
+
     @property
     def state(self) -> TrackState:
         if self._misses >= _LOSING_MISSES:

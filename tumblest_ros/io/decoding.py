@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw, rigid
 from tumblest_ros.health import Health
+from tumblest_ros.io.point_times import BEAM_FIELDS, PointTimesError, read_point_times
 from tumblest_ros.records import NANOSECONDS, ChaserPose, ImuSample, Scan, StaticTransform
 
 # Four times a megapixel depth camera. Decoding such a cloud takes about 200 MB.
@@ -36,7 +37,14 @@ def decode_cloud(msg: Any, health: Health) -> Scan | None:
         health.note("cloud_malformed", f"dropped a cloud: {error}")
         return None
     grid = np.ndarray((msg.height, msg.width), point_type, msg.data, strides=(row_step, msg.point_step))
-    return Scan(stamp_ns(msg), msg.header.frame_id, valid_returns(grid["x"], grid["y"], grid["z"]))
+    points, valid = select_returns(grid["x"], grid["y"], grid["z"])
+    is_lidar = any(field.name.lower() in BEAM_FIELDS for field in msg.fields)
+    try:
+        times = read_point_times(msg, grid.strides[0], valid, stamp_ns(msg))
+    except PointTimesError as error:
+        health.note("point_times_implausible", f"used a cloud without its points' times: {error}")
+        times, is_lidar = None, True
+    return Scan(stamp_ns(msg), msg.header.frame_id, points, times, is_lidar and times is None)
 
 
 def decode_imu(msg: Any, health: Health) -> ImuSample | None:
@@ -92,6 +100,11 @@ def refuse_size(count: int, health: Health) -> bool:
 
 def valid_returns(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Array:
     """N x 3 points from three arrays of one shape, less NaN, Inf and the all-zero point."""
+    return select_returns(x, y, z)[0]
+
+
+def select_returns(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[Array, Mask]:
+    """The valid returns, and which they are."""
     with np.errstate(invalid="ignore", over="ignore"):
         columns = [np.ravel(column) for column in (x, y, z)]
         reach = np.abs(columns[0]) + np.abs(columns[1]) + np.abs(columns[2])
@@ -99,7 +112,7 @@ def valid_returns(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Array:
     points = np.empty((np.count_nonzero(valid), 3))
     for axis, column in enumerate(columns):
         points[:, axis] = column[valid]
-    return points
+    return points, valid
 
 
 def _point_type(msg: Any) -> np.dtype:

@@ -10,7 +10,7 @@ from tumblest_ros.geometry.rotations import rigid, to_xyzw
 from tumblest_ros.io import message_types as types
 from tumblest_ros.records import NANOSECONDS, ImuSample, StaticTransform
 
-_FLOAT32 = 7
+_UINT32, _FLOAT32 = 6, 7
 
 
 def encode_cloud(stamp_ns: int, frame_id: str, grid: np.ndarray) -> bytes:
@@ -19,6 +19,16 @@ def encode_cloud(stamp_ns: int, frame_id: str, grid: np.ndarray) -> bytes:
     fields = [_new("sensor_msgs/msg/PointField", axis, 4 * index, _FLOAT32, 1) for index, axis in enumerate("xyz")]
     data = np.ascontiguousarray(grid, "<f4").view(np.uint8).ravel()
     return _encode(types.CLOUD, _header(stamp_ns, frame_id), height, width, fields, False, 12, 12 * width, data, False)
+
+
+def encode_fields(stamp_ns: int, frame_id: str, grid: np.ndarray) -> bytes:
+    """An organised PointCloud2 from height x width records of FLOAT32 and UINT32 fields."""
+    fields = [
+        _new("sensor_msgs/msg/PointField", name, 4 * index, _FLOAT32 if grid.dtype[name].kind == "f" else _UINT32, 1)
+        for index, name in enumerate(grid.dtype.names or ())
+    ]
+    layout = *grid.shape, fields, False, grid.itemsize, grid.strides[0]
+    return _encode(types.CLOUD, _header(stamp_ns, frame_id), *layout, grid.view(np.uint8).ravel(), False)
 
 
 def encode_image(stamp_ns: int, frame_id: str, grey: np.ndarray) -> bytes:

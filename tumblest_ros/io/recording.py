@@ -18,6 +18,7 @@ from tumblest_ros.io.camera_topics import SIDES, choose_cameras, is_depth
 from tumblest_ros.io.cameras import CameraDecoder
 from tumblest_ros.io.decoding import decode_chaser_pose, decode_cloud, decode_imu, decode_transforms
 from tumblest_ros.io.depth import DepthDecoder
+from tumblest_ros.io.livox import as_cloud
 from tumblest_ros.io.message_types import Connection
 from tumblest_ros.io.scan_folder import ScanFolder
 from tumblest_ros.io.topics import choose_topic, list_topics
@@ -104,7 +105,7 @@ class _BagRecording:
 
     def _choose_points(self, name: str) -> Connection | None:
         """Clouds, or depth images where they are named or there are no clouds."""
-        clouds = self._of_type(types.CLOUD)
+        clouds = self._of_type(types.CLOUD, *types.LIVOX_CLOUDS)
         points = None if name else choose_topic(clouds, "", "clouds", "--points")
         if points is None:
             images = self._of_type(types.IMAGE)
@@ -151,6 +152,7 @@ class _BagRecording:
         for topic, kind, _, cdr in self._bag.messages({topic for topic, _ in sources}):
             if (topic, kind) in sources:
                 try:
-                    yield (topic, kind), types.typestore().deserialize_cdr(cdr, kind)
+                    is_livox = kind in types.LIVOX_CLOUDS
+                    yield (topic, kind), as_cloud(cdr) if is_livox else types.typestore().deserialize_cdr(cdr, kind)
                 except SerdeError as error:
                     self._health.note("message_unreadable", f"dropped a message on {topic}: {error}")

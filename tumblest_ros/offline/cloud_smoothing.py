@@ -1,13 +1,12 @@
 """The best account of a whole recording of clouds: poses, surface and motion, refined against each other."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
-from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.loop_closer import ABSORBED_DRIFT
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
-from tumblest_ros.frontends.cloud.refinement import realign, rebuild
+from tumblest_ros.frontends.cloud.refinement import KeptClouds, realign, rebuild
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
@@ -20,19 +19,19 @@ _LEAST_COVERAGE = 0.75
 
 
 class CloudSmoother(Smoother):
-    """`clouds` are those kept for refinement, by stamp. `scans` are a few whole ones from all over the recording."""
+    """`clouds` are those kept for refinement. `scans` are a few whole ones from all over the recording."""
 
     def __init__(
         self,
         history: History,
         tracker: CloudTracker,
-        clouds: Mapping[int, DownsampledCloud],
+        clouds: KeptClouds,
         scans: Sequence[Scan],
         settings: Settings,
         health: Health,
     ) -> None:
         super().__init__(history, settings, health)
-        self._tracker, self._clouds, self._scans = tracker, clouds, scans
+        self._tracker, self._kept, self._clouds, self._scans = tracker, clouds, clouds.by_stamp, scans
 
     def run(self) -> Smoothed:
         samples = self._navigate({})
@@ -45,6 +44,7 @@ class CloudSmoother(Smoother):
         else:
             fitted = self._fit(samples, self._health, self._clouds)
             seen, placed = fitted.samples, self._navigate({})
+            self._clouds = self._kept.deskewed([each.registration for each in fitted.posed()])
         posed = [each.registration for each in seen]
         surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points).confirmed()
         return Smoothed(fitted.estimates(placed), fitted.analysis.estimate, posed, *surface, self._mounts)
@@ -61,6 +61,7 @@ class CloudSmoother(Smoother):
     def _register_again(self, fitted: FittedMotion) -> list[Sample]:
         """A surface fused at the fitted attitudes has none of the drift that tracking built into the first."""
         posed = [each.registration for each in fitted.posed()]
+        self._clouds = self._kept.deskewed(posed)
         surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points)
         return [
             sample.seen_as(realign(sample.registration, start.T_target_sensor, cloud, surface))

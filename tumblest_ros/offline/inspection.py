@@ -27,7 +27,7 @@ from tumblest_ros.records import NANOSECONDS, Candidate, Images, Registration, S
 from tumblest_ros.settings import Settings
 
 # Faults that are true of many good runs, and so never the reason for a bad one.
-_HARMLESS = ("no_imu", "scan_times_unknown")
+_HARMLESS = ("no_imu", "scan_times_unknown", "point_times_missing")
 _MISFITS = tuple(each.reason for each in (AMBIGUOUS, CONTRADICTED, UNCONFIRMED, UNKNOWN_SIDE))
 _DOUBTFUL = "the track is in doubt"
 
@@ -135,7 +135,7 @@ class Inspection:
         if isinstance(front_end, CameraFrontEnd) and isinstance(tracker, CameraTracker):
             return CameraSmoother(history, tracker, front_end.observations[track_id], self.settings, self.health)
         assert isinstance(front_end, CloudFrontEnd) and isinstance(tracker, CloudTracker)
-        clouds, scans = front_end.clouds[track_id].by_stamp, self.snapshots.scans()
+        clouds, scans = front_end.clouds[track_id], self.snapshots.scans()
         return CloudSmoother(history, tracker, clouds, scans, self.settings, self.health)
 
     def candidates(self) -> tuple[Candidate, ...]:

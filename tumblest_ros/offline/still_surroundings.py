@@ -57,7 +57,7 @@ def _views(scans: Iterable[tuple[Scan, Sample]]) -> Iterator[_View]:
     for scan, sample in scans:
         seen = sample.registration
         com = transform(inverse(seen.T_target_sensor), sample.state.com)
-        if (cloud := _surroundings(scan.points, com, seen.target_radius)) is None:
+        if (cloud := _surroundings(_at_stamp(scan, sample), com, seen.target_radius)) is None:
             continue
         pose = T_room_world @ (T_world_sensor := _sensor_pose(sample, com))
         if len(room.reference.points):
@@ -74,6 +74,16 @@ def _views(scans: Iterable[tuple[Scan, Sample]]) -> Iterator[_View]:
             covariance = to_com @ (fit.covariance + seen.covariance) @ to_com.T
             yield _View(seen.time, pose @ inverse(seen.T_target_sensor), covariance)
         room.fuse(cloud, pose)
+
+
+def _at_stamp(scan: Scan, sample: Sample) -> Array:
+    """Still things, without the chaser's motion during a sweep."""
+    if scan.times is None:
+        return scan.points
+    state = sample.state
+    rate = state.T_world_chaser[:3, :3] @ state.chaser_angular_velocity @ sample.R_world_sensor
+    velocity = state.chaser_velocity @ sample.R_world_sensor
+    return scan.points + scan.times[:, None] * (np.cross(rate, scan.points) + velocity)
 
 
 def _surroundings(points: Array, com: Array, radius: float) -> DownsampledCloud | None:

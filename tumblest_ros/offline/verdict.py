@@ -36,6 +36,8 @@ def inspection_verdict(results: Results) -> list[str]:
         )
     if not state.inertial:
         lines.append("There is no IMU, so attitudes and rates are relative to the sensor.")
+    if untimed := inspection.health.faults.get("point_times_missing"):
+        lines.append(f"Mind that {untimed.detail}.")
     if "scan_times_unknown" in inspection.health.faults:
         lines.append("The scans have no times, so each second here stands for one scan.")
     return [*lines, counts]

@@ -10,6 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, ImuSample
+from tumblest_ros.sensors.sweep_rotations import SweepRotations
 from tumblest_ros.settings.robot import ImuSettings
 from tumblest_ros.stats.gates import MEDIAN_SIZE
 
@@ -120,6 +121,16 @@ class ImuBuffer:
         gyro_noise, accel_noise = self._noise(readings[-_HISTORY:], period)
         self._check_gyro_unit(final_rate, gyro_noise)
         return ImuSpan(np.diff(edges), values[:, :3], values[:, 3:], gaps, final_rate, gyro_noise, accel_noise)
+
+    def rotations(self, stamp_ns: int, first: float, last: float, R_sensor_imu: Array) -> SweepRotations:
+        """From `first` to `last` seconds after a stamp. Beyond the samples, the nearest one holds."""
+        low, high = (bisect.bisect_left(self.stamps_ns, stamp_ns + round(t * NANOSECONDS)) for t in (first, last))
+        rows = slice(max(low - 1, 0), high + 1)
+        times = (np.array(self.stamps_ns[rows]) - stamp_ns) / NANOSECONDS
+        rates = (np.array(self._readings[rows]) * self._scale - self._offset)[:, :3] @ R_sensor_imu.T
+        edges = np.unique(np.concatenate([[first, 0.0, last], np.clip(times, first, last)]))
+        middles = (edges[1:] + edges[:-1]) / 2
+        return SweepRotations.integrated(edges, np.column_stack([np.interp(middles, times, each) for each in rates.T]))
 
     def _noise(self, readings: Array, period: float) -> tuple[float, float]:
         stated = np.array([self._settings.gyro_noise, self._settings.accel_noise])

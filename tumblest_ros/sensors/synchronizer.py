@@ -13,6 +13,7 @@ from tumblest_ros.sensors.chaser_poses import ChaserPoseBuffer
 from tumblest_ros.sensors.imu_buffer import ImuBuffer, ImuSpan
 from tumblest_ros.sensors.mounts import Mounts, resolve_mounts
 from tumblest_ros.sensors.stamps import StampGuard
+from tumblest_ros.sensors.sweep_rotations import SweepRotations
 from tumblest_ros.settings import Settings
 
 ItemT = TypeVar("ItemT", Scan, Images, Registration)
@@ -31,6 +32,8 @@ class Synchronized(Generic[ItemT]):
     chaser_pose: ChaserPose | None
     # Time jumped, or the IMU or the chaser's frame changed: the past does not join on to this item.
     restart: bool
+    # Of a scan whose points have times.
+    sweep: SweepRotations | None = None
 
 
 class Synchronizer(Generic[ItemT]):
@@ -106,7 +109,8 @@ class Synchronizer(Generic[ItemT]):
 
     def _imu_has_caught_up(self, item: ItemT) -> bool:
         if self._imu.stamps_ns:
-            return self._imu.stamps_ns[-1] >= self._on_imu_clock(item) + self._lead_ns
+            ahead_ns = self._imu.stamps_ns[-1] - self._on_imu_clock(item) - self._lead_ns
+            return ahead_ns >= 0 and ahead_ns >= (_sweep_span(item) or (0, 0))[1] * NANOSECONDS
         return self._settings.imu.use is False or (self._previous is not None and self._previous.imu is None)
 
     def _pair(self, item: ItemT) -> Synchronized[ItemT]:
@@ -119,9 +123,14 @@ class Synchronizer(Generic[ItemT]):
         if previous and (previous.mounts.chaser_frame != mounts.chaser_frame or (previous.imu is not None) != has_imu):
             previous = None
         start_ns, end_ns = self._on_imu_clock(previous.item if previous else item), self._on_imu_clock(item)
+        sweep = None
+        if reach := _sweep_span(item):
+            R_sensor_imu = mounts.T_chaser_sensor[:3, :3].T @ mounts.T_chaser_imu[:3, :3]
+            sweep = self._imu.rotations(end_ns, *reach, R_sensor_imu) if has_imu else SweepRotations.none()
         span = self._imu.take(start_ns, end_ns, mounts.T_chaser_imu[:3, :3]) if has_imu else None
         span = span and span.less_bias(self.calibration.gyro_bias)
-        return Synchronized(item, mounts.turned(self.calibration.mount), span, self._poses.at(end_ns), previous is None)
+        mounts = mounts.turned(self.calibration.mount)
+        return Synchronized(item, mounts, span, self._poses.at(end_ns), previous is None, sweep)
 
     def _on_imu_clock(self, item: ItemT) -> int:
         return item.stamp_ns + round((self._settings.imu.delay + self.calibration.delay) * NANOSECONDS)
@@ -145,6 +154,13 @@ class Synchronizer(Generic[ItemT]):
             )
             detail = f"clouds ({clouds}) and IMU ({imu}) are on different clocks; align them, or set imu.use: false"
             raise _UnpairedError("clock_mismatch", detail)
+
+
+def _sweep_span(item: Scan | Images | Registration) -> tuple[float, float] | None:
+    """The seconds after the stamp that hold both it and every point's time."""
+    if isinstance(item, Scan) and item.times is not None:
+        return float(item.times.min(initial=0)), float(item.times.max(initial=0))
+    return None
 
 
 class _UnpairedError(Exception):

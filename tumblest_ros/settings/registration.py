@@ -30,3 +30,5 @@ class RegistrationSettings(Section):
     target: Vector | None = None
     """A point of the target in the first frame, in the sensor's frame, m, where several things could be it."""
     crop: Crop | None = None
+    sweep_time: NonNegative = 0.0
+    """How long a lidar without point times takes for a cloud, s, so that the cost can be told. 0: not known."""

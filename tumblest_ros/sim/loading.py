@@ -97,6 +97,13 @@ BUILT_IN: dict[str, dict[str, Any]] = {
             {"shape": "cylinder", "size": (0.25, 0.25, 0.5), "xyz": (0.7, 0.8, 0.6), "xyzw": _TILTED},
         ],
     },
+    "lidar": {
+        "duration": 120.0,
+        "target": {"shape": "winged_box", "size": 4.0, "inertia": (95.0, 40.0, 120.0), "rate_dps": (4.0, 7.0, -6.0)},
+        "target.attitude_xyzw": _TILTED,
+        "chaser": {"range": 10.0, "period": 120.0, "arc_deg": 20.0},
+        "camera": {"kind": "lidar", "width": 160, "height": 160, "fov_deg": 36.0, "range_noise": 0.001},
+    },
     "stereo": _BY_CAMERA | {"camera.kind": "stereo"},
     "mono": _BY_CAMERA | {"camera.kind": "mono"},
     "testbed": {"world.gravity": 9.81},

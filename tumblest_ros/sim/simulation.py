@@ -21,6 +21,7 @@ from tumblest_ros.settings.robot import TopicSettings
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.casting import pixel_rays
 from tumblest_ros.sim.inertial import read_imu, read_localiser
+from tumblest_ros.sim.lidar import LidarRig, sweep_after_stamp
 from tumblest_ros.sim.motion import chaser_motion
 from tumblest_ros.sim.rigs import CameraRig, DepthRig, Stream
 from tumblest_ros.sim.scenario import Scenario
@@ -51,7 +52,7 @@ class Simulation:
         self._scan_ns = self._scan_schedule()
         self._imu_ns = self._schedule(scenario.imu, "imu")
         self._pose_ns = self._schedule(scenario.chaser_pose, "chaser_pose")
-        self._latency_ns = round(scenario.camera.latency * NANOSECONDS)
+        self._latency_ns = round((scenario.camera.latency + sweep_after_stamp(scenario.camera)) * NANOSECONDS)
         self._T_chaser_sensor, self._T_chaser_imu = (
             rigid(from_xyzw(mount.xyzw), mount.xyz) for mount in (scenario.mounts.sensor, scenario.mounts.imu)
         )
@@ -63,8 +64,11 @@ class Simulation:
 
         self._scene = Scene(self.body, self.surroundings, scenario.world.room, self._T_chaser_sensor)
         seeds = partial(self._rng, _IMAGING)
+        moving = self._truth, _START_NS, self._T_chaser_sensor
         self._rig = (
-            DepthRig(scenario.camera, self._scene, self._prefix, self._shots, seeds)
+            LidarRig(scenario.camera, self._scene, self._prefix, self._shots, seeds, *moving)
+            if scenario.camera.kind == "lidar"
+            else DepthRig(scenario.camera, self._scene, self._prefix, self._shots, seeds)
             if scenario.camera.measures_depth
             else CameraRig(scenario, self.body, self._prefix, self._shots, seeds)
         )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 
+from tumblest_ros.frontends.cloud.deskew import Sweep
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
 from tumblest_ros.frontends.cloud.global_registration import THOROUGH, Descriptors, describe_shape
@@ -14,6 +15,8 @@ class CloudFrame:
     def __init__(self, stamp_ns: int, cloud: DownsampledCloud, free_space: Callable[[], FreeSpace] | FreeSpace) -> None:
         self.stamp_ns, self.cloud = stamp_ns, cloud
         self._free_space = free_space
+        # The target's returns, where they have times.
+        self.sweep: Sweep | None = None
 
     def free_space(self) -> FreeSpace:
         """The first call also lets go of the whole scan."""

@@ -50,20 +50,23 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
     def _acquire(self, item: Scan, epoch: Epoch) -> Acquisition[CloudFrame, CloudHypothesis] | Failure:
         if len(item.points) < FEWEST_POINTS:
             return _EMPTY
-        points = self._segmenter.acquire(item.points, epoch)
+        points = self._segmenter.acquire(self._points(item, epoch), epoch)
         if isinstance(points, Failure):
             return points
         self._downsampler = Downsampler(self._settings.registration.voxel_size)
-        frame = self._frame(item, points)
+        frame = self._cut_frame(item, epoch, points, None)
         if isinstance(frame, Failure):
             return frame
         if (pose := first_pose(points, frame.cloud)) is None:
             return UNOBSERVABLE
-        settings = self._settings.registration
-        tracker = _TRACKERS[settings.method](Keyframe(frame, pose.T_target_sensor), self._solver, settings)
+        tracker = self._tracker(frame, pose)
         if isinstance(tracker, PairwiseTracker):
             pose = replace(pose, links=(keyframe_mark(frame.stamp_ns, pose.covariance),))
         return Acquisition(tracker, frame, pose)
+
+    def _tracker(self, frame: CloudFrame, first: CloudHypothesis) -> CloudTracker:
+        settings = self._settings.registration
+        return _TRACKERS[settings.method](Keyframe(frame, first.T_target_sensor), self._solver, settings)
 
     def _observe(
         self, item: Scan, epoch: Epoch, prior: PosePrior, tracker: Tracker[CloudFrame, CloudHypothesis]
@@ -72,33 +75,49 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
             return _EMPTY
         assert isinstance(tracker, CloudTracker)
         expected = Expectation.of(prior, tracker.radius, tracker.outline)
-        return self._frame(item, self._segmenter.isolate(item.points, epoch, expected))
+        return self._cut_frame(item, epoch, self._segmenter.isolate(self._points(item, epoch), epoch, expected), prior)
 
     def _resume(
         self, epoch: Epoch, item: Scan, known: Registration, tracker: Tracker[CloudFrame, CloudHypothesis]
     ) -> None:
         assert isinstance(tracker, CloudTracker)
         surface, voxel = transform(inverse(known.T_target_sensor), tracker.outline), tracker.voxel
-        points = item.points[np.isfinite(KDTree(surface).query(item.points, distance_upper_bound=2 * voxel)[0])]
-        if len(points) >= FEWEST_POINTS:
-            self._segmenter.resume(item.points, epoch, points)
-            if not isinstance(frame := self._frame(item, points), Failure):
+        scan, tracked = self._points(item, epoch), self._points_as_tracked(item, epoch)
+        on_target = np.isfinite(KDTree(surface).query(tracked, distance_upper_bound=2 * voxel)[0])
+        if on_target.sum() >= FEWEST_POINTS:
+            self._segmenter.resume(scan, epoch, scan[on_target])
+            if not isinstance(frame := self._frame(item.stamp_ns, scan, tracked[on_target]), Failure):
                 tracker.resume(frame, known.T_target_sensor)
 
-    def _frame(self, scan: Scan, points: Array) -> CloudFrame | Failure:
+    def _points(self, scan: Scan, epoch: Epoch) -> Array:
+        """The whole scan, as the target is sought in it."""
+        return scan.points
+
+    def _points_as_tracked(self, scan: Scan, epoch: Epoch) -> Array:
+        """The same rows of a scan that has a pose, as they were when the target's were registered."""
+        return scan.points
+
+    def _cut_frame(self, scan: Scan, epoch: Epoch, points: Array, prior: PosePrior | None) -> CloudFrame | Failure:
+        """`points` are the target's share of `_points`. A track's first frame has no prior."""
+        return self._frame(scan.stamp_ns, scan.points, points)
+
+    def _frame(self, stamp_ns: int, scan: Array, points: Array) -> CloudFrame | Failure:
         cloud = self._downsampler.make(points, self._segmenter.pitch)
         if cloud is None:
             return NO_TARGET
-        return CloudFrame(scan.stamp_ns, cloud, partial(self._segmenter.free_space, scan.points, cloud))
+        return CloudFrame(stamp_ns, cloud, partial(self._segmenter.free_space, scan, cloud))
 
     def _keep(self, frame: CloudFrame, pose: CloudHypothesis, registration: Registration) -> None:
         self._segmenter.seen_at(frame.cloud.points, registration)
         if self._offline:
-            kept = self.clouds.setdefault(registration.track_id, KeptClouds())
-            kept.offer(registration, frame.cloud, registration.T_target_sensor)
+            self._offer(self.clouds.setdefault(registration.track_id, KeptClouds()), frame, registration)
+
+    def _offer(self, kept: KeptClouds, frame: CloudFrame, registration: Registration) -> None:
+        kept.offer(registration, frame.cloud, registration.T_target_sensor)
 
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
-        mistaken = len(item.points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(item.points, epoch)
+        points = self._points(item, epoch)
+        mistaken = len(points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(points, epoch)
         if mistaken and self._offline:
             self.disowned.add(self._track_id)
         return mistaken

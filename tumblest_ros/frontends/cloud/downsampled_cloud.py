@@ -65,6 +65,11 @@ class DownsampledCloud:
     def thinned(self, count: int) -> "DownsampledCloud":
         return self.subset(slice(None, None, max(len(self.table) // count, 1)))
 
+    def moved(self, pose: Array) -> "DownsampledCloud":
+        table = (self.table.reshape(-1, 3) @ pose[:3, :3].T).reshape(self.table.shape)
+        table[:, :3] += pose[:3, 3]
+        return DownsampledCloud(table, self.weights, self.voxel, self.noise)
+
     def subset(self, rows: slice | Indices | Mask) -> "DownsampledCloud":
         return DownsampledCloud(np.ascontiguousarray(self.table[rows]), self.weights[rows], self.voxel, self.noise)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.frontends.cloud.grid import squared_norms
+from tumblest_ros.frontends.cloud.grid import bounds, squared_norms
 
 # The mean of a half sphere's directions is this long. A shorter one is of a sensor that sees more.
 _ALL_ROUND = 0.5
@@ -27,6 +27,14 @@ def boresight(points: Array) -> Array:
         mean = (points / ranges**3).mean(axis=0)
     axis = np.abs(mean).argmax()
     return facing(np.eye(3)[axis] * (1 if mean[axis] >= 0 else -1))
+
+
+def sees_all_round(points: Array) -> bool:
+    """As only a spinning lidar does. The widest camera still has all its points ahead along one axis."""
+    low, high = bounds(points)
+    if (low * high >= 0).any():
+        return False
+    return bool(np.linalg.norm((points / np.sqrt(squared_norms(points))[:, None]).mean(axis=0)) < _ALL_ROUND)
 
 
 def angles(points: Array) -> Array:

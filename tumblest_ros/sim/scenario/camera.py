@@ -34,9 +34,22 @@ class Matcher(Section):
     """Whether the driver gives a hole the depth of the farther of its two neighbours in the row."""
 
 
+class Lidar(Section):
+    """How a scanning lidar goes through the picture's columns."""
+
+    duty: Fraction = 1.0
+    """The part of the time between frames that a sweep takes."""
+    passes: Count = 1
+    """How often a sweep crosses the picture. Once shears the target, as a spinning lidar does; often blurs it."""
+    stamp: Literal["start", "end"] = "start"
+    """Which end of the sweep the header names."""
+    point_times: StrictBool = True
+    """Whether the cloud has the field `time`."""
+
+
 class Camera(Section):
-    kind: Literal["tof", "stereo_depth", "stereo", "mono"] = "tof"
-    """The first two give clouds, and the others images."""
+    kind: Literal["tof", "stereo_depth", "lidar", "stereo", "mono"] = "tof"
+    """The first three give clouds, and the others images."""
     rate: Positive = 1.0
     """Hz."""
     width: Pixels = 224
@@ -61,10 +74,11 @@ class Camera(Section):
     distortion: Number = 0.0
     """The radial coefficient k1 of a stereo or mono lens."""
     matcher: Matcher = Matcher()
+    lidar: Lidar = Lidar()
 
     @property
     def measures_depth(self) -> bool:
-        return self.kind in ("tof", "stereo_depth")
+        return self.kind in ("tof", "stereo_depth", "lidar")
 
     @property
     def focal(self) -> float:
