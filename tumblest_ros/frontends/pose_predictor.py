@@ -31,7 +31,7 @@ _GAP_ERROR = 0.08
 _DOUBTFUL = math.radians(3)
 # In target radii.
 _LEAST_POSITION_SIGMA = 0.02
-# In ranges per second: how fast the target may move past the sensor when a single pose is known.
+# In ranges per second: how fast the target may move past the sensor after a gap.
 _UNSEEN_SPEED = 0.05
 # Seconds. Rates are differenced over no less, or rounding would show.
 _SHORTEST_STEP = 0.01
@@ -40,6 +40,10 @@ _SHORTEST_STEP = 0.01
 class _Seen(NamedTuple):
     epoch: Epoch
     T_gyro_target: Array
+
+    @classmethod
+    def of(cls, epoch: Epoch, T_target_sensor: Array) -> "_Seen":
+        return cls(epoch, rigid(epoch.R_gyro_sensor, np.zeros(3)) @ inverse(T_target_sensor))
 
 
 class PosePredictor:
@@ -69,25 +73,29 @@ class PosePredictor:
             + (epoch.gyro_variance - last.epoch.gyro_variance) * np.eye(3)
         )
         pose = rigid(R_target_sensor, centre - R_target_sensor @ pivot)
-        resting = last.T_gyro_target[:3, :3].T @ epoch.R_gyro_sensor
-        return PosePrior(pose, covariance, pivot, position_sigma, resting, self.path(epoch, centre))
+        return PosePrior(pose, covariance, pivot, position_sigma, last.T_gyro_target[:3, :3].T @ epoch.R_gyro_sensor)
 
-    def path(self, epoch: Epoch, centre: Array) -> TargetPath | None:
-        """The motion during a sweep, which may be the one that was observed last. None before a rate is known."""
+    def path(self, epoch: Epoch, centre: Array, T_target_sensor: Array | None = None) -> TargetPath | None:
+        """The motion during the next sweep or the last. None before a rate is known.
+
+        A rough pose of the next one turns extrapolation into interpolation, which a manoeuvre spoils far less.
+        """
         if epoch.timing is None or len(self._seen) < 2:
             return None
         ahead = np.arange(3) * max(epoch.timing.reach, _SHORTEST_STEP) / 2
         attitudes = np.array([self._attitude(epoch.stamp_ns + round(each * NANOSECONDS))[0] for each in ahead])
-        recent = [self._recent[-1]] if self._is_after_gap(epoch.stamp_ns) else self._recent
+        recent = [self._recent[-1]] if self._is_after_gap(epoch.stamp_ns) else list(self._recent)
+        if T_target_sensor is not None:
+            recent = [*recent[-3:], _Seen.of(epoch, T_target_sensor)]
         times = np.array([each.epoch.stamp_ns - epoch.stamp_ns for each in recent]) / NANOSECONDS
         places = np.array([transform(each.T_gyro_target, centre) for each in recent])
         position = polynomial_through(times[-3:], places[-3:])
-        if len(recent) > 1:
+        if len(recent) == 1 or (len(recent) == 2 and times[1] - times[0] > GAP * 2 * ahead[2]):
+            speed = _UNSEEN_SPEED * float(np.linalg.norm(places[-1]))
+        else:
             # The last term of a series stands for its error.
             fuller, plainer = (polynomial_through(times[first:], places[first:]) for first in (0, 1))
             speed = float(np.linalg.norm(fuller[1] - plainer[1:2].sum(axis=0)))
-        else:
-            speed = _UNSEEN_SPEED * float(np.linalg.norm(places[0]))
         covariance = attitudes[0] @ self._rate_covariance @ attitudes[0].T
         return TargetPath(rotations_through(ahead, attitudes), position, covariance, speed**2 / 3)
 
@@ -111,16 +119,15 @@ class PosePredictor:
             self._rate_covariance = rate.covariance
 
     def _record(self, epoch: Epoch, T_target_sensor: Array, covariance: Array) -> Attitude:
-        T_gyro_target = rigid(epoch.R_gyro_sensor, np.zeros(3)) @ inverse(T_target_sensor)
-        R_target_sensor = T_target_sensor[:3, :3]
+        seen, R_target_sensor = _Seen.of(epoch, T_target_sensor), T_target_sensor[:3, :3]
         noise = R_target_sensor @ covariance[:3, :3] @ R_target_sensor.T
         if self._seen:
             noise += (epoch.gyro_variance - self._seen[-1].epoch.gyro_variance) * np.eye(3)
         if len(self._seen) > 1 and self._is_after_gap(epoch.stamp_ns):
-            self._recent.clear()
-        self._seen.append(seen := _Seen(epoch, T_gyro_target))
+            self._recent = deque([self._recent[-1]], self._recent.maxlen)
+        self._seen.append(seen)
         self._recent.append(seen)
-        return Attitude(epoch.stamp_ns, T_gyro_target[:3, :3], noise)
+        return Attitude(epoch.stamp_ns, seen.T_gyro_target[:3, :3], noise)
 
     def _attitude(self, stamp_ns: int) -> tuple[Array, Array]:
         last_ns, R_gyro_last = self._seen[-1].epoch.stamp_ns, self._seen[-1].T_gyro_target[:3, :3]

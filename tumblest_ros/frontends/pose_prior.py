@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.frontends.target_path import TargetPath
 from tumblest_ros.geometry.rotations import inverse, skew
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.stats.gates import chi_square_gate, mahalanobis, widest_sigma
@@ -31,8 +30,6 @@ class PosePrior:
     position_sigma: float
     # R_reference_sensor, had the target stopped where it was last seen.
     resting_attitude: Array | None = None
-    # For a lidar's sweep, once a rate is known. Its time is 0 at the epoch.
-    path: TargetPath | None = None
 
     @property
     def attitude_sigma(self) -> float:

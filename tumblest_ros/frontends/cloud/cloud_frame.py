@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.deskew import Sweep
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
@@ -17,6 +18,8 @@ class CloudFrame:
         self._free_space = free_space
         # The target's returns, where they have times.
         self.sweep: Sweep | None = None
+        # What the error of the motion that was undone adds to a pose's covariance.
+        self.skew_covariance: Array | None = None
 
     def free_space(self) -> FreeSpace:
         """The first call also lets go of the whole scan."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
@@ -19,6 +20,7 @@ from tumblest_ros.frontends.tracker import Tracker
 from tumblest_ros.settings.registration import RegistrationSettings
 
 _KEYFRAMES_MATCHED = 3
+_ROUGH_POINTS = 400
 
 
 class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
@@ -38,7 +40,15 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         cloud = frame.cloud
         fit = align(cloud, self._reference(frame, prior), Guess.of(prior, cloud.radius), self._start(frame, prior))
         noise = self.noise.scatter(cloud)
-        return weigh_evidence(cloud, fit, noise) if fit and needs_no_second_opinion(cloud, fit, noise) else None
+        if fit is None or not needs_no_second_opinion(cloud, fit, noise):
+            return None
+        return _with_skew(frame, weigh_evidence(cloud, fit, noise))
+
+    def rough_pose(self, frame: CloudFrame, prior: PosePrior) -> Array | None:
+        """Where a part of the cloud comes to lie, however badly it fits there."""
+        cloud = frame.cloud.thinned(_ROUGH_POINTS)
+        fit = align(cloud, self._reference(frame, prior), Guess.of(prior, cloud.radius))
+        return fit.T_reference_sensor if fit else None
 
     def relocalise(self, frame: CloudFrame, prior: PosePrior) -> list[CloudHypothesis]:
         direction = view_direction(prior.T_reference_sensor, frame.cloud.centroid)
@@ -48,7 +58,8 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
             if (pose := match_shapes(frame.descriptors, keyframe.frame.descriptors, self.solver)) is not None
         ]
         noise = self.noise.scatter(frame.cloud)
-        return Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
+        found = Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
+        return [_with_skew(frame, each) for each in found]
 
     def update(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         self.noise.add(chosen.fit, self.radius)
@@ -68,3 +79,7 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
 
     @abstractmethod
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis: ...
+
+
+def _with_skew(frame: CloudFrame, pose: CloudHypothesis) -> CloudHypothesis:
+    return pose if frame.skew_covariance is None else replace(pose, covariance=pose.covariance + frame.skew_covariance)

@@ -11,12 +11,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Indices
+from tumblest_ros.frontends.cloud.downsampled_cloud import displacement_metric
 from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
 from tumblest_ros.frontends.cloud.grid import bounds, sample_of
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.target_path import TargetPath
 from tumblest_ros.geometry.rotations import adjoint, inverse, rigid, skew, transform
 from tumblest_ros.records import Link, Scan
+
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ def stamp_shift(epoch: Epoch, path: TargetPath) -> Array:
 def at_stamp(pose: CloudHypothesis, sweep: Sweep, path: TargetPath, shifts: Mapping[int, Array]) -> CloudHypothesis:
     """The pose at the header's stamp, with what the motion's error adds. `shifts` has each linked scan's shift."""
     back = inverse(shift := shifts[sweep.epoch.header.stamp_ns])
-    mapping, added = adjoint(back), _motion_error(sweep, path)
+    mapping, added = adjoint(back), sweep.epoch.elapsed(0.0) ** 2 * _twist_covariance(sweep.epoch, path)
 
     def carried(covariance: Array, added: Array | float = added) -> Array:
         moved = mapping @ (covariance + added) @ mapping.T
@@ -85,11 +88,18 @@ def at_stamp(pose: CloudHypothesis, sweep: Sweep, path: TargetPath, shifts: Mapp
     )
 
 
-def _motion_error(sweep: Sweep, path: TargetPath) -> Array:
-    """A wrong rate turns the target about its middle, for as long as points were carried and the pose is."""
-    epoch, R_gyro_sensor = sweep.epoch, sweep.epoch.R_gyro_sensor
+def skew_covariance(sweep: Sweep, path: TargetPath) -> Array:
+    """Of the rigid motion that best fits what a wrong velocity does to the points. It shears a spinning lidar's."""
+    sample = sweep.thinned(_SAMPLE)
+    points, times = sample.at_epoch(), sweep.epoch.elapsed(sample.times)
+    gain = np.linalg.solve(displacement_metric(points, np.ones(len(points))), displacement_metric(points, times))
+    return gain @ _twist_covariance(sweep.epoch, path) @ gain.T
+
+
+def _twist_covariance(epoch: Epoch, path: TargetPath) -> Array:
+    """Of the target's rate and velocity, in the sensor's frame."""
     assert path.rate_covariance is not None
-    lever = np.vstack([np.eye(3), skew(path.place(0.0) @ R_gyro_sensor)]) @ R_gyro_sensor.T
+    lever = np.vstack([np.eye(3), skew(path.place(0.0) @ epoch.R_gyro_sensor)]) @ epoch.R_gyro_sensor.T
     covariance = lever @ path.rate_covariance @ lever.T
     covariance[3:, 3:] += path.velocity_variance * np.eye(3)
-    return (np.mean(epoch.elapsed(sweep.times) ** 2) + epoch.elapsed(0.0) ** 2) * covariance
+    return covariance

@@ -10,7 +10,7 @@ from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
-from tumblest_ros.frontends.cloud.deskew import Sweep, at_stamp, rows_of, stamp_shift
+from tumblest_ros.frontends.cloud.deskew import Sweep, at_stamp, rows_of, skew_covariance, stamp_shift
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
 from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
 from tumblest_ros.frontends.cloud.first_pose import first_pose
@@ -55,6 +55,7 @@ class DeskewingFrontEnd(CloudFrontEnd):
         # Offline: each registration as it was at its sweep's middle; and by stamp, the motion and its way in time.
         self._middles: dict[Registration, Registration] = {}
         self._paths: dict[int, tuple[TargetPath, int]] = {}
+        self._following: _Track | None = None
         self._untimed, self._sees_all_round = UntimedSweeps(), False
         super().__init__(settings, frames, health, offline)
 
@@ -79,6 +80,7 @@ class DeskewingFrontEnd(CloudFrontEnd):
         return FIRST_SWEEP if epoch.timing and not isinstance(outcome, Failure) else outcome
 
     def _follow(self, manager: TrackManager[CloudFrame, CloudHypothesis], item: Scan, epoch: Epoch) -> _Outcome:
+        self._following = manager.track
         outcome = super()._follow(manager, item, epoch)
         if isinstance(outcome, Failure):
             return outcome
@@ -141,11 +143,20 @@ class DeskewingFrontEnd(CloudFrontEnd):
             return super()._cut_frame(scan, epoch, points, prior)
         whole, unturned = self._sweep(scan, epoch)
         rows = rows_of(points, unturned)
-        if prior and not self._young:
-            return self._swept_frame(whole, rows, prior.path)
-        # Until the map is rebuilt it is skewed, and a sweep fits it best if skewed alike.
-        self._young.append((whole, rows))
-        return self._swept_frame(whole, rows, None)
+        if prior is None or self._young:
+            # Until the map is rebuilt it is skewed, and a sweep fits it best if skewed alike.
+            self._young.append((whole, rows))
+            return self._swept_frame(whole, rows, None)
+        assert self._following is not None
+        tracker, predictor = self._following.tracker, self._following.predictor
+        assert isinstance(tracker, CloudTracker)
+        frame = self._swept_frame(whole, rows, path := predictor.path(epoch, tracker.centre))
+        if path and not isinstance(frame, Failure):
+            if (rough := tracker.rough_pose(frame, prior)) is not None:
+                frame = self._swept_frame(whole, rows, path := predictor.path(epoch, tracker.centre, rough))
+            if path and not isinstance(frame, Failure):
+                frame.skew_covariance = skew_covariance(whole.subset(rows), path)
+        return frame
 
     def _swept_frame(
         self, whole: Sweep, rows: Indices, path: TargetPath | None, time: float = 0.0
