@@ -90,7 +90,7 @@ class PosePredictor:
         times = np.array([each.epoch.stamp_ns - epoch.stamp_ns for each in recent]) / NANOSECONDS
         places = np.array([transform(each.T_gyro_target, centre) for each in recent])
         position = polynomial_through(times[-3:], places[-3:])
-        if len(recent) == 1 or (len(recent) == 2 and times[1] - times[0] > GAP * 2 * ahead[2]):
+        if len(recent) == 1:
             speed = _UNSEEN_SPEED * float(np.linalg.norm(places[-1]))
         else:
             # The last term of a series stands for its error.

@@ -15,7 +15,7 @@ from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import BASIN, Relocaliser
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
-from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Tracker
 from tumblest_ros.settings.registration import RegistrationSettings
 
@@ -45,7 +45,11 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         return _with_skew(frame, weigh_evidence(cloud, fit, noise))
 
     def rough_pose(self, frame: CloudFrame, prior: PosePrior) -> Array | None:
-        """Where a part of the cloud comes to lie, however badly it fits there."""
+        """Where the cloud comes to lie, however badly it fits there."""
+        if math.isinf(prior.position_sigma):
+            found = self.relocalise(frame, prior)
+            near = [each for each in found if prior.mahalanobis(each.T_target_sensor, each.covariance) <= GATE]
+            return min(near, key=lambda each: each.misfit).T_target_sensor if near else None
         cloud = frame.cloud.thinned(_ROUGH_POINTS)
         fit = align(cloud, self._reference(frame, prior), Guess.of(prior, cloud.radius))
         return fit.T_reference_sensor if fit else None
