@@ -1,11 +1,13 @@
 """One scan's view of the target."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.deskew import Sweep
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
+from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
 from tumblest_ros.frontends.cloud.global_registration import THOROUGH, Descriptors, describe_shape
 
@@ -20,6 +22,12 @@ class CloudFrame:
         self.sweep: Sweep | None = None
         # What the error of the motion that was undone adds to a pose's covariance.
         self.skew_covariance: Array | None = None
+        # Not where so little is known of that motion that the cloud may be out of shape.
+        self.may_extend_map = True
+
+    def with_skew(self, pose: CloudHypothesis) -> CloudHypothesis:
+        added = self.skew_covariance
+        return pose if added is None else replace(pose, covariance=pose.covariance + added)
 
     def free_space(self) -> FreeSpace:
         """The first call also lets go of the whole scan."""

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import replace
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
@@ -42,7 +41,7 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         noise = self.noise.scatter(cloud)
         if fit is None or not needs_no_second_opinion(cloud, fit, noise):
             return None
-        return _with_skew(frame, weigh_evidence(cloud, fit, noise))
+        return frame.with_skew(weigh_evidence(cloud, fit, noise))
 
     def rough_pose(self, frame: CloudFrame, prior: PosePrior) -> Array | None:
         """Where the cloud comes to lie, however badly it fits there."""
@@ -63,11 +62,11 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         ]
         noise = self.noise.scatter(frame.cloud)
         found = Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
-        return [_with_skew(frame, each) for each in found]
+        return [frame.with_skew(each) for each in found]
 
     def update(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         self.noise.add(chosen.fit, self.radius)
-        return self._learn(frame, chosen, extend_map)
+        return self._learn(frame, chosen, extend_map and frame.may_extend_map)
 
     def _bound(self, points: Array) -> None:
         self.outline = points
@@ -83,7 +82,3 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
 
     @abstractmethod
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis: ...
-
-
-def _with_skew(frame: CloudFrame, pose: CloudHypothesis) -> CloudHypothesis:
-    return pose if frame.skew_covariance is None else replace(pose, covariance=pose.covariance + frame.skew_covariance)

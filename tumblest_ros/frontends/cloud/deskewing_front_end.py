@@ -150,15 +150,19 @@ class DeskewingFrontEnd(CloudFrontEnd):
         assert self._following is not None
         tracker, predictor = self._following.tracker, self._following.predictor
         assert isinstance(tracker, CloudTracker)
-        frame = self._followed_frame(whole, rows, path := predictor.path(epoch, tracker.centre))
+        frame = self._followed_frame(whole, rows, prior, path := predictor.path(epoch, tracker.centre))
         if path is None or isinstance(frame, Failure) or (rough := tracker.rough_pose(frame, prior)) is None:
             return frame
-        return self._followed_frame(whole, rows, predictor.path(epoch, tracker.centre, rough))
+        return self._followed_frame(whole, rows, prior, predictor.path(epoch, tracker.centre, rough))
 
-    def _followed_frame(self, whole: Sweep, rows: Indices, path: TargetPath | None) -> CloudFrame | Failure:
+    def _followed_frame(
+        self, whole: Sweep, rows: Indices, prior: PosePrior, path: TargetPath | None
+    ) -> CloudFrame | Failure:
         frame = self._swept_frame(whole, rows, path)
         if path and not isinstance(frame, Failure):
             frame.skew_covariance = skew_covariance(whole.subset(rows), path)
+            # After a gap, only the mean velocity across it is known.
+            frame.may_extend_map = math.isfinite(prior.position_sigma)
         return frame
 
     def _swept_frame(

@@ -52,11 +52,13 @@ class PaperTracker(PairwiseTracker):
         learnt = super()._learn(frame, chosen, extend_map)
         # The variances add up along the chain, and a closure gives a shorter way back to the first view.
         drifts = {each.frame.stamp_ns: each.drift_sigma for each in (*self.keyframes.all, chosen.partner)}
-        drift_sigma = min(
+        ways = [
             math.hypot(drifts.get(link.earlier_stamp_ns, math.inf), widest_sigma(link.covariance[:3, :3]))
             for link in learnt.links
             if link.earlier_stamp_ns != frame.stamp_ns
-        )
+        ]
+        # Offline, a track's first frame may be matched with itself.
+        drift_sigma = min(ways, default=chosen.partner.drift_sigma)
         if extend_map:
             self._previous.drift_sigma = drift_sigma
         return replace(learnt, drift_sigma=drift_sigma)
@@ -88,7 +90,7 @@ class PaperTracker(PairwiseTracker):
             violation = frame.free_space().violation(reference.points, reference.normals, inverse(pose))
             fit = Fit(pose, information, residual_rms, 0.0, nearest)
             weighed = weigh_evidence(cloud, fit, self.noise.scatter(cloud), violation)
-            yield MatchedHypothesis(**vars(weighed), partner=earlier)
+            yield MatchedHypothesis(**vars(frame.with_skew(weighed)), partner=earlier)
 
 
 def _angle(first: CloudHypothesis, second: CloudHypothesis) -> float:
