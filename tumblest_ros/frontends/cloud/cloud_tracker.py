@@ -14,11 +14,12 @@ from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import BASIN, Relocaliser
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
-from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Tracker
 from tumblest_ros.settings.registration import RegistrationSettings
 
 _KEYFRAMES_MATCHED = 3
+_ROUGH_POINTS = 400
 
 
 class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
@@ -38,7 +39,19 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         cloud = frame.cloud
         fit = align(cloud, self._reference(frame, prior), Guess.of(prior, cloud.radius), self._start(frame, prior))
         noise = self.noise.scatter(cloud)
-        return weigh_evidence(cloud, fit, noise) if fit and needs_no_second_opinion(cloud, fit, noise) else None
+        if fit is None or not needs_no_second_opinion(cloud, fit, noise):
+            return None
+        return frame.with_skew(weigh_evidence(cloud, fit, noise))
+
+    def rough_pose(self, frame: CloudFrame, prior: PosePrior) -> Array | None:
+        """Where the cloud comes to lie, however badly it fits there."""
+        if math.isinf(prior.position_sigma):
+            found = self.relocalise(frame, prior)
+            near = [each for each in found if prior.mahalanobis(each.T_target_sensor, each.covariance) <= GATE]
+            return min(near, key=lambda each: each.misfit).T_target_sensor if near else None
+        cloud = frame.cloud.thinned(_ROUGH_POINTS)
+        fit = align(cloud, self._reference(frame, prior), Guess.of(prior, cloud.radius))
+        return fit.T_reference_sensor if fit else None
 
     def relocalise(self, frame: CloudFrame, prior: PosePrior) -> list[CloudHypothesis]:
         direction = view_direction(prior.T_reference_sensor, frame.cloud.centroid)
@@ -48,11 +61,12 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
             if (pose := match_shapes(frame.descriptors, keyframe.frame.descriptors, self.solver)) is not None
         ]
         noise = self.noise.scatter(frame.cloud)
-        return Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
+        found = Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
+        return [frame.with_skew(each) for each in found]
 
     def update(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         self.noise.add(chosen.fit, self.radius)
-        return self._learn(frame, chosen, extend_map)
+        return self._learn(frame, chosen, extend_map and frame.may_extend_map)
 
     def _bound(self, points: Array) -> None:
         self.outline = points

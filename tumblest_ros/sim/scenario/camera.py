@@ -34,6 +34,19 @@ class Matcher(Section):
     """Whether the driver gives a hole the depth of the farther of its two neighbours in the row."""
 
 
+class Lidar(Section):
+    """How a scanning lidar goes through the picture's columns."""
+
+    duty: Fraction = 1.0
+    """The part of the time between frames that a sweep takes."""
+    passes: Count = 1
+    """How often a sweep crosses the picture. Once shears the target, as a spinning lidar does; often blurs it."""
+    stamp: Literal["start", "end"] = "start"
+    """Which end of the sweep the header names."""
+    point_times: StrictBool = True
+    """Whether the cloud has the field `time`."""
+
+
 class Wave(Section):
     """Of a continuous-wave ToF camera. Paint that faces it at the chaser's first range has an amplitude of 1."""
 
@@ -49,7 +62,7 @@ class Wave(Section):
 
 
 class Camera(Section):
-    kind: Literal["tof", "cw_tof", "stereo_depth", "stereo", "mono"] = "tof"
+    kind: Literal["tof", "cw_tof", "stereo_depth", "lidar", "stereo", "mono"] = "tof"
     """`stereo` and `mono` give images, and the others clouds."""
     rate: Positive = 1.0
     """Hz."""
@@ -76,6 +89,7 @@ class Camera(Section):
     """The radial coefficient k1 of a stereo or mono lens."""
     wave: Wave = Wave()
     matcher: Matcher = Matcher()
+    lidar: Lidar = Lidar()
 
     @property
     def measures_depth(self) -> bool:
