@@ -78,6 +78,11 @@ def test_a_target_that_leaps_to_another_side_starts_a_new_track():
     assert registrations[-1].tracking
 
 
+def test_a_side_that_was_never_seen_is_not_taken_for_its_look_alike_after_a_gap():
+    run = inspect("lidar", {"duration": 18.0, "camera.lidar.duty": 0.0, "camera.blackout": {"start": 8, "duration": 6}})
+    assert max(worst_deg(run.live.attitude), worst_deg(run.errors.attitude)) < 3
+
+
 def test_a_bug_in_the_search_is_not_passed_off_as_a_lost_track(monkeypatch):
     def broken(*arguments):
         raise ValueError("a bug")

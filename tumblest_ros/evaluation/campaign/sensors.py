@@ -10,6 +10,7 @@ from tumblest_ros.sim.scenario import Scenario
 SENSORS = {
     "tof": ("astrobee", 10),
     "cw_tof": ("foil", 6),
+    "lidar": ("lidar", 4),
     "stereo": ("earth", 1),
 }
 # The camera, and what it alone sees.

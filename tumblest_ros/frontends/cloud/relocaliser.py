@@ -24,6 +24,8 @@ from tumblest_ros.stats.gates import mahalanobis
 BASIN = math.radians(10)
 # Two fits closer than this are the same answer.
 _SAME = math.radians(6)
+# Views within this angle show much the same surface.
+_SAME_SIDE = math.radians(30)
 _TRIAL_POINTS, _FINALISTS, _MOST_RESTARTS = 300, 3, 4
 _TIE_BREAK = np.diag([0.0, 1e-5, 2e-5])
 # The cloud is held against the free space of so many keyframes.
@@ -102,7 +104,11 @@ class Relocaliser:
             return []
         cloud = self._frame.cloud
         pose = self._place(prior.T_reference_sensor[:3, :3])
-        return [self._weigh(cloud, unaligned(cloud, self._reference, pose, self._noise))]
+        fit = unaligned(cloud, self._reference, pose, self._noise)
+        if self._expected is None and not self._keyframes.within(view_direction(pose, cloud.centroid), _SAME_SIDE):
+            # After a gap it is placed by the map's side, which is not this one, so free space cannot refute it.
+            return [weigh_evidence(cloud, fit, self._noise)]
+        return [self._weigh(cloud, fit)]
 
     def _place(self, R_reference_sensor: Array) -> Array:
         """The pose with this attitude that puts the reference's visible side over the cloud."""
