@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from tumbles import noisy, pulse, tumble
 
 from tumblest_ros import estimate_rates
@@ -7,6 +8,7 @@ from tumblest_ros.evaluation.papers.almeida import CASES, measure
 from tumblest_ros.geometry.rotations import so3_exp, to_xyzw
 from tumblest_ros.health import Health
 from tumblest_ros.rates.logs import filter_log
+from tumblest_ros.rates.noise import lasting_transition
 from tumblest_ros.rates.rate_stage import RateStage, smooth_rates
 from tumblest_ros.records import Attitude
 from tumblest_ros.settings.loading import load_settings
@@ -102,3 +104,41 @@ def test_unusable_samples_are_named():
     assert [stage.update(each) is None for each in samples] == [False, True, True]
     assert np.isfinite(stage.update(Attitude(10**9, np.eye(3), -np.eye(3))).covariance).all()
     assert list(health.faults) == ["attitude_out_of_order", "attitude_not_finite", "attitude_covariance"]
+
+
+def rates_of(attitudes, covariance):
+    stage = RateStage(load_settings(None).rates, Health(quiet=True))
+    found = [stage.update(Attitude(index * 10**9, each, covariance)) for index, each in enumerate(attitudes)]
+    return np.array([each.angular_velocity for each in found]), np.array([each.covariance for each in found])
+
+
+def test_the_lasting_error_follows_its_differential_equation():
+    slope = np.kron([[0, 1], [-1, -2]], np.eye(3)) / np.radians(20)
+    np.testing.assert_allclose(lasting_transition(0.3), expm(0.3 * slope), atol=1e-12)
+
+
+def test_errors_that_follow_the_view_are_not_taken_for_motion():
+    attitudes, truth = tumble(np.arange(300.0), rate=(0.04, 0.07, 0.04))
+    misses, ratios = {}, {}
+    for name, covariance in (("stated", (0.004**2 + 0.001**2) * np.eye(3)), ("white", None)):
+        errors, sigmas = [], []
+        for seed in range(3):
+            random = np.random.default_rng(seed)
+            waves = np.cos(attitudes.reshape(-1, 9) @ random.normal(0, 1.5, (9, 30)) + random.uniform(0, 6.3, 30))
+            lasting = 0.004 * waves @ random.normal(size=(30, 3)) / np.sqrt(15)
+            rates, covariances = rates_of(noisy(attitudes @ so3_exp(lasting), 0.001, seed), covariance)
+            errors.append(np.linalg.norm(rates - truth, axis=1)[100:])
+            sigmas.append(np.sqrt(np.einsum("nii->n", covariances))[100:])
+        misses[name], ratios[name] = np.median(errors), np.divide(errors, sigmas)
+    assert misses["stated"] < 0.8 * misses["white"]
+    assert 0.6 < np.median(ratios["stated"]) < 1.3
+    assert np.mean(ratios["stated"] > 3) < 0.01
+
+
+def test_white_noise_that_is_stated_costs_no_accuracy():
+    attitudes, truth = tumble(np.arange(300.0), rate=(0.04, 0.07, 0.04))
+    stated, unstated = (
+        np.linalg.norm(rates_of(noisy(attitudes, 0.002), covariance)[0] - truth, axis=1)[50:].mean()
+        for covariance in (0.002**2 * np.eye(3), None)
+    )
+    assert stated < 1.1 * unstated

@@ -7,9 +7,10 @@ from collections import deque
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import skew
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.rates.bank import Bank
-from tumblest_ros.rates.noise import NoiseLevel
+from tumblest_ros.rates.noise import Noise, NoiseLevel
 from tumblest_ros.rates.unknown import UNKNOWN_RATE_SIGMA, unknown_rate
 from tumblest_ros.records import NANOSECONDS, Attitude, Rate
 from tumblest_ros.stats.gates import chi_square_gate, mahalanobis
@@ -18,12 +19,13 @@ from tumblest_ros.stats.gates import chi_square_gate, mahalanobis
 _GATE = chi_square_gate(3, false_alarm=1e-10)
 # After a gap that leaves the attitude less sure than this, rad, a miss says nothing about the rate.
 _LOST = 0.6
-_RATE = slice(3, 6)
+_ATTITUDE, _RATE = slice(0, 3), slice(3, 6)
 
 
 class AdaptiveFilter:
     def __init__(self, first: Attitude) -> None:
-        self._bank, self._noise = Bank(), NoiseLevel()
+        self._stated = first.covariance is not None
+        self._bank, self._noise = Bank(self._stated), NoiseLevel()
         self._noise.add(first)
         self._stamp_ns = first.stamp_ns
         self._intervals: deque[float] = deque(maxlen=5)
@@ -42,9 +44,9 @@ class AdaptiveFilter:
         step = (attitude.stamp_ns - self._stamp_ns) / NANOSECONDS
         self._stamp_ns = attitude.stamp_ns
         self._noise.add(attitude)
-        noise = self._noise.covariance(attitude)
+        noise = self._noise.split(attitude)
         self._intervals.append(step)
-        self._variances.append(_typical_variance(noise))
+        self._variances.append(_typical_variance(noise.white))
         self._bank.tune(statistics.median_low(self._variances), statistics.median_low(self._intervals))
         try:
             outlier = not self._take(attitude, noise, step)
@@ -53,28 +55,32 @@ class AdaptiveFilter:
         except np.linalg.LinAlgError:
             sound = False
         if not sound:
-            self._bank, self._started, self._suspect = Bank(), False, attitude
+            self._bank, self._started, self._suspect = Bank(self._stated), False, attitude
             return unknown_rate(attitude.stamp_ns), True
         covariance = self._bank.covariance(_RATE)
+        if self._stated:
+            # The rate's axes are the target's as this sample has them, so the sample's noise turns it.
+            spin = skew(self._bank.rate)
+            covariance = covariance + spin @ noise.white @ spin.T
         if outlier:
             # It may yet prove to be the first sample of another motion.
             innovation = rotation_vector_between(self._bank.attitude, attitude.R_world_body) / step
             covariance = covariance + np.outer(innovation, innovation)
         return Rate(attitude.stamp_ns, self._bank.rate, covariance), outlier
 
-    def _take(self, attitude: Attitude, noise: Array, step: float) -> bool:
+    def _take(self, attitude: Attitude, noise: Noise, step: float) -> bool:
         suspect, self._suspect = self._suspect, None
         if self._started:
             forecast = self._bank.forecast(step)
-            spread = self._bank.attitude_covariance(forecast)
             self._bank.advance(forecast)
-            innovation = rotation_vector_between(self._bank.attitude, attitude.R_world_body)
-            lost = spread.trace() > _LOST**2 and step > 2 * statistics.median_low(self._intervals)
-            if lost:
+            if (
+                step > 2 * statistics.median_low(self._intervals)
+                and self._bank.covariance(_ATTITUDE).trace() > _LOST**2
+            ):
                 self._bank.restart(attitude.R_world_body, noise, self._bank.rate, self._bank.covariance(_RATE), step)
                 self._suspect = attitude
                 return True
-            if mahalanobis(innovation, spread + noise) < _GATE:
+            if mahalanobis(*self._bank.innovation(attitude.R_world_body, noise)) < _GATE:
                 self._bank.correct(attitude.R_world_body, noise)
                 return True
         if suspect is None:
@@ -83,11 +89,11 @@ class AdaptiveFilter:
         self._start(suspect, attitude, noise, step)
         return True
 
-    def _start(self, before: Attitude, attitude: Attitude, noise: Array, step: float) -> None:
+    def _start(self, before: Attitude, attitude: Attitude, noise: Noise, step: float) -> None:
         rate = rotation_vector_between(before.R_world_body, attitude.R_world_body) / step
         # The difference is the rate half a step ago, and Euler's term may have changed it since.
         change = min(0.25 * float(rate @ rate) * step, UNKNOWN_RATE_SIGMA)
-        scatter = (noise + self._noise.covariance(before)) / step**2
+        scatter = (noise.total + self._noise.split(before).total) / step**2
         self._bank.restart(attitude.R_world_body, noise, rate, scatter + math.pow(change, 2) * np.eye(3), step)
         self._started = True
 

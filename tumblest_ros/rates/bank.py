@@ -1,7 +1,9 @@
-"""Kalman filters that differ only in how fast they let an unknown torque change, weighed by how well each predicts.
+"""Kalman filters, weighed by how well each predicts. They differ in how fast they let an unknown torque change, and in
+how much of the samples' error they take to last.
 
-The state is attitude, rate, unexplained angular acceleration, and the coefficients of Euler's term. All filters are
-linearised about their weighted mean, so one pass of matrix products moves the whole bank.
+The state is attitude, rate, unexplained angular acceleration, the samples' lasting error with its slope, and the
+coefficients of Euler's term. All filters are linearised about their weighted mean, so one pass of matrix products moves
+the whole bank.
 """
 
 import math
@@ -13,35 +15,46 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import skew
 from tumblest_ros.geometry.twists import rotation_vector_between, so3_exp_one
 from tumblest_ros.rates.euler_term import TERMS, euler_basis
+from tumblest_ros.rates.noise import Noise, lasting_transition
 
-_MOTION, _SIZE = 9, 9 + TERMS
+_MOTION, _SIZE = 15, 15 + TERMS
+# The lasting error, in units of its root; and the same with its slope.
+_LASTING, _VIEW = slice(9, 12), slice(9, 15)
 # Each filter's bandwidth, in radians per sample. In those units, and the noise's, they suit any sensor.
 _BANDWIDTHS = np.array([0.0005, 0.004, 0.012, 0.03, 0.07, 0.16, 0.4, 1.0, 3.0])
+# The variance of the lasting error, as a share of what the source leaves room for.
+_LASTING_SHARES = (0.25, 1.0)
 # The share of the log-likelihoods kept at each sample, and how far behind the best one a filter can fall.
 _MEMORY, _FURTHEST_BEHIND = 0.99, 25.0
 _LARGEST_ANGLE, _MOST_STEPS = 0.25, 400
-_EYE, _DIAGONAL = np.eye(3), np.arange(6, 9)
+_EYE, _VIEW_EYE, _DIAGONAL = np.eye(3), np.eye(6), np.arange(6, 9)
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     attitude: Array
-    # Rate, acceleration and Euler coefficients.
+    # The states after the attitude.
     mean: Array
-    # The first nine rows; the coefficients do not change.
+    # Without the rows of the coefficients, which do not change.
     transition: Array
-    # Over the first nine states, for unit jerk noise.
+    # Over the same states, for unit jerk noise.
     noise: Array
+    # Of the lasting error and its slope.
+    view_noise: Array
 
 
 class Bank:
-    def __init__(self) -> None:
+    def __init__(self, lasting: bool) -> None:
+        """Without `lasting`, all errors are white, and fewer filters do."""
+        shares = _LASTING_SHARES if lasting else (1.0,)
+        self._ranks = np.tile(np.arange(len(_BANDWIDTHS)), len(shares))
+        self._bandwidths, self._shares = _BANDWIDTHS[self._ranks], np.repeat(shares, len(_BANDWIDTHS))[:, None, None]
         self._basis = euler_basis()
         self.attitude = np.eye(3)
         self._mean = np.zeros(_SIZE - 3)
-        self._offsets = np.zeros((len(_BANDWIDTHS), _SIZE))
-        self._covariances = np.tile(np.eye(_SIZE), (len(_BANDWIDTHS), 1, 1))
-        self._scores: Array = np.zeros(len(_BANDWIDTHS))
+        self._offsets = np.zeros((len(self._ranks), _SIZE))
+        self._covariances = np.tile(np.eye(_SIZE), (len(self._ranks), 1, 1))
+        self._scores: Array = np.zeros(len(self._ranks))
         self._weights: Array = self._scores
         self._jerks: Array = self._scores
 
@@ -56,18 +69,22 @@ class Bank:
 
     def tune(self, variance: float, interval: float) -> None:
         """Set the jerk noise that gives each filter its bandwidth, for this attitude noise and sample interval."""
-        self._jerks = _BANDWIDTHS**6 * (variance / interval**5)
+        self._jerks = self._bandwidths**6 * (variance / interval**5)
 
-    def restart(self, attitude: Array, noise: Array, rate: Array, rate_covariance: Array, interval: float) -> None:
+    def restart(self, attitude: Array, noise: Noise, rate: Array, rate_covariance: Array, interval: float) -> None:
         """Begin the motion again. What was learnt of the body is kept."""
         self.attitude = attitude
-        self._mean[:3], self._mean[3:6] = rate, 0
+        self._mean[:3], self._mean[3 : _MOTION - 3] = rate, 0
         self._offsets[:, :_MOTION] = 0
         self._covariances[:, :_MOTION] = self._covariances[:, :, :_MOTION] = 0
-        self._covariances[:, :3, :3], self._covariances[:, 3:6, 3:6] = noise, rate_covariance
-        self._covariances[:, _DIAGONAL, _DIAGONAL] = (10 * self._jerks * interval / _BANDWIDTHS)[:, None]
+        lasting = self._shares * noise.lasting_root
+        self._covariances[:, :3, :3] = noise.white + lasting @ noise.lasting_root
+        self._covariances[:, 3:6, 3:6] = rate_covariance
+        self._covariances[:, _VIEW, _VIEW] = self._shares * _VIEW_EYE
+        self._covariances[:, :3, _LASTING] = self._covariances[:, _LASTING, :3] = -lasting
+        self._covariances[:, _DIAGONAL, _DIAGONAL] = (10 * self._jerks * interval / self._bandwidths)[:, None]
         # The calm filters start ahead: a torque soon shows, while a loose filter's noise would swamp the first rates.
-        self._scores = -1.5 * np.arange(len(_BANDWIDTHS))
+        self._scores = -1.5 * self._ranks
         self._reweigh()
 
     def forecast(self, duration: float) -> Forecast:
@@ -90,14 +107,18 @@ class Bank:
                 transition = jump[:, :_MOTION] @ transition
                 transition[:, _MOTION:] += jump[:, _MOTION:]
                 noise = jump[:, :_MOTION] @ noise @ jump[:, :_MOTION].T + step_noise
-        return Forecast(attitude, mean, transition, noise)
+        transition[_VIEW, _VIEW] = fading = lasting_transition(speed * duration)
+        mean[6:12] = fading @ mean[6:12]
+        return Forecast(attitude, mean, transition, noise, _VIEW_EYE - fading @ fading.T)
 
     def attitude_covariance(self, forecast: Forecast) -> Array:
-        rows = forecast.transition[:3]
-        offsets = self._offsets @ rows.T
-        within = (self._weights @ self._covariances.reshape(len(offsets), -1)).reshape(_SIZE, _SIZE)
-        spread = rows @ within @ rows.T + (offsets.T * self._weights) @ offsets
-        return spread + self._weights @ self._jerks * forecast.noise[:3, :3]
+        return self._spread(forecast.transition[:3]) + self._weights @ self._jerks * forecast.noise[:3, :3]
+
+    def innovation(self, measured: Array, noise: Noise) -> tuple[Array, Array]:
+        """With its covariance."""
+        rows = np.eye(3, _SIZE)
+        rows[:, _LASTING] = noise.lasting_root
+        return self._residual(measured, noise), self._spread(rows) + noise.white
 
     def advance(self, forecast: Forecast) -> None:
         self.attitude, self._mean, transition = forecast.attitude, forecast.mean, forecast.transition
@@ -106,12 +127,15 @@ class Bank:
         self._covariances[:, :_MOTION] = rows
         self._covariances[:, _MOTION:, :_MOTION] = rows[:, :, _MOTION:].swapaxes(1, 2)
         self._covariances[:, :_MOTION, :_MOTION] = rows @ transition.T + self._jerks[:, None, None] * forecast.noise
+        self._covariances[:, _VIEW, _VIEW] += self._shares * forecast.view_noise
 
-    def correct(self, measured: Array, noise: Array) -> None:
-        innovations = rotation_vector_between(self.attitude, measured) - self._offsets[:, :3]
-        roots = np.linalg.cholesky(self._covariances[:, :3, :3] + noise)
+    def correct(self, measured: Array, noise: Noise) -> None:
+        lasting = noise.lasting_root
+        innovations = self._residual(measured, noise) - self._offsets[:, :3] - self._offsets[:, _LASTING] @ lasting
+        rows = self._covariances[:, :3] + lasting @ self._covariances[:, _LASTING]
+        roots = np.linalg.cholesky(rows[:, :, :3] + rows[:, :, _LASTING] @ lasting + noise.white)
         whiten = np.linalg.inv(roots)
-        gains, whitened = (whiten @ self._covariances[:, :3]).swapaxes(1, 2), whiten @ innovations[:, :, None]
+        gains, whitened = (whiten @ rows).swapaxes(1, 2), whiten @ innovations[:, :, None]
         self._offsets += (gains @ whitened)[:, :, 0]
         covariances = self._covariances - gains @ gains.swapaxes(1, 2)
         self._covariances = (covariances + covariances.swapaxes(1, 2)) / 2
@@ -123,20 +147,28 @@ class Bank:
         self._offsets -= shift
         self.attitude, self._mean = self.attitude @ so3_exp_one(shift[:3]), self._mean + shift[3:]
 
+    def _residual(self, measured: Array, noise: Noise) -> Array:
+        return rotation_vector_between(self.attitude, measured) - noise.lasting_root @ self._mean[6:9]
+
+    def _spread(self, rows: Array) -> Array:
+        """The covariance, over the whole bank, of these combinations of the states."""
+        offsets = self._offsets @ rows.T
+        within = (self._weights @ self._covariances.reshape(len(offsets), -1)).reshape(_SIZE, _SIZE)
+        return rows @ within @ rows.T + (offsets.T * self._weights) @ offsets
+
     def _reweigh(self) -> None:
         best = int(self._scores.argmax())
         self._scores = np.maximum(self._scores - self._scores[best], -_FURTHEST_BEHIND)
-        for calmer in range(best):
-            if self._scores[calmer] == -_FURTHEST_BEHIND:
-                # It has lost the target. From the leader's state it can win again once the torque ends.
-                self._offsets[calmer], self._covariances[calmer] = self._offsets[best], self._covariances[best]
+        # A calmer filter that has lost the target can win again from the leader's state, once the torque ends.
+        lost = (self._scores == -_FURTHEST_BEHIND) & (self._ranks < self._ranks[best])
+        self._offsets[lost], self._covariances[lost] = self._offsets[best], self._covariances[best]
         weights = np.exp(self._scores)
         weights[weights < 1e-3] = 0
         self._weights = weights / weights.sum()
 
     def _step(self, mean: Array, step: float) -> tuple[Array, Array, Array]:
         """The turn, the change of rate and the transition matrix, by the midpoint rule."""
-        rate, disturbance, coefficients = mean[:3], mean[3:6], mean[6:]
+        rate, disturbance, coefficients = mean[:3], mean[3:6], mean[-TERMS:]
         form = coefficients @ self._basis.reshape(3, TERMS, 9)
         form = form.reshape(3, 3, 3)
         first = form @ rate @ rate + disturbance
@@ -158,8 +190,8 @@ class Bank:
 
 
 _IDENTITY = np.eye(_MOTION, _SIZE)
-_JERK_POWERS = np.kron([[5, 4, 3], [4, 3, 2], [3, 2, 1]], np.ones((3, 3)))
-_JERK_FACTORS = np.kron([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1]], _EYE)
+_JERK_POWERS = np.pad(np.kron([[5, 4, 3], [4, 3, 2], [3, 2, 1]], np.ones((3, 3))), (0, 6))
+_JERK_FACTORS = np.pad(np.kron([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1]], _EYE), (0, 6))
 
 
 def _jerk_noise(step: float) -> Array:

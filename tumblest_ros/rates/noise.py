@@ -3,22 +3,43 @@
 import math
 import statistics
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.records import Attitude
+from tumblest_ros.stats.roots import symmetric_root
 
 # rad on each axis: assumed until there is evidence, and the least that is believed.
 _FIRST_GUESS, _FLOOR = 0.01, 1e-7
 _ORDER, _MEMORY, _SETTLED, _REFRESH = 4, 200, 6, 8
-# Differences miss noise that changes slowly, so a stated variance is believed up to this many times the measured one.
-_HIDDEN = 8.0
-# A source that cannot see a turn repeats its own guess, which looks precise. Its word is cut to no less than this.
-_LEAST_SHARE = 0.1
+# The angle turned over which an error that follows the view changes. Its correlation is a half after 1.7 times this.
+_VIEW_ANGLE = math.radians(20)
 _WILD = 12.0
-_UNIT = np.eye(3)
+_UNIT, _NONE = np.eye(3), np.zeros((3, 3))
+_TURNING = np.kron([[1, 1], [-1, -1]], _UNIT)
+
+
+class Noise(NamedTuple):
+    """A sample's error: white noise of this covariance, and the symmetric root of that of the error which lasts."""
+
+    white: Array
+    lasting_root: Array
+
+    @property
+    def total(self) -> Array:
+        return self.white + self.lasting_root @ self.lasting_root
+
+
+def lasting_transition(angle: float) -> Array:
+    """Of the lasting error and its slope, both of unit variance, while the body turns by this angle.
+
+    The error is a smooth function of the view: a critically damped Gauss-Markov process of second order.
+    """
+    turned = angle / _VIEW_ANGLE
+    return math.exp(-turned) * (np.eye(6) + turned * _TURNING)
 
 
 class NoiseLevel:
@@ -39,10 +60,16 @@ class NoiseLevel:
         return len(self._ratios) >= _SETTLED
 
     def covariance(self, attitude: Attitude) -> Array:
+        """Of the white noise."""
         if attitude.covariance is None:
-            return (_FIRST_GUESS**2 if self._scale is None else self._scale + _FLOOR**2) * np.eye(3)
-        scale = 1.0 if self._scale is None else max(self._scale, min(_HIDDEN * self._scale, 1.0), _LEAST_SHARE)
-        return scale * attitude.covariance + _FLOOR**2 * np.eye(3)
+            return (_FIRST_GUESS**2 if self._scale is None else self._scale + _FLOOR**2) * _UNIT
+        return (1.0 if self._scale is None else self._scale) * attitude.covariance + _FLOOR**2 * _UNIT
+
+    def split(self, attitude: Attitude) -> Noise:
+        """What the source states and the differences do not show is an error that lasts."""
+        if attitude.covariance is None or self._scale is None or self._scale >= 1:
+            return Noise(self.covariance(attitude), _NONE)
+        return Noise(self.covariance(attitude), symmetric_root((1 - self._scale) * attitude.covariance))
 
     def add(self, attitude: Attitude) -> None:
         last, self._last = self._last, attitude
