@@ -1,5 +1,7 @@
 """The life cycle, with a tracker whose frames are simply the poses that fit them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -154,3 +156,14 @@ def test_a_young_track_that_is_adrift_takes_no_side_however_well_it_fits():
     for step in range(3, 9):
         assert run.see(pose(34 * step, Support.UNKNOWN)) is UNKNOWN_SIDE
     assert run.see(pose(34 * 9 - 90)) is UNKNOWN_SIDE
+
+
+def test_weak_views_drift_together_until_a_loop_closes():
+    track, drifts = Track(ListedPoses(), Epoch(0, np.eye(3), 0.0, False), pose(0)), []
+    for step in range(1, 6):
+        epoch = Epoch(step * NANOSECONDS, np.eye(3), 0.0, False)
+        # With next to no prediction, each view's sigma is its own.
+        prior = replace(track.predict(epoch), attitude_covariance=0.25 * np.eye(3), position_sigma=0.1)
+        seen = replace(pose(25 * step, sigma_deg=3), loop_closed=step == 5)
+        drifts.append(np.degrees(track.accept(epoch, [seen], seen, prior).drift_sigma))
+    assert drifts == pytest.approx([3, 6, 9, 12, 6], rel=0.01)

@@ -54,8 +54,8 @@ class Track(Generic[FrameT, HypothesisT]):
     def __init__(self, tracker: Tracker[FrameT, HypothesisT], epoch: Epoch, first: HypothesisT | Registration) -> None:
         self.tracker = tracker
         self.predictor = PosePredictor(epoch, first.T_target_sensor, first.covariance)
-        # What weak views have built into the map.
-        self._weak_variance = 0.0
+        # What weak views have built into the map. Each loses part of its step, so until a loop closes their sigmas add.
+        self._weak_variance = self._weak_sum = 0.0
 
     @classmethod
     def resumed(
@@ -94,13 +94,16 @@ class Track(Generic[FrameT, HypothesisT]):
         sigma = prior.sigma_after(chosen.covariance) if trust_prior else chosen.attitude_sigma
         leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
         chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
-        self._weak_variance += sigma**2 * (_MAPPING_SIGMA <= sigma < leeway)
+        if _MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
+            self._weak_variance, self._weak_sum = self._weak_variance + sigma**2, min(self._weak_sum + sigma, math.pi)
         self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
         if sigma >= max(USELESS_SIGMA, leeway):
             return UNOBSERVABLE
         # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
         covariance = np.linalg.inv(np.linalg.inv(chosen.covariance) + prior.information(self.tracker.radius))
-        drift_sigma = math.sqrt(chosen.drift_sigma**2 + self._weak_variance)
+        drift_sigma = math.sqrt(
+            chosen.drift_sigma**2 + (self._weak_variance if chosen.loop_closed else self._weak_sum**2)
+        )
         return replace(chosen, covariance=(covariance + covariance.T) / 2, drift_sigma=drift_sigma)
 
     @staticmethod

@@ -52,6 +52,8 @@ class Hypothesis:
     map_covariance: Array | float = 0.0
     # As in TrackStatus.
     drift_sigma: float = 0.0
+    # Whether the map has met itself, which takes a steady drift out.
+    loop_closed: bool = False
 
     @property
     def attitude_sigma(self) -> float:

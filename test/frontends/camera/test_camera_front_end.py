@@ -38,6 +38,9 @@ def test_a_full_turn_closes_its_loop():
     assert errors[60:].max() < 0.4
     sigmas = sigmas_deg(registrations)
     assert sigmas[50] > 1.4 * max(sigmas[5], sigmas[-1])
+    drifts = np.degrees([each.status.drift_sigma for each in registrations])
+    # The loop's correction, of about 0.2 degrees, moves the frame from where the earlier poses had it.
+    assert drifts[:50].mean() < 0.045 < drifts[60:].mean() < 0.2
     assert np.median(attitude_errors_deg(simulation, track.refined(observations))) < 0.4
 
 

@@ -17,7 +17,7 @@ from tumblest_ros.frontends.camera.pnp import PnpSolution
 from tumblest_ros.frontends.camera.tracked_frame import TrackedFrame
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.tracker import Hypothesis, Support, Tracker
-from tumblest_ros.geometry.rotations import adjoint, inverse, rigid, skew, transform
+from tumblest_ros.geometry.rotations import adjoint, inverse, rigid, skew, so3_log, transform
 from tumblest_ros.records import Registration
 
 # A pose needs no second opinion if this share of the features that were sought agree with it.
@@ -45,6 +45,8 @@ class CameraTracker(Tracker[Frame, CameraHypothesis]):
         self._reference = landmark_map.keyframes[-1]
         self._latest = replace(self._reference)
         self.centre, self.radius = landmark_map.centre, landmark_map.radius
+        # How far the target frame stands from where the poses given so far had it, on average.
+        self._frame_shift, self._poses_given = np.zeros(3), 1
         self.metric = landmark_map.camera.baseline > 0
         self._T_sensor_camera = rigid(landmark_map.camera.R_sensor_camera, np.zeros(3))
 
@@ -86,7 +88,11 @@ class CameraTracker(Tracker[Frame, CameraHypothesis]):
             self.centre, self.radius = landmark_map.centre, landmark_map.radius
             fit = replace(chosen.solution, T_target_camera=keyframe.T_target_camera)
             chosen = replace(chosen, features=features, **self._in_sensor_frame(features.ids, fit))
-        return self._with_map_error(chosen)
+            # A correction undoes a drift that gathered from the start, so the mean pose had half of it.
+            self._frame_shift = self._frame_shift + so3_log(keyframe.T_target_camera[:3, :3] @ pose[:3, :3].T) / 2
+        self._poses_given += 1
+        self._frame_shift = self._frame_shift * (1 - 1 / self._poses_given)
+        return replace(self._with_map_error(chosen), drift_sigma=float(np.linalg.norm(self._frame_shift)))
 
     def resume(self, frame: Frame, T_target_sensor: Array) -> None:
         """The nearest keyframe serves as well as the frame itself."""
@@ -106,7 +112,8 @@ class CameraTracker(Tracker[Frame, CameraHypothesis]):
             if fit := self.landmark_map.locate(seen, registration.T_target_sensor @ self._T_sensor_camera):
                 evidence, keyframe = self._in_sensor_frame(seen.ids, fit), self.landmark_map.sharing_most(seen.ids)
                 evidence["covariance"] += self._map_covariance(keyframe, evidence["T_target_sensor"])
-                registration = replace(registration, target_radius=self.radius, **evidence)
+                status = replace(registration.status, drift_sigma=0.0)
+                registration = replace(registration, target_radius=self.radius, status=status, **evidence)
             registrations.append(registration)
         return registrations
 

@@ -72,6 +72,12 @@ class Fit:
         """About the axis that the view shows least."""
         return widest_sigma(self.covariance[:3, :3])
 
+    @property
+    def ripple_share(self) -> float:
+        """Of the pose's variance. Ripples stay with the camera, so this part of the error recurs in the next view."""
+        rippled = _RIPPLE_REDUNDANCY * self.ripple**2
+        return rippled / (self.residual_rms**2 + rippled) if rippled else 0.0
+
     def overlap(self, cloud: DownsampledCloud, noise: float) -> float:
         """The share of the cloud that lies on the reference."""
         on_surface = self.correspondences.found & (np.abs(self.correspondences.residuals) < 3 * noise)
