@@ -6,12 +6,14 @@ from tumblest_ros import InputError, estimate_inertia
 from tumblest_ros.evaluation.papers.setterfield import CASES, trials
 from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, to_xyzw
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import analyse
+from tumblest_ros.inertia.analysis import Stretch, analyse
 from tumblest_ros.inertia.consensus import pool
 from tumblest_ros.inertia.inertia_stage import InertiaStage
 from tumblest_ros.inertia.logs import analyse_arrays
 from tumblest_ros.inertia.polhode import analyse_polhode, is_single_axis, without_jumps
 from tumblest_ros.inertia.series import Attitudes, Log
+from tumblest_ros.inertia.stretches import fit_as_one
+from tumblest_ros.inertia.uncertainty import with_drift
 from tumblest_ros.records import Attitude
 from tumblest_ros.settings.loading import load_settings
 
@@ -194,3 +196,16 @@ def test_a_fast_gyro_with_slow_attitudes_is_one_stretch():
     attitudes, rates = tumble(times)
     xyzw = np.where(np.arange(1200)[:, None] % 10, np.nan, to_xyzw(noisy(attitudes, 0.003)))
     assert estimate_inertia(times, rates=gyro(rates), attitudes_xyzw=xyzw).stretches == [[0, times[-1]]]
+
+
+def test_a_steady_drift_of_the_map_stays_within_the_predictions_sigma():
+    times = np.arange(0, 60.0)
+    attitudes, _ = tumble(np.append(times, 120))
+    drift = np.outer(times - times.mean(), [4e-4, -2e-4, 3e-4])
+    fit = fit_as_one(Log(Attitudes.of(times, noisy(attitudes[:-1] @ so3_exp(drift), 0.003))))
+    ratios = []
+    for each in (fit, with_drift(fit, times, np.linalg.norm(drift, axis=1))):
+        predicted = Stretch.of(each).motion.predict(np.array([120.0]))
+        ratios.append(angle_between(predicted.attitudes[0], attitudes[-1]) / predicted.sigma[0])
+    assert ratios[0] > 3
+    assert 0.4 < ratios[1] < 2

@@ -5,6 +5,7 @@ They are modelled as white noise plus a Gauss-Markov process, whose size and tim
 maximum likelihood; that accounts for the slow errors which the fit itself has absorbed.
 """
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -40,6 +41,20 @@ def covariance(fit: Fit) -> Array:
     inverse = solve_scaled(bread, np.eye(len(bread)))
     result = (inverse @ _gradient_covariance(fit, blocks) @ inverse.T)[:SIZE, :SIZE]
     return (result + result.T) / 2
+
+
+def with_drift(fit: Fit, times: Array, drift_sigmas: Array) -> Fit:
+    """The fit, allowing for a map's drift of this RMS. A steady drift passes for another rate, and leaves no residual.
+
+    It is a consider parameter: an error about any axis of the target, in proportion to the time.
+    """
+    series = fit.log.attitudes
+    if series is None or len(series) < 2:
+        return fit
+    ramp = (series.times - series.times.mean()) / series.times.std()
+    sigma = np.sqrt(np.mean(np.interp(series.times, times, drift_sigmas) ** 2) / 3)
+    held = np.concatenate([series.held_effect, sigma * ramp[:, None, None] * np.eye(3)], axis=2)
+    return replace(fit, log=replace(fit.log, attitudes=replace(series, held_effect=held)))
 
 
 def bias_likelihood(fit: Fit) -> tuple[Array, Array]:

@@ -11,12 +11,15 @@ from tumblest_ros.calibration import Calibration
 from tumblest_ros.frontends.cloud.refinement import given_attitude
 from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import Analysis, analyse
+from tumblest_ros.inertia.analysis import Analysis, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.fitting import Fit
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
 from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import Log
+from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, find_stretches
+from tumblest_ros.inertia.uncertainty import with_drift
 from tumblest_ros.navigation.batch import ComFix, History, smooth
 from tumblest_ros.navigation.navigator import replayed
 from tumblest_ros.rates.rate_stage import smooth_rates, with_calibration_error
@@ -105,7 +108,8 @@ class Smoother:
                 for name in ("time", "R_world_body", "covariance")
             )
             log = Log(registered_attitudes(times, attitudes, covariances, self._settings, walks=False))
-            return FittedMotion(analyse(log, self._settings.inertia, health, hint), samples)
+            fits = _drifting(find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], samples)
+            return FittedMotion(analyse_fits(fits, log, self._settings.inertia, health), samples)
         track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets)
         found = SelfCalibration(track, self._settings, Evidence.none(), rows).run(self._history.calibration, hint)
         if not found.calibration.agrees_with(self._history.calibration):
@@ -117,6 +121,7 @@ class Smoother:
             each.in_world(attitude)
             for each, attitude in zip(samples, track.chaser_attitudes(found.calibration), strict=True)
         ]
+        found = replace(found, fits=_drifting(found.fits, samples))
         return FittedMotion(found.analyse(self._settings, health), turned)
 
     def _navigated_again(self, samples: list[Sample]) -> list[Sample]:
@@ -167,12 +172,18 @@ class FittedMotion:
         for row, (sample, place) in enumerate(zip(self.samples, placed, strict=True)):
             turned = place.state.with_chaser_attitude(sample.state.T_world_chaser[:3, :3])
             if row in self._motion:
+                # The motion's covariance holds the drift.
                 (attitude, rate), drift_sigma = self._motion[row], 0.0
             else:
                 attitude, rate = measured[row], with_calibration_error(unfitted[row], turned.raw)
                 drift_sigma = sample.registration.status.drift_sigma
             estimates.append(Estimate(replace(turned, target=attitude), rate, drift_sigma))
         return estimates
+
+
+def _drifting(fits: list[Fit], samples: list[Sample]) -> list[Fit]:
+    times, sigmas = np.array([(each.state.time, each.registration.status.drift_sigma) for each in samples]).T
+    return [with_drift(fit, times, sigmas) for fit in fits]
 
 
 def _borne_out(motion: MotionModel, attitudes: Sequence[Attitude]) -> slice:
