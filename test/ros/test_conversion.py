@@ -73,10 +73,10 @@ def test_the_chasers_twist_is_in_its_own_frame():
     assert (odometry.header.frame_id, odometry.child_frame_id) == ("bumble/tumblest/world", "body")
 
 
-def test_the_targets_odometry_counts_the_worlds_drift():
+def test_the_targets_odometry_counts_the_drift_of_world_and_map():
     target, drift = state().target, state().gyro_drift
-    odometry = conversion.target_odometry(target, Rate(STAMP, np.ones(3), spread(3)), drift, None, FRAMES)
-    expected = target.R_world_body @ target.covariance @ target.R_world_body.T + drift @ drift.T
+    odometry = conversion.target_odometry(target, Rate(STAMP, np.ones(3), spread(3)), drift, None, 0.3, FRAMES)
+    expected = target.R_world_body @ target.covariance @ target.R_world_body.T + drift @ drift.T + 0.03 * np.eye(3)
     np.testing.assert_allclose(odometry.pose.covariance.reshape(6, 6)[3:, 3:], expected)
     np.testing.assert_allclose(odometry.twist.covariance.reshape(6, 6)[3:, 3:], spread(3))
 

@@ -165,11 +165,11 @@ def chaser_odometry(state: NavigationState, rate_variance: float, frames: Frames
 
 
 def target_odometry(
-    attitude: Attitude, rate: Rate, gyro_drift: Array, raw: RawAttitude | None, frames: Frames
+    attitude: Attitude, rate: Rate, gyro_drift: Array, raw: RawAttitude | None, drift_sigma: float, frames: Frames
 ) -> Odometry:
-    """Position and velocity are zero by the world's definition. The covariance includes drift and calibration."""
+    """Position and velocity are zero by the world's definition. The covariance includes both drifts and calibration."""
     drift = attitude.R_world_body.T @ gyro_drift
-    shared = drift @ drift.T + (raw.attitude_covariance if raw else 0.0)
+    shared = drift @ drift.T + drift_sigma**2 / 3 * np.eye(3) + (raw.attitude_covariance if raw else 0.0)
     covariance = ros.two_blocks(attitude.covariance, None) + ros.two_blocks(shared, None)
     return Odometry(
         header=ros.header(attitude.stamp_ns, frames.world),

@@ -1,5 +1,7 @@
 """The rate node."""
 
+from collections import deque
+
 from nav_msgs.msg import Odometry
 
 import tumblest_ros.msg as msg
@@ -22,11 +24,13 @@ class RateNode:
         self._rates = host.create_publisher(msg.TargetRate, table.TARGET_RATE, qos.reliable(qos.STATE_DEPTH))
         self._odometry = host.create_publisher(Odometry, table.TARGET_ODOMETRY, qos.reliable(qos.STATE_DEPTH))
         self._raw = RawAttitudes(host)
+        self._statuses: deque[msg.TrackStatus] = deque(maxlen=qos.STATE_DEPTH)
         if topic := settings.topics.target_attitude:
             tracks = Tracks("attitude", host.health, self._on_attitude)
             host.listen(POSE_TYPES, topic, decoded(decode_attitude, host.health, tracks.add), qos.IMU_DEPTH)
             host.on_reset(tracks.reset)
         else:
+            host.listen_latched(msg.TrackStatus, table.TRACK, self._statuses.append, qos.STATE_DEPTH)
             # A reset arrives as a new track id.
             host.listen([msg.NavigationState], table.NAVIGATION, self._on_state, qos.STATE_DEPTH)
 
@@ -43,8 +47,20 @@ class RateNode:
         raw = self._raw.at(attitude.stamp_ns)
         if rate := self._stage.update(attitude, raw):
             drift = geometry.read_matrix(target.gyro_drift)
-            self._odometry.publish(conversion.target_odometry(attitude, rate, drift, raw, self._frames))
+            map_drift = self._drift_sigma(attitude.stamp_ns, target.track_id)
+            self._odometry.publish(conversion.target_odometry(attitude, rate, drift, raw, map_drift, self._frames))
             self._rates.publish(conversion.rate_message(rate, target, self._frames))
+
+    def _drift_sigma(self, stamp_ns: int, track_id: int) -> float:
+        """The map's, at this scan. Should its status be late, that of the tracked scan before serves."""
+        for status in reversed(self._statuses):
+            if (
+                status.track_id == track_id
+                and not status.failure
+                and geometry.read_time(status.header.stamp) <= stamp_ns
+            ):
+                return float(status.drift_sigma)
+        return 0.0
 
 
 def run(host: Host) -> None:
