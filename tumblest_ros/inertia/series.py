@@ -65,6 +65,8 @@ class Attitudes(Series):
     # The RMS error, rad, that may follow the view and so pass for motion; and the world frame's walk, rad/sqrt(s).
     systematic: float = 0.0
     frame_walk: float = 0.0
+    # The samples' own stated sigma, in units of their white noise.
+    stated: float = 0.0
 
     @classmethod
     def of(
@@ -77,7 +79,7 @@ class Attitudes(Series):
         bias_walk: float = 0.0,
     ) -> "Attitudes":
         """Covariances only weigh the samples against each other. `bias_walk` is the gyro's, rad/s/sqrt(s)."""
-        shapes = np.tile(np.eye(3), (len(times), 1, 1))
+        shapes, typical = np.tile(np.eye(3), (len(times), 1, 1)), 0.0
         if covariances is not None:
             typical = np.median(np.einsum("nii->n", covariances)) / 3 + _FLOOR**2
             # A little of every error is unknown to whoever stated the covariance.
@@ -92,7 +94,9 @@ class Attitudes(Series):
         bending = 2 * (frame_walk + bias_walk * np.ptp(times)) * np.sqrt(np.ptp(times))
         tolerance = np.full(len(times), math.hypot(max(_ATTITUDE_TOLERANCE, 3 * systematic), bending) / noise)
         none = _no_effect(len(times))
-        return cls(times, attitudes, shapes / noise, none, none, tolerance, systematic, frame_walk)
+        return cls(
+            times, attitudes, shapes / noise, none, none, tolerance, systematic, frame_walk, math.sqrt(typical) / noise
+        )
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
         return self._whiten(rotation_vectors_between(model.states(self.times)[0], self.values), bias)

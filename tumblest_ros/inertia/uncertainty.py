@@ -30,6 +30,8 @@ _TIME_CONSTANTS, _STRENGTHS = (0.01, 0.04, 0.15, 0.6), 4.0 ** np.arange(-1, 7)
 _EVIDENCE = 6.0
 # The errors that are a smooth function of the attitude, as a share of the white ones. Set by simulated inspections.
 _VIEW_SHARE = 0.8
+# A wrong mount looks just like them. Against it they count as this share of the stated sigma, if that is more.
+_STATED_VIEW_SHARE = 0.7
 # Of a prior's information. Less than this, the data does not have.
 _ROUNDING = 1e-3
 
@@ -66,7 +68,8 @@ def bias_likelihood(fit: Fit) -> tuple[Array, Array]:
     hessian, gradient = normal_equations(fit, blocks)
     # What the biases explain is not noise.
     step = solve_scaled(hessian, gradient)
-    spread = _gradient_covariance(fit, [each._replace(errors=each.errors - each.jacobians @ step) for each in blocks])
+    left = [each._replace(errors=each.errors - each.jacobians @ step) for each in blocks]
+    spread = _gradient_covariance(fit, left, _STATED_VIEW_SHARE)
     unit = np.eye(len(fit.biases))
     eliminate = np.hstack([-solve_scaled(hessian[:SIZE, :SIZE], hessian[:SIZE, SIZE:]).T, unit])
     response = eliminate @ hessian @ eliminate.T - unit
@@ -75,14 +78,15 @@ def bias_likelihood(fit: Fit) -> tuple[Array, Array]:
     return (information + information.T) / 2, gain @ eliminate @ gradient
 
 
-def _gradient_covariance(fit: Fit, blocks: list[Linearised]) -> Array:
+def _gradient_covariance(fit: Fit, blocks: list[Linearised], stated_share: float = 0.0) -> Array:
     moment = prior_information(fit)
-    for series, (errors, jacobians, whitening) in zip(fit.log.series, blocks, strict=True):
+    for series, (errors, jacobians, whitening), scale in zip(fit.log.series, blocks, fit.scales, strict=True):
         responses = transposed(jacobians) @ whitening
         held = (responses @ series.held_effect).sum(axis=0)
         moment += _error_moment(series.times, errors, jacobians) + held @ held.T
         if isinstance(series, Attitudes) and series.systematic:
-            moment += _walk_moment(series, responses) + _view_moment(series, jacobians)
+            view_sigma = max(_VIEW_SHARE, stated_share * series.stated / scale)
+            moment += _walk_moment(series, responses) + view_sigma**2 * _view_moment(series, jacobians)
     return moment
 
 
@@ -139,8 +143,8 @@ def _walk_moment(series: Attitudes, responses: Array) -> Array:
 
 
 def _view_moment(series: Attitudes, jacobians: Array) -> Array:
-    """J^T C J for errors that come round with the view, once or twice a turn. They leave no residual."""
+    """J^T C J for errors of unit size that come round with the view, once or twice a turn."""
     once = series.values.reshape(-1, 9) / np.sqrt(3)
     harmonics = np.hstack([once, (once[:, :, None] * once[:, None]).reshape(-1, 81)])
     responses = (harmonics.T @ jacobians.reshape(len(once), -1)).reshape(-1, jacobians.shape[-1])
-    return _VIEW_SHARE**2 / 2 * responses.T @ responses
+    return responses.T @ responses / 2
