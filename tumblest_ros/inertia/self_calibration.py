@@ -20,8 +20,6 @@ from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.settings import Settings
 
 _ROUNDS = 5
-# In sigmas. A smaller correction is not made, and counts as error instead, since each one costs navigation a new graph.
-_NEGLIGIBLE = 0.5
 # A stretch vouches for a calibration once the target has turned this far in it, rad.
 _LINEAR_ANGLE = np.pi
 
@@ -56,6 +54,8 @@ class SelfCalibration:
     settings: Settings
     earlier: Evidence
     rows: Indices | slice
+    # In sigmas. A smaller correction is not made, and counts as error instead, since each costs navigation a new graph.
+    negligible: float = 0.5
 
     def run(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
         """Gauss-Newton on the calibration. Starting at the sound one makes the first step a score test of it."""
@@ -75,7 +75,7 @@ class SelfCalibration:
             evidence = self._evidence(fits, calibration)
             posterior = (self.earlier + evidence).posterior(self.settings)
             step = posterior.values - calibration.values
-            if not remaining or (np.abs(step) < _NEGLIGIBLE * posterior.sigmas).all():
+            if not remaining or (np.abs(step) < self.negligible * posterior.sigmas).all():
                 calibration = replace(calibration, covariance=posterior.covariance + np.outer(step, step))
                 break
             calibration, hint = posterior, fits[-1].model

@@ -30,6 +30,8 @@ from tumblest_ros.settings import Settings
 
 # A motion has eleven unknowns, so it comes near a few samples by chance. Those keep their measured attitudes.
 _FEWEST_FITTED = 12
+# In sigmas: a correction of the sensors that is not worth another pass.
+_NEGLIGIBLE = 0.1
 # At the ends of a stretch, a sample that misses the motion by more than this angle and so many sigmas is not of it.
 _STRAY_ANGLE, _STRAY_SIGMAS = math.radians(1.5), 4.0
 
@@ -111,7 +113,9 @@ class Smoother:
             fits = _drifting(find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], samples)
             return FittedMotion(analyse_fits(fits, log, self._settings.inertia, health), samples)
         track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets)
-        found = SelfCalibration(track, self._settings, Evidence.none(), rows).run(self._history.calibration, hint)
+        found = SelfCalibration(track, self._settings, Evidence.none(), rows, _NEGLIGIBLE).run(
+            self._history.calibration, hint
+        )
         if not found.calibration.agrees_with(self._history.calibration):
             # The whole of it again, so that positions and velocities have the corrections too.
             self._history = replayed(self._history, found.calibration, self._settings)

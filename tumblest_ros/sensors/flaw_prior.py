@@ -19,7 +19,7 @@ _SIZES, _CHANCE_OF_EACH = (1 / 16, 1 / 4, 1.0), 0.1
 # A mount and a delay that are right, in the same units.
 _EXACT = 1e-3
 _PLACES = (GYRO_BIAS, MOUNT, slice(DELAY, SIZE))
-# A flaw is not corrected for while its absence has more than this chance.
+# A rig is taken to be sound while each flaw's absence has more than this chance.
 _STILL_SOUND = 0.05
 # A flaw with more than the first chance is given at least the second, which puts it within about three sigmas.
 _RULED_OUT, _COVERED = 0.005, _CHANCE_OF_EACH
@@ -46,11 +46,8 @@ class Evidence:
         covariances = sigmas[:, :, None] * np.linalg.inv(scaled) * sigmas[:, None]
         means = covariances @ self.pull
         weights = softmax(np.log(chances) + (means @ self.pull - np.linalg.slogdet(scaled)[1]) / 2)
-        believed = weights.copy()
-        for flaw in _PLACES:
-            is_sound = sigmas[:, flaw.start] == sigmas[:, flaw.start].min()
-            if believed[is_sound].sum() > _STILL_SOUND * believed.sum():
-                believed *= is_sound
+        is_sound = np.array([sigmas[:, flaw.start] == sigmas[:, flaw.start].min() for flaw in _PLACES])
+        believed = weights * is_sound.all(axis=0) if (is_sound @ weights > _STILL_SOUND).all() else weights
         mean = believed @ means / believed.sum()
         moments = covariances + (means - mean)[:, :, None] * (means - mean)[:, None]
         covariance = np.tensordot(weights, moments, 1)
