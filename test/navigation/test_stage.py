@@ -116,7 +116,9 @@ def test_an_outside_pose_gives_the_world_its_axes(has_imu):
 
 
 def test_a_pure_spin_hides_the_centre_along_its_axis():
-    live, smoothed, _, _ = navigate({"target.inertia": (2, 3, 4), "target.rate_dps": (0, 0, 12)})
+    live, smoothed, _, _ = navigate(
+        {"target.inertia": (2, 3, 4), "target.rate_dps": (0, 0, 12)}, {"navigation.calibrated": True}
+    )
     for state in (live[-1], smoothed[-1]):
         sigmas = np.sqrt(np.diag(T_TARGET_TRUE[:3, :3].T @ state.com_covariance @ T_TARGET_TRUE[:3, :3]))
         assert sigmas[2] > 0.15 > 0.01 > sigmas[:2].max()

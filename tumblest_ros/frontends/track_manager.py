@@ -44,6 +44,8 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         self._seen_ns = self._searched_ns = epoch.stamp_ns
         self._interval_ns, self._after_gap = math.inf, False
         self._failure = UNKNOWN_SIDE
+        # Whether a frame has contradicted the map since the last pose.
+        self._contradicted = False
 
     @classmethod
     def resumed(cls, track: Track[FrameT, HypothesisT], epochs: Sequence[Epoch]) -> "TrackManager[FrameT, HypothesisT]":
@@ -115,7 +117,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
             return ranked
         if len(ranked) > 1:
             return AMBIGUOUS
-        disproved = self.state is TrackState.LOST and self._failure is CONTRADICTED
+        disproved = self.state is TrackState.LOST and self._contradicted
         if disproved and ranked[0].hypothesis.support < Support.CONVINCING:
             # The prediction has been wrong for several frames, so it cannot vouch for a partial fit.
             return CONTRADICTED
@@ -146,6 +148,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
 
     def _count(self, outcome: HypothesisT | Failure) -> None:
         self._contradictions.append(outcome is CONTRADICTED)
+        self._contradicted |= outcome is CONTRADICTED
         if len(self._branches) > 1 and outcome is AMBIGUOUS:
             self._undecided += 1
         elif isinstance(outcome, Failure):
@@ -156,4 +159,4 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         else:
             self._hits += 1 + self._undecided
             self._misses = self._strikes = self._undecided = 0
-            self._after_gap = False
+            self._after_gap = self._contradicted = False
