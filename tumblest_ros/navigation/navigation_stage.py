@@ -1,6 +1,8 @@
 """The navigation stage."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -59,7 +61,8 @@ class NavigationStage:
             self.inputs = recalibrated(self.inputs, self.calibration, calibration)
         self.calibration = self._inputs.calibration = calibration
         if self._navigator:
-            self._navigator.recalibrate(calibration)
+            with self._restarting_on_failure("under a new calibration"):
+                self._navigator.recalibrate(calibration)
 
     def process(self, final: bool = False) -> list[NavigationState]:
         """A state for each tracked scan whose IMU samples are in; with `final`, for each that is left."""
@@ -72,22 +75,28 @@ class NavigationStage:
             self._navigator = None
         if self._navigator is None and not inputs.item.tracking:
             return None
-        try:
+        state, when = None, f"at {inputs.item.time:.3f} s"
+        with self._restarting_on_failure(when):
             self._navigator = self._navigator or self._begin(inputs)
             state = self._navigator.advance(inputs)
+        if state and not np.isfinite(state.T_world_chaser.sum() + state.chaser_covariance.sum()):
+            self._fail(when, "the estimate is not finite")
+            return None
+        return state
+
+    @contextmanager
+    def _restarting_on_failure(self, when: str) -> Iterator[None]:
+        try:
+            yield
         except RuntimeError as error:
             # GTSAM raises no type of its own. Anything else is a bug, and must show as one.
             if not re.search("Indetermina[nt]", str(error)):
                 raise
-            return self._fail(inputs, "its linear system is indeterminate")
-        if state and not np.isfinite(state.T_world_chaser.sum() + state.chaser_covariance.sum()):
-            return self._fail(inputs, "the estimate is not finite")
-        return state
+            self._fail(when, "its linear system is indeterminate")
 
-    def _fail(self, inputs: Synchronized[Registration], cause: str) -> NavigationState | None:
-        self._health.note("graph_failed", f"the graph failed at {inputs.item.time:.3f} s and starts again: {cause}")
+    def _fail(self, when: str, cause: str) -> None:
+        self._health.note("graph_failed", f"the graph failed {when} and starts again: {cause}")
         self._navigator = None
-        return None
 
     def _is_void(self, navigator: Navigator, inputs: Synchronized[Registration]) -> bool:
         gained_outside_pose = inputs.chaser_pose is not None and navigator.start.outside_pose is None
