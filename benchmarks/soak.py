@@ -54,7 +54,12 @@ def live(simulation: Simulation) -> None:
             navigation.add_registration(found)
         for state in charged("navigation", navigation.process):
             charged(
-                "inertia", inertia.add, state.target, charged("rates", rates.update, state.target), state.gyro_drift
+                "inertia",
+                inertia.add,
+                state.target,
+                charged("rates", rates.update, state.target),
+                state.gyro_drift,
+                state.raw,
             )
             if inertia.fit_due():
                 charged("inertia", inertia.fit)

@@ -109,3 +109,10 @@ def test_ripple_is_told_from_white_noise():
     assert white.residual_rms == pytest.approx(0.002, rel=0.03)
     assert white.ripple < 0.0003
     assert wavy.ripple == pytest.approx(0.002, rel=0.3)
+
+
+def test_a_cloud_that_lies_wholly_beyond_the_rim_gives_no_fit():
+    cloud = plate(0)
+    rim = cloud.subset(cloud.points[:, 0] > cloud.points[:, 0].max() - cloud.voxel / 2)
+    beside = rigid(np.eye(3), [1.3 * cloud.voxel, 0, 0])
+    assert align(rim, Reference.of(cloud), Guess(beside, np.eye(6), 0.0, None)) is None

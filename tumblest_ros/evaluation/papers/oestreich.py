@@ -58,7 +58,7 @@ def live_fits(estimates: Sequence[Estimate], settings: Settings) -> list[Inertia
     """The latest fit at each scan, on the inertia node's schedule and without its delay."""
     stage, fit, fits = InertiaStage(settings, Health(quiet=True)), None, []
     for each in estimates:
-        stage.add(each.state.target, each.rate, each.state.gyro_drift)
+        stage.add(each.state.target, each.rate, each.state.gyro_drift, each.state.raw)
         fit = stage.fit() if stage.fit_due() else fit
         fits.append(fit)
     return fits

@@ -131,6 +131,8 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         weights, scale = _weigh(cloud, correspondences)
         # A point beyond the reference's rim is new surface, and would drag the pose back towards the old.
         weights *= correspondences.offsets < (_RIM * cloud.voxel) ** 2
+        if not weights.any():
+            return None
         ripple = _ripple(correspondences, scale)
         sigma = math.sqrt(scale**2 + _RIPPLE_REDUNDANCY * ripple**2)
         hessian, gradient = _normal_equations(correspondences.jacobians, correspondences.residuals, weights / sigma**2)
