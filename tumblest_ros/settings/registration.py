@@ -19,6 +19,8 @@ class Crop(Section):
 class RegistrationSettings(Section):
     method: Literal["model", "pairwise", "paper"] = "model"
     """`model`: ICP against the fused surface. `pairwise`: ICP against earlier clouds. `paper`: their features alone."""
+    model: str = ""
+    """A PLY, STL or OBJ file of the target as designed, in metres. Its frame becomes the target frame. Empty: none."""
     solver: Literal["auto", "teaser", "kiss", "fgr"] = "auto"
     """The robust solver. `auto`: TEASER++ where it is installed, else KISS-Matcher's, else Open3D's."""
     voxel_size: NonNegative = 0.0
