@@ -55,8 +55,10 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
             return points
         self._downsampler = Downsampler(self._settings.registration.voxel_size)
         frame = self._cut_frame(item, epoch, points, None)
-        if isinstance(frame, Failure):
-            return frame
+        return frame if isinstance(frame, Failure) else self._start_map(points, frame)
+
+    def _start_map(self, points: Array, frame: CloudFrame) -> Acquisition[CloudFrame, CloudHypothesis] | Failure:
+        """Fix the target frame by a track's first view. `points` are the returns that the frame was made of."""
         if (pose := first_pose(points, frame.cloud)) is None:
             return UNOBSERVABLE
         tracker = self._tracker(frame, pose)
