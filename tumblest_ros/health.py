@@ -23,12 +23,12 @@ class Health:
         # What is worth showing beside the faults, by name.
         self.readings: dict[str, str] = {}
 
-    def note(self, name: str, detail: str) -> None:
-        """Count one fault. `name` is a fixed word such as `imu_gap`; `detail` is a sentence about this case."""
+    def note(self, name: str, detail: str, count: int = 1) -> None:
+        """Count a fault. `name` is a fixed word such as `imu_gap`; `detail` is a sentence about this case."""
         earlier = self.faults.get(name)
         if earlier is None and not self._quiet:
             _log.warning("%s", detail)
-        self.faults[name] = Fault(earlier.count + 1 if earlier else 1, detail)
+        self.faults[name] = Fault(count + (earlier.count if earlier else 0), detail)
 
     def withdraw(self, name: str) -> None:
         """Forget a fault that has since been explained."""

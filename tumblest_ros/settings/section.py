@@ -1,6 +1,7 @@
 """What every group of settings has in common."""
 
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt
 
@@ -17,3 +18,22 @@ class Section(BaseModel):
     """Refuses unknown keys. The docstring under a field is its description."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def descriptions(self) -> Iterator[tuple[str, str]]:
+        """Of each setting that has a value, with its dotted name."""
+        for name, value in self:
+            if isinstance(value, Section):
+                yield from ((f"{name}.{inner}", text) for inner, text in value.descriptions())
+            elif value is not None:
+                yield name, type(self).model_fields[name].description or ""
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested values by dotted name. A key without a value is left out, and so keeps its default."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            flat[f"{prefix}{key}"] = value
+    return flat
