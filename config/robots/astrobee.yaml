@@ -17,6 +17,8 @@
       right_info: ""
       # Imu.
       imu: hw/imu
+      # Imu of an accelerometer that is published apart from the gyro. Empty: `imu` has both.
+      accel: ""
       # The chaser's pose from a localiser or a star tracker. Empty: none is used.
       chaser_pose: ""
       # The target's attitude from another system, in place of the clouds.
@@ -25,10 +27,18 @@
       target_imu: ""
       # FeatureTracks of a stereo pair, for the stereo filter, in place of the clouds.
       feature_tracks: ""
+      # Which inputs are timed by their arrival, because their stamps are unusable: none, imu or all.
+      receipt_time: none
+
+    depth:
+      # Metres in one count of a depth image. 0: a millimetre for integers, and a metre for floats.
+      unit: 0.0
+      # Whether it holds distance along the ray, and not depth along the optical axis.
+      radial: false
 
     # Astrobee publishes its calibrated mounts on /tf_static. A mount given here takes the place of that one.
     mounts:
-      # The body frame. Empty: the root of the sensor's tree in /tf_static.
+      # The body frame. Empty: the one that the sensor hangs from in tf.
       chaser_frame: ""
       # sensor:
       #   # The depth camera's position in the body frame, m.

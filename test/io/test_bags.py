@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import struct
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from tumblest_ros.sim.simulation import Simulation
 
 SHORT = {"duration": 8.0, "imu.rate": 5.0, "namespace": "bumble", "chaser_pose": {"present": True, "rate": 1.0}}
 SIMULATION = Simulation(load_scenario("astrobee", SHORT))
+MCAP_MAGIC = b"\x89MCAP0\r\n"
 POINTS, IMU_TOPIC = "/bumble/hw/depth_haz/points", "/bumble/hw/imu"
 
 
@@ -140,22 +142,101 @@ def test_sqlite_without_definitions_and_with_messages_still_in_its_log(tmp_path,
     assert read(crashed)[0] == expected
 
 
-def test_mcap_without_chunks_index_or_definitions(tmp_path, messages, expected):
-    def text(value):
-        return struct.pack("<I", len(value)) + value.encode()
+def text(value):
+    return struct.pack("<I", len(value)) + value.encode()
 
+
+def write_plain_mcap(path, messages, profile="ros2", encoding="cdr"):
     ids = {source: number + 1 for number, source in enumerate(dict.fromkeys(message[:2] for message in messages))}
-    records = [(1, text("ros2") + text(""))]
+    records = [(1, text(profile) + text(""))]
     for (topic, kind), number in ids.items():
         records.append((3, struct.pack("<H", number) + text(kind) + text("") + text("")))
-        records.append((4, struct.pack("<HH", number, number) + text(topic) + text("cdr") + text("")))
+        records.append((4, struct.pack("<HH", number, number) + text(topic) + text(encoding) + text("")))
     # Times that run backwards, as a recorder's clock may.
     records += [(5, struct.pack("<HIQQ", ids[each[:2]], 0, 999 - n, 0) + each.cdr) for n, each in enumerate(messages)]
-    body = b"".join(
-        struct.pack("<BQ", code, len(data)) + data for code, data in [*records, (15, bytes(4)), (2, bytes(20))]
-    )
-    (tmp_path / "plain.mcap").write_bytes(b"\x89MCAP0\r\n" + body + b"\x89MCAP0\r\n")
-    assert read(tmp_path)[::2] == (expected, {})
+    records += [(15, bytes(4)), (2, bytes(20))]
+    body = b"".join(struct.pack("<BQ", code, len(data)) + data for code, data in records)
+    path.write_bytes(MCAP_MAGIC + body + MCAP_MAGIC)
+    return path
+
+
+def test_mcap_without_chunks_index_or_definitions(tmp_path, messages, expected):
+    assert read(write_plain_mcap(tmp_path / "plain.mcap", messages))[::2] == (expected, {})
+
+
+@pytest.mark.parametrize("profile", ["ros1", ""])
+def test_ros1_messages_in_mcap(tmp_path, messages, expected, profile):
+    converted = [
+        each._replace(type=each.type.replace("/msg/", "/"), cdr=bytes(typestore().cdr_to_ros1(each.cdr, each.type)))
+        for each in messages
+    ]
+    assert read(write_plain_mcap(tmp_path / "old.mcap", converted, profile, "ros1"))[::2] == (expected, {})
+
+
+@pytest.mark.parametrize("left_out", [{3}, {4}, {3, 4}, {3, 4, 11}, {8}, {11}], ids=str)
+def test_mcap_whose_summary_leaves_records_out(tmp_path, messages, expected, left_out):
+    file = write_ros2(tmp_path / "bag", messages)
+    data = bytearray(file.read_bytes())
+    (place,) = struct.unpack_from("<Q", data, len(data) - 28)
+    while data[place] != 2:
+        # Readers pass over an opcode of the private range.
+        data[place] += 0x80 * (data[place] in left_out)
+        place += 9 + struct.unpack_from("<Q", data, place + 1)[0]
+    file.write_bytes(data)
+    assert read(file)[::2] == (expected, {})
+
+
+@pytest.mark.parametrize("cut", [None, "unpacked", "compressed"])
+def test_of_a_file_and_its_unpacked_copy_the_whole_one_is_read(tmp_path, messages, expected, cut):
+    compressed = write_ros2(tmp_path / "bag", messages, "MCAP", "FILE")
+    files = {"compressed": compressed, "unpacked": compressed.with_suffix("")}
+    write_ros2(tmp_path / "copy", messages).rename(files["unpacked"])
+    if cut:
+        files[cut].write_bytes(files[cut].read_bytes()[: files[cut].stat().st_size // 2])
+    assert read(tmp_path / "bag")[::2] == (expected, {})
+
+
+def edited(messages, kind, topic, edit):
+    """Copies of the messages of one type, changed in place by `edit`."""
+    for message in messages:
+        if message.type == kind:
+            edit(msg := typestore().deserialize_cdr(message.cdr, kind))
+            yield message._replace(topic=topic, cdr=bytes(typestore().serialize_cdr(msg, kind)))
+
+
+def without(quantity):
+    return lambda msg: setattr(msg, quantity, replace(getattr(msg, quantity), x=0.0, y=0.0, z=0.0))
+
+
+def imu_samples(records):
+    return [record for record in records if "angular_velocity" in record]
+
+
+@pytest.mark.parametrize("topics", [{}, {"imu": "gyro/sample"}, {"accel": "accel/sample"}], ids=str)
+def test_a_gyro_and_an_accelerometer_on_two_topics_are_joined(tmp_path, messages, expected, topics):
+    gyro = edited(messages, IMU, "/gyro/sample", without("linear_acceleration"))
+    accel = edited(messages, IMU, "/accel/sample", without("angular_velocity"))
+    apart = [*gyro, *accel, *(each for each in messages if each.type != IMU)]
+    bag = write_ros2(tmp_path / "bag", sorted(apart, key=lambda each: each.time_ns))
+    records, recording, faults = read(bag, **topics)
+    assert (imu_samples(records), faults) == (imu_samples(expected), {})
+    assert (recording.topics.imu, recording.topics.accel) == ("/gyro/sample", "/accel/sample")
+    with pytest.raises(InputError, match="/accel/sample holds no rates"):
+        read(bag, imu="accel/sample")
+
+
+def test_receipt_time_stands_in_for_stamps(tmp_path, messages, expected):
+    unstamped = list(edited(messages, IMU, IMU_TOPIC, lambda msg: setattr(msg.header.stamp, "sec", 0)))
+    bag = write_ros2(tmp_path / "bag", unstamped + [each for each in messages if each.type != IMU])
+    records, _, _ = read(bag, receipt_time="imu")
+    assert [each["stamp_ns"] for each in imu_samples(records)] == [each.time_ns for each in unstamped]
+    assert [each for each in records if "points" in each] == [each for each in expected if "points" in each]
+
+
+def test_mounts_that_are_repeated_on_tf(tmp_path, messages):
+    repeated = [messages[0]._replace(topic="/tf")] * 3 + messages[1:]
+    frames, pair = read(write_ros2(tmp_path / "bag", repeated))[1].frames, ("bumble/imu", "bumble/haz_cam")
+    np.testing.assert_allclose(frames.lookup(*pair), SIMULATION.frames.lookup(*pair), atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["a b#1?%41", "données.v2"])

@@ -159,8 +159,8 @@ def test_a_bad_cloud_is_named(msg, fault, words):
 
 
 def test_imu_samples():
-    def imu(rate_x=0.1, variance=0.0):
-        covariances = {"angular_velocity_covariance": [variance] * 9, "linear_acceleration_covariance": [0.0] * 9}
+    def imu(rate_x=0.1, variance=0.0, second=0.0):
+        covariances = {"angular_velocity_covariance": [variance] * 9, "linear_acceleration_covariance": [second] * 9}
         return Fields(
             header=HEADER, angular_velocity=vector(rate_x, 0.2, 0.3), linear_acceleration=vector(4, 5, 6), **covariances
         )
@@ -168,6 +168,7 @@ def test_imu_samples():
     health = Health()
     sample = decode_imu(imu(), health)
     assert [*sample.angular_velocity, *sample.linear_acceleration] == [0.1, 0.2, 0.3, 4, 5, 6]
+    assert not decode_imu(imu(second=-1.0), health).linear_acceleration.any()
     assert decode_imu(imu(rate_x=np.nan), health) is None
     assert decode_imu(imu(variance=-1.0), health) is None
     assert list(health.faults) == ["imu_not_finite", "imu_incomplete"]

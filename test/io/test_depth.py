@@ -1,3 +1,6 @@
+import struct
+
+import cv2
 import numpy as np
 import pytest
 from rosbags.rosbag2 import Writer
@@ -5,9 +8,9 @@ from rosbags.rosbag2 import Writer
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.depth import DepthDecoder
-from tumblest_ros.io.message_types import CAMERA_INFO, IMAGE, typestore
+from tumblest_ros.io.message_types import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, typestore
 from tumblest_ros.io.recording import open_recording
-from tumblest_ros.settings.robot import TopicSettings
+from tumblest_ros.settings.robot import DepthSettings, TopicSettings
 
 TYPES = typestore().types
 HEADER = TYPES["std_msgs/msg/Header"](TYPES["builtin_interfaces/msg/Time"](5, 7), "cam")
@@ -29,8 +32,8 @@ def info(k=K, model="plumb_bob", d=(0.0,) * 5, size=(6, 8), binning=0, roi=(0, 0
     )
 
 
-def decode(picture, calibration, topic="depth/image_raw"):
-    decoder, health = DepthDecoder(topic), Health()
+def decode(picture, calibration, topic="depth/image_raw", **settings):
+    decoder, health = DepthDecoder(topic, DepthSettings(**settings)), Health()
     decoder.calibrate(calibration, health)
     return decoder.decode(picture, health), health.faults
 
@@ -64,6 +67,65 @@ def test_distortion_is_removed(model):
     bent = radius if model == "plumb_bob" else np.arctan(radius)
     points[:, :2] *= (bent * (1 - 0.3 * bent**2) / radius)[:, None]
     np.testing.assert_allclose(project(points), PIXELS, atol=1e-6)
+
+
+@pytest.mark.parametrize("count", [4, 5, 8, 12, 14])
+def test_every_length_of_distortion_that_opencv_has(count):
+    lens = np.linspace(-0.05, 0.02, count)
+    points = decode(image(), info(model="rational_polynomial", d=lens))[0].points
+    np.testing.assert_allclose(cv2.projectPoints(points, np.zeros(3), np.zeros(3), K, lens)[0][:, 0], PIXELS, atol=1e-6)
+
+
+def test_another_unit_and_distance_along_the_ray():
+    scan, faults = decode(image(), info(), "tof/distance", unit=0.00025, radial=True)
+    np.testing.assert_allclose(np.linalg.norm(scan.points, axis=1), MILLIMETRES.ravel() / 4000)
+    np.testing.assert_allclose(project(scan.points), PIXELS, atol=1e-9)
+    assert not faults
+    assert "depth.radial" in decode(image(), info(), "tof/distance")[1]["depth_radial"].detail
+
+
+def png(counts):
+    return cv2.imencode(".png", counts.astype(np.uint16))[1].tobytes()
+
+
+def rvl(counts):
+    """One pixel to a run, which is wasteful but allowed."""
+    numbers, last = [], 0
+    for count in counts.ravel().tolist():
+        numbers += [0, 1, 2 * (count - last) if count >= last else 2 * (last - count) - 1] if count else [1, 0]
+        last = count or last
+    octal = (f"{number:o}"[::-1] for number in numbers)
+    nibbles = "".join("".join(f"{int(digit) + 8:x}" for digit in each[:-1]) + each[-1] for each in octal)
+    words = [int(nibbles[start : start + 8].ljust(8, "0"), 16) for start in range(0, len(nibbles), 8)]
+    return struct.pack(f"<II{len(words)}I", *counts.shape[::-1], *words)
+
+
+def packed(data, form="16UC1; compressedDepth png"):
+    return TYPES[COMPRESSED_IMAGE](HEADER, form, np.frombuffer(data, np.uint8))
+
+
+@pytest.mark.parametrize("pack", [png, rvl])
+@pytest.mark.parametrize(("encoding", "tolerance"), [("16UC1", 0), ("32FC1", 5e-4)])
+def test_compressed_depth_gives_the_same_points(pack, encoding, tolerance):
+    # The defaults of the transport: a quantisation of 100, and 10 m at most.
+    scale, offset = 100 * 101, 1 - 100 * 101 / 10
+    counts = MILLIMETRES if encoding == "16UC1" else np.round(scale / (MILLIMETRES / 1000) + offset).astype(int)
+    seen = np.arange(48).reshape(6, 8) % 7 > 1
+    data = struct.pack("<iff", 0, scale, offset) + pack(counts * seen)
+    form = f"{encoding}; compressedDepth {pack.__name__}"
+    expected = decode(image(MILLIMETRES * seen), info())[0].points
+    np.testing.assert_allclose(decode(packed(data, form), info())[0].points, expected, rtol=0, atol=tolerance)
+    for damaged in (data[:-20], data[:15], data[:12] + b"\xff" * 40):
+        assert list(decode(packed(damaged, form), info())[1]) == ["depth_malformed"]
+
+
+def test_rvl_with_long_runs():
+    # Nine empty pixels; 39 others, of which the first is 1000 mm and the rest do not change.
+    nibbles = "91" + "f4" + "8af3" + "0" * 40
+    data = bytes(12) + struct.pack("<II", 8, 6) + np.frombuffer(bytes.fromhex(nibbles), ">u4").astype("<u4").tobytes()
+    scan, _ = decode(packed(data, "16UC1; compressedDepth rvl"), info())
+    np.testing.assert_allclose(project(scan.points), PIXELS[9:], atol=1e-9)
+    assert set(scan.points[:, 2]) == {1.0}
 
 
 def test_a_rectified_topic_uses_the_projection_matrix():
@@ -101,9 +163,18 @@ def scans_in_bag(path, messages):
         return list(recording.records())
 
 
-def test_a_bag_gives_the_depth_topic_with_its_own_calibration(tmp_path):
+@pytest.mark.parametrize(
+    "depths",
+    [
+        {"/cam/depth/image": image()},
+        {"/cam/depth/image/compressedDepth": packed(bytes(12) + png(MILLIMETRES))},
+        {"/cam/depth/image/compressed": packed(png(MILLIMETRES), "16UC1; png compressed ")},
+        {"/cam/depth/image": image(), "/cam/depth/image/compressedDepth": packed(bytes(12) + png(MILLIMETRES))},
+    ],
+)
+def test_a_bag_gives_the_depth_topic_with_its_own_calibration(tmp_path, depths):
     colour = {"/cam/colour/image": image(encoding="rgb8"), "/cam/colour/camera_info": info(k=3 * K)}
-    (scan,) = scans_in_bag(tmp_path / "bag", colour | {"/cam/depth/image": image(), "/cam/depth/camera_info": info()})
+    (scan,) = scans_in_bag(tmp_path / "bag", colour | depths | {"/cam/depth/camera_info": info()})
     np.testing.assert_allclose(project(scan.points), PIXELS, atol=1e-9)
 
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -144,6 +145,12 @@ def test_different_clocks_are_refused_with_both_ranges():
     paired, faults = run([scan(each.time - START + 500) if isinstance(each, Scan) else each for each in stream()])
     assert paired == []
     assert "clouds (1500.505 to 1508.505 s) and IMU (1000.000 to 1009.980 s)" in faults["clock_mismatch"].detail
+
+
+@pytest.mark.parametrize(("kind", "remedy"), [(ImuSample, "imu"), (Scan, "all")])
+def test_stamps_that_do_not_advance_are_named(kind, remedy):
+    _, faults = run([replace(each, stamp_ns=0) if isinstance(each, kind) else each for each in stream() * 5])
+    assert faults["stamps_stuck"].detail.endswith(f"topics.receipt_time: {remedy}")
 
 
 def test_a_missing_mount_names_both_frames():

@@ -9,12 +9,14 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from rosbags.serde import SerdeError
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
-from tumblest_ros.io.message_types import TRANSFORMS, Connection, Message, typestore
+from tumblest_ros.io.livox import as_cloud
+from tumblest_ros.io.message_types import LIVOX_CLOUDS, TRANSFORMS, Connection, Message, typestore
 from tumblest_ros.io.storage import ZSTD_MAGIC, Storage, open_storage
 
 if sys.version_info >= (3, 14):
@@ -42,12 +44,35 @@ class Bag:
         for part in self._parts:
             names = {(topic, kind): _ros2_names(topic, kind) for topic, kind, _ in part.connections}
             wanted = {topic for (topic, _), (name, _) in names.items() if topics is None or name in topics}
-            for topic, kind, time_ns, data in part.messages(wanted):
-                topic, kind = names[topic, kind]
+            for stored in part.messages(wanted):
+                topic, kind = names[stored.topic, stored.type]
                 try:
-                    yield Message(topic, kind, time_ns, _to_cdr(data, kind, part.ros1))
+                    yield Message(topic, kind, stored.time_ns, _to_cdr(stored.data, kind, stored.encoding))
                 except (SerdeError, zstd.ZstdError) as error:
                     self._health.note("message_unreadable", f"dropped a message on {topic}: {error}")
+
+    def of_type(self, *kinds: str) -> list[Connection]:
+        return [each for each in self.connections if each.type in kinds and each.message_count]
+
+    def read(self, *connections: Connection) -> Iterator[tuple[Connection, int, Any]]:
+        """Their messages as objects, each with its connection and its time of receipt."""
+        sources = {(each.topic, each.type): each for each in connections}
+        for topic, kind, time_ns, cdr in self.messages({each.topic for each in connections}):
+            if (topic, kind) in sources:
+                try:
+                    msg = as_cloud(cdr) if kind in LIVOX_CLOUDS else typestore().deserialize_cdr(cdr, kind)
+                except SerdeError as error:
+                    self._health.note("message_unreadable", f"dropped a message on {topic}: {error}")
+                else:
+                    yield sources[topic, kind], time_ns, msg
+
+    def contents(self, connection: Connection) -> Iterator[Any]:
+        return (msg for _, _, msg in self.read(connection))
+
+    def first(self, connection: Connection) -> Any:
+        for msg in self.contents(connection):
+            return msg
+        raise InputError(f"no message on {connection.topic} can be read")
 
 
 @contextmanager
@@ -81,9 +106,7 @@ def storage_files(path: Path) -> list[Path]:
         files = {file for file in folder.iterdir() if _STORAGE_NAME.fullmatch(file.name) and file.is_file()}
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    # `ros2 bag play` leaves an unpacked copy beside a compressed file, and `rosbag reindex` leaves the original.
-    copies = {file for file in files if file.with_suffix("") in files or ".orig.bag" in file.name}
-    return sorted(files - copies, key=natural_order)
+    return sorted((file for file in files if not _is_copy(file, files)), key=natural_order)
 
 
 def natural_order(file: Path) -> list[str | int]:
@@ -91,12 +114,33 @@ def natural_order(file: Path) -> list[str | int]:
     return [int(piece) if piece.isdecimal() else piece for piece in re.split(r"(\d+)", file.name)]
 
 
+def _is_copy(file: Path, files: Collection[Path]) -> bool:
+    """`ros2 bag play` unpacks a compressed file beside itself, and `rosbag reindex` leaves the original.
+
+    Packing and unpacking may each have been cut short, so of those two the one that holds more is taken.
+    """
+    if ".orig.bag" in file.name:
+        return True
+    if file.with_suffix("") in files:
+        return file.suffix == ".active" or not _holds_more(file, file.with_suffix(""))
+    return any(_holds_more(each, file) for each in files if each.with_suffix("") == file and each.suffix != ".active")
+
+
+def _holds_more(compressed: Path, unpacked: Path) -> bool:
+    try:
+        with zstd.open(compressed) as stream:
+            stream.seek(unpacked.stat().st_size)
+            return bool(stream.read(1))
+    except (EOFError, OSError, zstd.ZstdError):
+        return False
+
+
 def _ros2_names(topic: str, kind: str) -> tuple[str, str]:
     return "/" + topic.lstrip("/"), _RENAMED_TYPES.get(kind, kind)
 
 
-def _to_cdr(data: bytes, kind: str, ros1: bool) -> bytes:
-    if not ros1:
+def _to_cdr(data: bytes, kind: str, encoding: str) -> bytes:
+    if encoding != "ros1":
         # CDR starts with a zero byte, so it cannot be mistaken for a message that was compressed on its own.
         return zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data
     if kind not in typestore().fielddefs:

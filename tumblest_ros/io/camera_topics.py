@@ -22,15 +22,16 @@ class CameraTopics(NamedTuple):
 
 def is_depth(images: Connection, first: FirstMessage) -> bool:
     """mono16 is also what a stereo camera of more than 8 bits sends."""
-    if images.type == types.COMPRESSED_IMAGE:
-        return "compressedDepth" in images.topic + first(images).format
-    encoding = first(images).encoding
+    msg = first(images)
+    encoding, _, transport = (msg.format if images.type == types.COMPRESSED_IMAGE else msg.encoding).partition(";")
+    if "compressedDepth" in images.topic + transport:
+        return True
     return encoding in DEPTH_ENCODINGS and not (encoding == "mono16" and _side(images))
 
 
 def choose_cameras(heard: Sequence[Connection], wanted: TopicSettings, first: FirstMessage) -> list[CameraTopics]:
     """Those that are named, or else all that there are: none, one, or the left and the right."""
-    streams = [each for each in heard if each.type in (types.IMAGE, types.COMPRESSED_IMAGE)]
+    streams = [each for each in heard if each.type in types.IMAGES]
     infos = [each for each in heard if each.type == types.CAMERA_INFO]
     if wanted.left:
         names = zip((wanted.left, wanted.right), SIDES, strict=True)

@@ -25,14 +25,13 @@ class CameraDecoder:
 
     def __init__(self, topics: Sequence[str], frames: FrameTree) -> None:
         self._topics, self._frames = topics, frames
-        self._rectified = is_rectified(topics[0])
         self._calibrations: dict[int, Calibration] = {}
         self._rectifier: Rectifier | None = None
         self._waiting: list[deque[Any]] = [deque(maxlen=_QUEUE) for _ in topics]
 
     def calibrate(self, side: int, info: Any, health: Health) -> None:
         try:
-            calibration = Calibration.of(info, self._rectified)
+            calibration = Calibration.of(info, is_rectified(self._topics[side]))
         except InputError as error:
             health.note("camera_info_malformed", f"dropped the CameraInfo of {self._topics[side]}: {error}")
             return
@@ -49,7 +48,7 @@ class CameraDecoder:
                         f"{topic} has no usable CameraInfo; calibrate the camera, or set topics.{key}_info"
                     )
             cameras = [self._calibrations[side] for side in range(len(self._topics))]
-            self._rectifier = Rectifier.of(cameras, self._rectified, self._frames)
+            self._rectifier = Rectifier.of(cameras, self._frames)
         return self._rectifier
 
     def decode(self, side: int, msg: Any, health: Health) -> Images | None:

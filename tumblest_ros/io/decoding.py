@@ -13,7 +13,7 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw, rigid
 from tumblest_ros.health import Health
 from tumblest_ros.io.point_times import BEAM_FIELDS, PointTimesError, read_point_times
-from tumblest_ros.records import NANOSECONDS, ChaserPose, ImuSample, Scan, StaticTransform
+from tumblest_ros.records import NANOSECONDS, Attitude, ChaserPose, ImuSample, Rate, Scan, StaticTransform
 
 # Four times a megapixel depth camera. Decoding such a cloud takes about 200 MB.
 MAX_POINTS = 4_200_000
@@ -22,6 +22,8 @@ _FARTHEST = 1e6
 # Wide enough for a quaternion typed with two decimals.
 _UNIT_LENGTH_TOLERANCE = 0.05
 _FLOAT_FORMATS = {7: "f4", 8: "f8"}
+_Triple = tuple[float, float, float]
+_ZERO = (0.0, 0.0, 0.0)
 
 
 def decode_cloud(msg: Any, health: Health) -> Scan | None:
@@ -48,16 +50,40 @@ def decode_cloud(msg: Any, health: Health) -> Scan | None:
 
 
 def decode_imu(msg: Any, health: Health) -> ImuSample | None:
-    """An Imu message's readings, in the driver's units."""
-    # sensor_msgs/Imu marks a quantity that the device does not measure with a variance of -1.
-    if msg.angular_velocity_covariance[0] == -1 or msg.linear_acceleration_covariance[0] == -1:
-        health.note("imu_incomplete", "dropped an IMU sample that marks its rate or acceleration as not measured")
+    """An Imu message's readings, in the driver's units. An acceleration that is not measured is zero."""
+    return _imu_sample(msg, measured(msg, "angular_velocity"), measured(msg, "linear_acceleration") or _ZERO, health)
+
+
+def decode_acceleration(msg: Any, health: Health) -> ImuSample | None:
+    """From the Imu message of an accelerometer alone."""
+    return _imu_sample(msg, _ZERO, measured(msg, "linear_acceleration"), health)
+
+
+def measured(imu: Any, quantity: str) -> _Triple | None:
+    """None where the message marks it as not measured, by a variance of -1."""
+    return None if getattr(imu, f"{quantity}_covariance")[0] == -1 else _xyz(getattr(imu, quantity))
+
+
+def decode_gyro(msg: Any, health: Health) -> Rate | None:
+    """The rate in an Imu message from the target itself."""
+    rate = measured(msg, "angular_velocity")
+    if rate is None or not math.isfinite(sum(rate)):
+        health.note("target_imu_malformed", "dropped a sample of the target's IMU: its rate is not measured, or NaN")
         return None
-    rate, acceleration = _xyz(msg.angular_velocity), _xyz(msg.linear_acceleration)
-    if not math.isfinite(sum(rate + acceleration)):
-        health.note("imu_not_finite", "dropped an IMU sample that holds NaN or Inf")
+    return Rate(stamp_ns(msg), np.array(rate, float), _stated(np.reshape(msg.angular_velocity_covariance, (3, 3))))
+
+
+def decode_attitude(msg: Any, health: Health) -> Attitude | None:
+    """The target's, from PoseStamped, PoseWithCovarianceStamped, Odometry or QuaternionStamped."""
+    pose = getattr(msg, "pose", None)
+    rotation = _rotation(msg.quaternion if pose is None else getattr(pose, "pose", pose).orientation)
+    if rotation is None:
+        health.note("target_attitude_malformed", "dropped a target attitude: it needs a unit quaternion")
         return None
-    return ImuSample(stamp_ns(msg), msg.header.frame_id, np.array(rate, float), np.array(acceleration, float))
+    covariance = None
+    if pose is not None and hasattr(pose, "covariance"):
+        covariance = _stated(rotation.T @ np.reshape(pose.covariance, (6, 6))[3:, 3:] @ rotation)
+    return Attitude(stamp_ns(msg), rotation, covariance)
 
 
 def decode_transforms(msg: Any, health: Health) -> list[StaticTransform]:
@@ -140,7 +166,23 @@ def _row_step(msg: Any) -> int:
     raise InputError(f"{shape} contradict its {size} bytes of data")
 
 
-def _xyz(vector: Any) -> tuple[float, float, float]:
+def _imu_sample(msg: Any, rate: _Triple | None, acceleration: _Triple | None, health: Health) -> ImuSample | None:
+    if rate is None or acceleration is None:
+        lacking = "rate" if rate is None else "acceleration"
+        health.note("imu_incomplete", f"dropped an IMU sample that marks its {lacking} as not measured")
+        return None
+    if not math.isfinite(sum(rate + acceleration)):
+        health.note("imu_not_finite", "dropped an IMU sample that holds NaN or Inf")
+        return None
+    return ImuSample(stamp_ns(msg), msg.header.frame_id, np.array(rate, float), np.array(acceleration, float))
+
+
+def _stated(covariance: Array) -> Array | None:
+    """None for the zeros, -1 or NaN by which a driver says that it does not know."""
+    return covariance if np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0 else None
+
+
+def _xyz(vector: Any) -> _Triple:
     return vector.x, vector.y, vector.z
 
 

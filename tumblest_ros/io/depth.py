@@ -1,5 +1,6 @@
 """Depth images to scans, for messages from rosbags and from rclpy alike."""
 
+import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -8,13 +9,19 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
+from tumblest_ros.io.compressed_depth import unpack_depth
 from tumblest_ros.io.decoding import refuse_size, stamp_ns, valid_returns
+from tumblest_ros.io.topics import image_topic, is_rectified
 from tumblest_ros.records import Scan
+from tumblest_ros.settings.robot import DepthSettings
 
-# Pixel format and metres per unit, by REP 118.
-DEPTH_ENCODINGS = {"16UC1": ("u2", 1e-3), "mono16": ("u2", 1e-3), "32FC1": ("f4", 1.0)}
+DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
+REP_118 = DepthSettings()
+# Metres in a count of an unsigned integer and of a float, by REP 118.
+_UNITS = {"u": 1e-3, "f": 1.0}
 _SATURATED = 65535
-_COEFFICIENT_COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
+# OpenCV tells its pinhole models apart by the count alone, and drivers give either name to each.
+_COEFFICIENT_COUNTS = dict.fromkeys(("plumb_bob", "rational_polynomial"), (4, 5, 8, 12, 14)) | {"equidistant": (4,)}
 # OpenCV's default of five steps leaves pixels of error in the corners of a wide lens.
 _UNDISTORTION_STEPS = 50
 
@@ -33,9 +40,10 @@ class _Camera(NamedTuple):
 class DepthDecoder:
     """Decodes the images of one topic with the latest CameraInfo."""
 
-    def __init__(self, topic: str) -> None:
-        """By ROS convention, a topic whose last name holds `rect` has had its distortion removed."""
-        self._rectified = "rect" in topic.rpartition("/")[2]
+    def __init__(self, topic: str, settings: DepthSettings = REP_118) -> None:
+        self._topic, self._settings, self._rectified = topic, settings, is_rectified(topic)
+        # Drivers of time-of-flight cameras name their images of distance along the ray so.
+        self._may_be_radial = not settings.radial and bool(re.search("(distance|radial)[^/]*$", image_topic(topic)))
         self._camera: _Camera | None = None
 
     def calibrate(self, info: Any, health: Health) -> None:
@@ -45,17 +53,27 @@ class DepthDecoder:
             health.note("camera_info_malformed", f"dropped a CameraInfo: {error}")
 
     def decode(self, image: Any, health: Health) -> Scan | None:
+        """From an Image or a CompressedImage."""
         if self._camera is None:
             health.note("depth_uncalibrated", "dropped a depth image: no usable CameraInfo on topics.camera_info yet")
             return None
-        if refuse_size(image.width * image.height, health):
+        is_packed = hasattr(image, "format")
+        if not is_packed and refuse_size(image.width * image.height, health):
             return None
         try:
-            depth = _metres(image)
-            x, y = _rays(self._camera, image.width, image.height)
+            counts = unpack_depth(image) if is_packed else _pixels(image)
+            x, y = _rays(self._camera, *reversed(counts.shape))
         except InputError as error:
             health.note("depth_malformed", f"dropped a depth image: {error}")
             return None
+        if self._may_be_radial:
+            self._may_be_radial = False
+            detail = f"{self._topic} is read as depth along the axis; if it is along the ray, set depth.radial: true"
+            health.note("depth_radial", detail)
+        unit = self._settings.unit or _UNITS[counts.dtype.kind]
+        depth = np.where((counts > 0) & (counts < _SATURATED), counts, 0).astype(float) * unit
+        if self._settings.radial:
+            depth /= np.sqrt(1 + x**2 + y**2)
         return Scan(stamp_ns(image), image.header.frame_id, valid_returns(x * depth, y * depth, depth))
 
 
@@ -82,17 +100,14 @@ def _camera(info: Any, rectified: bool) -> _Camera:
     )
 
 
-def _metres(image: Any) -> Array:
-    """Depth along the optical axis; zero where there is no return."""
+def _pixels(image: Any) -> Array:
     if image.encoding not in DEPTH_ENCODINGS:
         raise InputError(f"its encoding is {image.encoding}, not one of {', '.join(DEPTH_ENCODINGS)}")
-    code, unit = DEPTH_ENCODINGS[image.encoding]
-    pixel = np.dtype("<>"[bool(image.is_bigendian)] + code)
+    pixel = np.dtype("<>"[bool(image.is_bigendian)] + DEPTH_ENCODINGS[image.encoding])
     if image.step < image.width * pixel.itemsize or len(image.data) != image.step * image.height:
         shape = f"{image.width} x {image.height} pixels with a step of {image.step}"
         raise InputError(f"{shape} contradict its {len(image.data)} bytes of data")
-    raw = np.ndarray((image.height, image.width), pixel, image.data, strides=(image.step, pixel.itemsize))
-    return np.where((raw > 0) & (raw < _SATURATED), raw, 0).astype(float) * unit
+    return np.ndarray((image.height, image.width), pixel, image.data, strides=(image.step, pixel.itemsize))
 
 
 @lru_cache(maxsize=4)

@@ -33,9 +33,14 @@ def read_points(file: Path) -> Array:
     count = declared_points(file)
     if count == 0:
         return np.empty((0, 3))
+    if re.search(rb"^format ascii", _head(file), re.MULTILINE):
+        return _read_text_ply(file, count)
     if re.search(rb"^DATA ascii", _head(file), re.MULTILINE) and _whole_rows(file) < count:
         raise InputError(f"{file} is damaged or cut short")
     with _refusing_damage(file):
+        # The older of Open3D's two readers takes a PCD's doubles for zeros.
+        if file.suffix.lower() == ".pcd":
+            return open3d.t.io.read_point_cloud(file).point["positions"].numpy().astype(float)
         return np.array(open3d.io.read_point_cloud(file).points)
 
 
@@ -56,6 +61,20 @@ def read_mesh(file: Path) -> tuple[Array, Indices]:
     if not (np.isfinite(vertices).all() and triangles.min() >= 0 and triangles.max() < len(vertices)):
         raise InputError(f"{file} has a vertex that is missing or not finite")
     return vertices, triangles
+
+
+def _read_text_ply(file: Path, count: int) -> Array:
+    """Open3D gives up at the first `inf`, which is how many sensors write a point without a return."""
+    header, _, body = file.read_bytes().partition(b"end_header")
+    earlier, _, vertex = header.partition(b"\nelement vertex")
+    names = re.findall(rb"^property .*?(\S+)\s*$", vertex.partition(b"\nelement ")[0], re.MULTILINE)
+    start = sum(map(int, re.findall(rb"^element +\S+ +(\d+)", earlier, re.MULTILINE)))
+    rows = [words for line in body.splitlines() if (words := line.split())][start : start + count]
+    try:
+        values = np.array([row[: len(names)] for row in rows], float).reshape(count, len(names))
+        return values[:, [names.index(axis) for axis in (b"x", b"y", b"z")]]
+    except ValueError as error:
+        raise InputError(f"{file} is damaged or cut short") from error
 
 
 def _whole_rows(file: Path) -> int:
@@ -85,7 +104,7 @@ def _refusing_damage(file: Path) -> Iterator[None]:
         os.dup2(sink.fileno(), _STDERR)
         try:
             yield
-        except (RuntimeError, ValueError, IndexError, MemoryError) as error:
+        except (RuntimeError, ValueError, LookupError, MemoryError) as error:
             raise InputError(f"{file} is damaged or cut short") from error
         finally:
             os.dup2(stderr, _STDERR)

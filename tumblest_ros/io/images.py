@@ -63,10 +63,13 @@ def _raw(msg: Any) -> Array:
 
 def _unpacked(msg: Any) -> Array:
     data = np.frombuffer(msg.data, np.uint8)
-    flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
+    flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
     image = cv2.imdecode(data, flags) if len(data) else None
-    if image is None or image.size > _MOST_PIXELS:
+    if image is None or image.shape[0] * image.shape[1] > _MOST_PIXELS:
         raise InputError(f"its data, marked '{msg.format}', is no JPEG or PNG image of a usable size")
-    # image_transport packs a Bayer mosaic as if it were grey, and names the pattern first.
-    original = msg.format.partition(";")[0]
-    return cv2.cvtColor(image, _BAYER[original[6:10]]) if original[6:10] in _BAYER else image
+    if image.ndim == 3:
+        return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+    # image_transport names the original encoding first, and last the one that it converted to, if it did.
+    original, _, transport = msg.format.partition(";")
+    stored = transport.partition("compressed")[2].strip() or original
+    return cv2.cvtColor(image, _BAYER[stored[6:10]]) if stored[6:10] in _BAYER else image

@@ -10,12 +10,13 @@ CLOUD = "sensor_msgs/msg/PointCloud2"
 LIVOX_CLOUDS = ("livox_ros_driver2/msg/CustomMsg", "livox_ros_driver/msg/CustomMsg")
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"
+IMAGES = (IMAGE, COMPRESSED_IMAGE)
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 IMU = "sensor_msgs/msg/Imu"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 POSE = "geometry_msgs/msg/PoseStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
-CHASER_POSES = (POSE, "geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY, "geometry_msgs/msg/QuaternionStamped")
+POSES = (POSE, "geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY, "geometry_msgs/msg/QuaternionStamped")
 
 _LIVOX_POINT = "uint32 offset_time\nfloat32 x\nfloat32 y\nfloat32 z\nuint8 reflectivity\nuint8 tag\nuint8 line"
 _LIVOX_CLOUD = (

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from posixpath import dirname
+from posixpath import basename, dirname
 from typing import Any, Protocol
-
-from rosbags.serde import SerdeError
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
@@ -16,14 +15,21 @@ from tumblest_ros.io import message_types as types
 from tumblest_ros.io.bags import Bag, open_bag, storage_files
 from tumblest_ros.io.camera_topics import SIDES, choose_cameras, is_depth
 from tumblest_ros.io.cameras import CameraDecoder
-from tumblest_ros.io.decoding import decode_chaser_pose, decode_cloud, decode_imu, decode_transforms
-from tumblest_ros.io.depth import DepthDecoder
-from tumblest_ros.io.livox import as_cloud
+from tumblest_ros.io.decoding import (
+    decode_acceleration,
+    decode_chaser_pose,
+    decode_cloud,
+    decode_imu,
+    decode_transforms,
+)
+from tumblest_ros.io.depth import REP_118, DepthDecoder
+from tumblest_ros.io.imu_topics import choose_imu
 from tumblest_ros.io.message_types import Connection
 from tumblest_ros.io.scan_folder import ScanFolder
-from tumblest_ros.io.topics import choose_topic, list_topics
+from tumblest_ros.io.topics import choose_topic, image_topic, list_topics
 from tumblest_ros.records import ChaserPose, Images, ImuSample, Scan
-from tumblest_ros.settings.robot import TopicSettings
+from tumblest_ros.sensors.imu_merger import ImuMerger
+from tumblest_ros.settings.robot import DepthSettings, TopicSettings
 
 Record = Scan | Images | ImuSample | ChaserPose
 
@@ -42,45 +48,59 @@ class Recording(Protocol):
 
 
 @contextmanager
-def open_recording(path: Path, topics: TopicSettings, health: Health, *, use_imu: bool = True) -> Iterator[Recording]:
+def open_recording(
+    path: Path, topics: TopicSettings, health: Health, *, use_imu: bool = True, depth: DepthSettings = REP_118
+) -> Iterator[Recording]:
     """Raises InputError where `path` holds no clouds or images, or where `topics` leaves a choice open."""
     if storage_files(path):
         with open_bag(path, health) as bag:
-            yield _BagRecording(bag, topics, health, use_imu)
+            yield _BagRecording(bag, topics, depth, health, use_imu)
     else:
         yield ScanFolder(path, health)
 
 
 class _BagRecording:
-    def __init__(self, bag: Bag, wanted: TopicSettings, health: Health, use_imu: bool) -> None:
+    def __init__(self, bag: Bag, wanted: TopicSettings, depth: DepthSettings, health: Health, use_imu: bool) -> None:
         self._bag, self._health = bag, health
-        self._decoders: dict[tuple[str, str], Callable[[Any, Health], Record | None]] = {}
+        self._decoders: dict[Connection, Callable[[Any, Health], Record | None]] = {}
         points = None if wanted.left else self._choose_points(wanted.points)
-        chosen = self._listen_to_points(points, wanted.camera_info) if points else self._listen_to_cameras(wanted)
-        imu = choose_topic(self._of_type(types.IMU), wanted.imu, "IMU samples", "--imu") if use_imu else None
+        chosen = (
+            self._listen_to_points(points, wanted.camera_info, depth) if points else self._listen_to_cameras(wanted)
+        )
+        imu, self._accel = choose_imu(bag.of_type(types.IMU), wanted, bag.contents) if use_imu else (None, None)
         pose = self._choose_chaser_pose(wanted.chaser_pose) if wanted.chaser_pose else None
         self._listen(imu, decode_imu)
+        self._listen(self._accel, decode_acceleration)
         self._listen(pose, decode_chaser_pose)
 
-        chosen = {"points": None, "camera_info": None, "imu": imu, "chaser_pose": pose} | chosen
+        chosen = {"points": None, "camera_info": None, "imu": imu, "accel": self._accel, "chaser_pose": pose} | chosen
         self.topics = wanted.model_copy(update={key: each.topic if each else "" for key, each in chosen.items()})
         self.has_imu = imu is not None
 
     def records(self) -> Iterator[Record]:
-        for source, msg in self._read(*self._decoders):
-            if (record := self._decoders[source](msg, self._health)) is not None:
+        merger = ImuMerger(self.frames, self._health)
+        for source, received_ns, msg in self._bag.read(*self._decoders):
+            if (record := self._decoders[source](msg, self._health)) is None:
+                continue
+            if self.topics.stamps_on_receipt(isinstance(record, ImuSample)):
+                record = replace(record, stamp_ns=received_ns)
+            if self._accel and isinstance(record, ImuSample):
+                yield from merger.add_acceleration(record) if source == self._accel else merger.add_rate(record)
+            else:
                 yield record
 
     def _listen(self, connection: Connection | None, decode: Callable[[Any, Health], Record | None]) -> None:
         if connection:
-            self._decoders[connection[:2]] = decode
+            self._decoders[connection] = decode
 
-    def _listen_to_points(self, points: Connection, info_name: str) -> dict[str, Connection | None]:
-        info = self._choose_camera_info(points, info_name) if points.type == types.IMAGE else None
+    def _listen_to_points(
+        self, points: Connection, info_name: str, settings: DepthSettings
+    ) -> dict[str, Connection | None]:
+        info = self._choose_camera_info(points, info_name) if points.type in types.IMAGES else None
         if info:
-            depth = DepthDecoder(points.topic)
+            depth = DepthDecoder(points.topic, settings)
             # Beforehand too, since the first image may have been recorded before its calibration.
-            depth.calibrate(self._first(info), self._health)
+            depth.calibrate(self._bag.first(info), self._health)
             self._listen(info, depth.calibrate)
         self._listen(points, depth.decode if info else decode_cloud)
         self.scan_count, self.frames = points.message_count, self._read_frames(points.topic)
@@ -88,14 +108,15 @@ class _BagRecording:
 
     def _listen_to_cameras(self, wanted: TopicSettings) -> dict[str, Connection | None]:
         heard = [each for each in self._bag.connections if each.message_count]
-        cameras = choose_cameras(heard, wanted, self._first)
+        cameras = choose_cameras(heard, wanted, self._bag.first)
         if not cameras:
-            raise InputError(f"the bag has no PointCloud2 or Image messages; it has {list_topics(heard)}")
+            hint = "; `tumblest inertia` takes a gyro or poses" if self._bag.of_type(types.IMU, *types.POSES) else ""
+            raise InputError(f"the bag has no PointCloud2 or Image messages; it has {list_topics(heard)}{hint}")
         self.scan_count, self.frames = cameras[0].images.message_count, self._read_frames(cameras[0].images.topic)
         decoder = CameraDecoder([camera.images.topic for camera in cameras], self.frames)
         chosen: dict[str, Connection | None] = {}
         for side, (images, info) in enumerate(cameras):
-            decoder.calibrate(side, self._first(info), Health(quiet=True))
+            decoder.calibrate(side, self._bag.first(info), Health(quiet=True))
             self._listen(info, partial(decoder.calibrate, side))
             self._listen(images, partial(decoder.decode, side))
             chosen |= {SIDES[side]: images, f"{SIDES[side]}_info": info}
@@ -105,19 +126,21 @@ class _BagRecording:
 
     def _choose_points(self, name: str) -> Connection | None:
         """Clouds, or depth images where they are named or there are no clouds."""
-        clouds = self._of_type(types.CLOUD, *types.LIVOX_CLOUDS)
+        clouds = self._bag.of_type(types.CLOUD, *types.LIVOX_CLOUDS)
         points = None if name else choose_topic(clouds, "", "clouds", "--points")
         if points is None:
-            images = self._of_type(types.IMAGE)
-            depths = [each for each in images if is_depth(each, self._first)]
+            depths = [each for each in self._bag.of_type(*types.IMAGES) if is_depth(each, self._bag.first)]
+            if not name:
+                plain = {each.topic for each in depths if each.type == types.IMAGE}
+                depths = [each for each in depths if each.topic in plain or image_topic(each.topic) not in plain]
             points = choose_topic(clouds + depths, name, "clouds or depth images", "--points")
         return points
 
     def _choose_camera_info(self, image: Connection, name: str) -> Connection:
         """The one that is named, or else the one beside the images, since another camera's would give wrong points."""
-        infos = self._of_type(types.CAMERA_INFO)
+        infos = self._bag.of_type(types.CAMERA_INFO)
         if not name:
-            infos = [each for each in infos if dirname(each.topic) == dirname(image.topic)]
+            infos = [each for each in infos if dirname(each.topic) == dirname(image_topic(image.topic))]
         info = choose_topic(infos, name, "CameraInfo", "topics.camera_info")
         if info is None:
             raise InputError(
@@ -126,33 +149,20 @@ class _BagRecording:
         return info
 
     def _choose_chaser_pose(self, name: str) -> Connection | None:
-        return choose_topic(self._of_type(*types.CHASER_POSES), name, "poses", "topics.chaser_pose")
+        return choose_topic(self._bag.of_type(*types.POSES), name, "poses", "topics.chaser_pose")
 
     def _read_frames(self, points_topic: str) -> FrameTree:
-        statics = [each for each in self._of_type(types.TRANSFORMS) if each.topic.endswith("/tf_static")]
+        def is_ours(tf: Connection) -> bool:
+            return points_topic.startswith(dirname(tf.topic).rstrip("/") + "/")
+
         # Two robots may use the same frame names, each under its own namespace. Ours are read last, and so prevail.
-        statics.sort(key=lambda each: (points_topic.startswith(each.topic.removesuffix("tf_static")), len(each.topic)))
+        topics = sorted(self._bag.of_type(types.TRANSFORMS), key=lambda each: (is_ours(each), len(each.topic)))
         frames = FrameTree()
-        for static in statics:
-            for _, msg in self._read(static[:2]):
-                for edge in decode_transforms(msg, self._health):
-                    frames.add(edge)
+        for tf in topics:
+            is_static = basename(tf.topic) == "tf_static"
+            if is_static or (basename(tf.topic) == "tf" and is_ours(tf)):
+                # A broken transform on /tf is as a rule of something that is no concern of ours.
+                health = self._health if is_static else Health(quiet=True)
+                for edge in (edge for msg in self._bag.contents(tf) for edge in decode_transforms(msg, health)):
+                    (frames.add if is_static else frames.observe)(edge)
         return frames
-
-    def _of_type(self, *kinds: str) -> list[Connection]:
-        return [each for each in self._bag.connections if each.type in kinds and each.message_count]
-
-    def _first(self, connection: Connection) -> Any:
-        for _, msg in self._read(connection[:2]):
-            return msg
-        raise InputError(f"no message on {connection.topic} can be read")
-
-    def _read(self, *sources: tuple[str, str]) -> Iterator[tuple[tuple[str, str], Any]]:
-        """The deserialised messages of some (topic, type) pairs, each with its pair."""
-        for topic, kind, _, cdr in self._bag.messages({topic for topic, _ in sources}):
-            if (topic, kind) in sources:
-                try:
-                    is_livox = kind in types.LIVOX_CLOUDS
-                    yield (topic, kind), as_cloud(cdr) if is_livox else types.typestore().deserialize_cdr(cdr, kind)
-                except SerdeError as error:
-                    self._health.note("message_unreadable", f"dropped a message on {topic}: {error}")

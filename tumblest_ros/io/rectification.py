@@ -23,10 +23,12 @@ class Calibration(NamedTuple):
     k: tuple[float, ...]
     r: tuple[float, ...]
     p: tuple[float, ...]
+    # Whether its images come with the distortion removed and R applied.
+    rectified: bool
 
     @classmethod
     def of(cls, info: Any, rectified: bool) -> "Calibration":
-        """`rectified` says that the images are. Raises InputError where the camera is not calibrated."""
+        """Raises InputError where the camera is not calibrated."""
         k, p = np.reshape(info.k, (3, 3)), np.reshape(info.p, (3, 4))
         p = p if p[0, 0] else np.column_stack([k, np.zeros(3)])
         k = p[:, :3] if rectified else k
@@ -39,8 +41,9 @@ class Calibration(NamedTuple):
         to_image = np.diag([*(1 / binning), 1.0])
         to_image[:2, 2] = (0.5 - np.array([info.roi.x_offset, info.roi.y_offset])) / binning - 0.5
         width, height = (np.array([info.roi.width or info.width, info.roi.height or info.height]) // binning).tolist()
-        matrices = (tuple(each.ravel().tolist()) for each in (to_image @ k, r, to_image @ p))
-        return cls(info.header.frame_id, (width, height), info.distortion_model, distortion, *matrices)
+        flat_k, flat_r, flat_p = (tuple(each.ravel().tolist()) for each in (to_image @ k, r, to_image @ p))
+        size = width, height
+        return cls(info.header.frame_id, size, info.distortion_model, distortion, flat_k, flat_r, flat_p, rectified)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +53,16 @@ class Rectifier:
     maps: list[tuple[Array, Array] | None]
 
     @classmethod
-    def of(cls, cameras: list[Calibration], rectified: bool, frames: FrameTree) -> "Rectifier":
+    def of(cls, cameras: list[Calibration], frames: FrameTree) -> "Rectifier":
         """Of one camera, or of the left and the right. Raises InputError where two make no stereo pair."""
         rotations, projection = (
             [np.reshape(each.r, (3, 3)) for each in cameras],
             np.reshape(cameras[0].p, (3, 4))[:, :3],
         )
         baseline = _stated_baseline(*cameras) if len(cameras) == 2 else 0.0
-        R_sensor_camera = rotations[0].T
-        rotations = [np.eye(3)] * len(cameras) if rectified else rotations
         if len(cameras) == 2 and not baseline:
             rotations, baseline = _rotations_from_mounts(cameras[0].frame_id, cameras[1].frame_id, frames)
-            R_sensor_camera = rotations[0].T
-        camera = Pinhole(np.diag(projection)[:2].copy(), projection[:2, 2], baseline, R_sensor_camera)
+        camera = Pinhole(np.diag(projection)[:2].copy(), projection[:2, 2], baseline, rotations[0].T)
         maps = [
             _maps(each, rotation, projection, cameras[0].size)
             for each, rotation in zip(cameras, rotations, strict=True)
@@ -101,11 +101,14 @@ def _rotations_from_mounts(left: str, right: str, frames: FrameTree) -> tuple[li
 
 
 def _maps(source: Calibration, rotation: Array, projection: Array, size: tuple[int, int]) -> tuple[Array, Array] | None:
+    """`rotation` turns the camera's own frame into the rectified one."""
     k = np.reshape(source.k, (3, 3))
+    if source.rectified:
+        rotation = rotation @ np.reshape(source.r, (3, 3)).T
     if (
         not source.distortion
         and source.size == size
-        and np.allclose(rotation, np.eye(3))
+        and np.allclose(rotation, np.eye(3), atol=1e-5)
         and np.allclose(k, projection)
     ):
         return None

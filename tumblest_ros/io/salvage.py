@@ -12,22 +12,30 @@ from contextlib import closing
 from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from rosbags.rosbag1.reader import Header, RecordType, decompressors, normalize
 from rosbags.rosbag2.storage_mcap import decompress, read_string
 from rosbags.typesys.msg import normalize_msgtype
 
-# Topic, type, time of recording in nanoseconds, and the bytes as the file has them.
-Stored = tuple[str, str, int, bytes]
-
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_DATA_END = 0x03, 0x04, 0x05, 0x06, 0x0F
 _MCAP_MAGIC_SIZE = 8
 
 
+class Stored(NamedTuple):
+    """A message as the file has it."""
+
+    topic: str
+    type: str
+    # By MCAP's names: `cdr` or `ros1`.
+    encoding: str
+    time_ns: int
+    data: bytes
+
+
 def walk_mcap(file: Path) -> Iterator[Stored]:
     types: dict[int, str] = {}
-    channels: dict[int, tuple[str, str]] = {}
+    channels: dict[int, tuple[str, str, str]] = {}
     with file.open("rb") as stream:
         stream.seek(_MCAP_MAGIC_SIZE)
         for opcode, record in _mcap_records(stream):
@@ -36,10 +44,11 @@ def walk_mcap(file: Path) -> Iterator[Stored]:
                 types[schema] = read_string(record)
             elif opcode == _MCAP_CHANNEL:
                 channel, schema = _unpack("<HH", record)
-                channels[channel] = (read_string(record), types.get(schema, ""))
+                topic, encoding, kind = read_string(record), read_string(record), types.get(schema, "")
+                channels[channel] = topic, normalize_msgtype(kind) if encoding == "ros1" else kind, encoding
             elif opcode == _MCAP_MESSAGE:
                 channel, _, time_ns, _ = _unpack("<HIQQ", record)
-                yield *channels[channel], time_ns, record.read()
+                yield Stored(*channels[channel], time_ns, record.read())
             elif opcode == _MCAP_DATA_END:
                 return
     raise EOFError("it was never closed")
@@ -54,7 +63,7 @@ def walk_ros1(file: Path) -> Iterator[Stored]:
                 kind = Header.read(BytesIO(struct.pack("<I", len(data)) + data)).get_string("type")
                 connections[header.get_uint32("conn")] = normalize(header.get_string("topic")), normalize_msgtype(kind)
             elif header.get_uint8("op") == RecordType.MSGDATA:
-                yield *connections[header.get_uint32("conn")], header.get_time("time"), data
+                yield Stored(*connections[header.get_uint32("conn")], "ros1", header.get_time("time"), data)
     raise EOFError("it has no index")
 
 
@@ -68,9 +77,9 @@ def walk_sqlite(file: Path) -> Iterator[Stored]:
         with closing(sqlite3.connect(copy)) as database:
             # Lets sqlite open a file that is shorter than its header says.
             database.execute("PRAGMA writable_schema = ON")
-            topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+            topics = {row[0]: (row[1], row[2]) for row in database.execute("SELECT id, name, type FROM topics")}
             for topic, time_ns, data in database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id"):
-                yield *topics[topic], time_ns, data
+                yield Stored(*topics[topic], "cdr", time_ns, data)
 
 
 def _mcap_records(stream: BinaryIO) -> Iterator[tuple[int, BinaryIO]]:

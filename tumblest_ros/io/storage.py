@@ -27,15 +27,16 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 class _Format(NamedTuple):
     magic: bytes
+    # Of the messages that `reader` gives.
+    encoding: str
     reader: Callable[[Path], Any]
     walk: Callable[[Path], Iterator[Stored]]
 
 
-_ROS1 = _Format(b"#ROSBAG V2.0\n", Ros1Reader, walk_ros1)
 _FORMATS = (
-    _ROS1,
-    _Format(b"\x89MCAP0\r\n", McapReader, walk_mcap),
-    _Format(b"SQLite format 3\0", Sqlite3Reader, walk_sqlite),
+    _Format(b"#ROSBAG V2.0\n", "ros1", Ros1Reader, walk_ros1),
+    _Format(b"\x89MCAP0\r\n", "cdr", McapReader, walk_mcap),
+    _Format(b"SQLite format 3\0", "cdr", Sqlite3Reader, walk_sqlite),
 )
 
 
@@ -46,7 +47,7 @@ class Storage:
     """
 
     def __init__(self, file: Path, name: str, file_format: _Format, stack: ExitStack, health: Health) -> None:
-        self.ros1 = file_format is _ROS1
+        self._encoding = file_format.encoding
         self._file, self._name, self._walk, self._health = file, name, file_format.walk, health
         self._damaged = False
         self._reader = _open_indexed(file, file_format, stack)
@@ -55,7 +56,7 @@ class Storage:
                 Connection(each.topic, each.msgtype, each.msgcount) for each in self._reader.connections
             ]
         else:
-            counts = Counter((topic, kind) for topic, kind, _, _ in self._until_damage(self._walk(file)))
+            counts = Counter((each.topic, each.type) for each in self._until_damage(self._walk(file)))
             if not counts:
                 raise InputError(f"{name} holds no whole message")
             self.connections = [Connection(topic, kind, count) for (topic, kind), count in counts.items()]
@@ -64,9 +65,11 @@ class Storage:
         if not topics:
             return iter(())
         if not self._reader:
-            return self._until_damage(message for message in self._walk(self._file) if message[0] in topics)
+            return self._until_damage(message for message in self._walk(self._file) if message.topic in topics)
         stream = self._reader.messages([each for each in self._reader.connections if each.topic in topics])
-        return self._until_damage((source.topic, source.msgtype, time_ns, data) for source, time_ns, data in stream)
+        return self._until_damage(
+            Stored(source.topic, source.msgtype, self._encoding, time_ns, data) for source, time_ns, data in stream
+        )
 
     def _until_damage(self, messages: Iterator[Stored]) -> Iterator[Stored]:
         try:
@@ -106,10 +109,18 @@ def _open_indexed(file: Path, file_format: _Format, stack: ExitStack) -> Any:
     except Exception:
         return None
     stack.callback(reader.close)
-    # The fastest presets of the MCAP recorder write no message index.
-    if isinstance(reader, McapReader) and not any(chunk.message_index_offsets for chunk in reader.chunks):
-        return None
-    return reader
+    return None if isinstance(reader, McapReader) and not _is_fully_indexed(reader) else reader
+
+
+def _is_fully_indexed(reader: McapReader) -> bool:
+    """MCAP leaves it to the writer whether messages are indexed, and what the summary repeats or counts."""
+    indexed = {channel for chunk in reader.chunks for channel in chunk.message_index_offsets}
+    described = {
+        each.id
+        for each in reader.connections
+        if each.msgcount and each.msgtype != "__schemaless__" and reader.channels[each.id].message_encoding == "cdr"
+    }
+    return bool(indexed) and indexed <= described
 
 
 def _head(file: Path) -> bytes:

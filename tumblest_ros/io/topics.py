@@ -1,5 +1,6 @@
 """Which of a bag's topics are the inputs."""
 
+import re
 from collections.abc import Sequence
 from posixpath import basename, dirname, join
 
@@ -28,12 +29,12 @@ def choose_topic(candidates: Sequence[Connection], name: str, what: str, flag: s
 
 def image_topic(topic: str) -> str:
     """Without the last name that image_transport adds to a compressed stream."""
-    return topic.removesuffix("/compressed")
+    return topic.removesuffix("/compressed").removesuffix("/compressedDepth")
 
 
 def is_rectified(topic: str) -> bool:
     """By ROS convention, images whose last name holds `rect` have had their distortion removed."""
-    return "rect" in basename(image_topic(topic))
+    return bool(re.search("(?<!un)(?<!cor)(?<!di)rect", basename(image_topic(topic))))
 
 
 def info_beside(topic: str) -> str:

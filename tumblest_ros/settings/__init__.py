@@ -5,7 +5,7 @@ from tumblest_ros.settings.navigation import NavigationSettings
 from tumblest_ros.settings.orbit import OrbitSettings
 from tumblest_ros.settings.rates import RateSettings
 from tumblest_ros.settings.registration import RegistrationSettings
-from tumblest_ros.settings.robot import ImuSettings, MountSettings, TopicSettings, WorldSettings
+from tumblest_ros.settings.robot import DepthSettings, ImuSettings, MountSettings, TopicSettings, WorldSettings
 from tumblest_ros.settings.section import Section
 from tumblest_ros.settings.stereo import StereoSettings
 from tumblest_ros.settings.torque import TorqueSettings
@@ -15,6 +15,7 @@ from tumblest_ros.settings.vision import VisionSettings
 class Settings(Section):
     topics: TopicSettings = TopicSettings()
     mounts: MountSettings = MountSettings()
+    depth: DepthSettings = DepthSettings()
     imu: ImuSettings = ImuSettings()
     world: WorldSettings = WorldSettings()
     orbit: OrbitSettings | None = None

@@ -12,7 +12,7 @@ class TopicSettings(Section):
     """Input topics. Where one is empty, a bag is searched by type and a node uses Astrobee's name."""
 
     points: str = ""
-    """PointCloud2. Astrobee's is hw/depth_haz/points."""
+    """PointCloud2, or depth images. Astrobee's is hw/depth_haz/points."""
     camera_info: str = ""
     """CameraInfo of the depth camera, where `points` holds depth images instead of clouds."""
     left: str = ""
@@ -25,6 +25,8 @@ class TopicSettings(Section):
     """CameraInfo of `right`. Empty: the camera_info beside its images."""
     imu: str = ""
     """Imu. Astrobee's is hw/imu."""
+    accel: str = ""
+    """Imu of an accelerometer that is published apart from the gyro. Empty: `imu` has both."""
     chaser_pose: str = ""
     """PoseStamped of the chaser from a localiser or star tracker. Used only when named."""
     target_attitude: str = ""
@@ -33,6 +35,11 @@ class TopicSettings(Section):
     """Imu on the target itself, in rad/s. The inertia node then takes its rates in place of clouds."""
     feature_tracks: str = ""
     """FeatureTracks of a stereo pair. The stereo filter then takes them in place of clouds."""
+    receipt_time: Annotated[str, Field(pattern="^(none|imu|all)$")] = "none"
+    """Which inputs are timed by their arrival, because their stamps are unusable: none, imu or all."""
+
+    def stamps_on_receipt(self, is_imu: bool) -> bool:
+        return self.receipt_time == "all" or (self.receipt_time == "imu" and is_imu)
 
     @field_validator("right")
     @classmethod
@@ -40,6 +47,15 @@ class TopicSettings(Section):
         if right and given.data.get("left", "") in ("", right):
             raise ValueError("a stereo pair needs another topic in topics.left")
         return right
+
+
+class DepthSettings(Section):
+    """What the pixels of a depth image mean, where the driver departs from REP 118."""
+
+    unit: NonNegative = 0.0
+    """Metres in one count. 0: a millimetre for integers, and a metre for floats."""
+    radial: StrictBool = False
+    """Whether they hold distance along the ray, and not depth along the optical axis."""
 
 
 class Mount(Section):
@@ -62,9 +78,11 @@ class MountSettings(Section):
     """Where the sensors sit. A mount given here takes the place of the one in /tf_static."""
 
     chaser_frame: str = ""
-    """The chaser's body frame. Empty: the root of the sensor's tree in /tf_static."""
+    """The chaser's body frame. Empty: the one that the sensor hangs from in tf."""
     sensor: Mount | None = None
     imu: Mount | None = None
+    imu_frame: str = ""
+    """Where set, `imu` is the mount only of an IMU that names this frame, on the body that tf gives the sensor."""
 
 
 class ImuSettings(Section):

@@ -23,6 +23,7 @@ TYPES = typestore().types
 K = np.array([[200.0, 0, 82], [0, 205.0, 58], [0, 0, 1]])
 SIZE = (160, 120)
 GREY = np.add.outer(np.arange(120), np.arange(160) // 2).astype(np.uint8)
+MOSAIC = GREY * np.tile(np.uint8([[1, 0], [0, 0]]), (60, 80))
 
 
 def header(milliseconds=0, frame="left"):
@@ -46,11 +47,8 @@ def info(baseline=0.0, frame="left", **changes):
     return replace(TYPES[CAMERA_INFO](header(frame=frame), *SIZE[::-1], *lens, 0, 0, whole), **changes)
 
 
-def decoder_for(infos, frames=None):
-    decoder, health = (
-        CameraDecoder(["left/image_raw", "right/image_raw"][: len(infos)], frames or FrameTree()),
-        Health(),
-    )
+def decoder_for(infos, frames=None, topics=("left/image_raw", "right/image_raw")):
+    decoder, health = CameraDecoder(topics[: len(infos)], frames or FrameTree()), Health()
     for side, each in enumerate(infos):
         decoder.calibrate(side, each, health)
     return decoder, health
@@ -69,15 +67,22 @@ def red(channels, place):
         (image(red(3, 0), "rgb8"), 0.299),
         (image(red(4, 2), "bgra8"), 0.299),
         (image((GREY.astype(int) * 16).astype(">u2"), "mono16"), 255 / GREY.max()),
-        (image(GREY * np.tile(np.uint8([[1, 0], [0, 0]]), (60, 80)), "bayer_rggb8"), 0.299),
+        (image(MOSAIC, "bayer_rggb8"), 0.299),
         (image(red(2, 1), "yuv422"), 1),
         (compressed(), 1),
+        (replace(compressed(MOSAIC), format="bayer_rggb8; png compressed "), 0.299),
         (compressed(red(3, 2), "jpeg"), 0.299),
     ],
     ids=lambda each: getattr(each, "encoding", None) or getattr(each, "format", ""),
 )
 def test_each_encoding_gives_the_brightness(message, gain):
     assert np.abs(grey_image(message) - gain * GREY.astype(float)).max() < 2.5
+
+
+@pytest.mark.parametrize(("channels", "target"), [(1, "mono8"), (3, "bgr8"), (3, "")])
+def test_a_bayer_image_that_the_transport_demosaiced_stays_sharp(channels, target):
+    message = replace(compressed(np.dstack([MOSAIC] * channels)), format=f"bayer_rggb8; png compressed {target}")
+    np.testing.assert_array_equal(grey_image(message), MOSAIC)
 
 
 @pytest.mark.parametrize(
@@ -97,8 +102,11 @@ def test_a_bad_message_is_dropped_with_its_reason(message, calibration, words):
     assert any(words in fault.detail for fault in health.faults.values())
 
 
-@pytest.mark.parametrize("source", ["camera_info", "tf_static"])
-def test_a_raw_pair_places_a_point_where_it_is(source):
+@pytest.mark.parametrize(
+    ("source", "forms"),
+    [("tf_static", "raw raw"), *(("camera_info", each) for each in ("raw raw", "rect raw", "raw rect", "rect rect"))],
+)
+def test_a_pair_places_a_point_where_it_is(source, forms):
     point, lens = np.array([0.3, -0.2, 2.0]), np.array([-0.25, 0.05, 0.002, -0.001, 0.0])
     T_left_right, frames = rigid(so3_exp([0.02, -0.05, 0.01]), [0.2, 0.01, -0.015]), FrameTree()
     back = inverse(T_left_right)
@@ -108,10 +116,13 @@ def test_a_raw_pair_places_a_point_where_it_is(source):
     else:
         r1, r2, p1, p2, *_ = cv2.stereoRectify(K, lens, K, lens, SIZE, back[:3, :3], back[:3, 3:].copy(), flags=0)
         infos = [info(d=lens, r=r.ravel(), p=p.ravel()) for r, p in ((r1, p1), (r2, p2))]
-    decoder, health = decoder_for(infos, frames)
+    decoder, health = decoder_for(infos, frames, [f"image_{form}" for form in forms.split()])
     grid = np.stack(np.meshgrid(*map(np.arange, SIZE)), axis=-1)
     for side, seen in enumerate((point, transform(back, point))):
         pixel = cv2.projectPoints(seen[None], np.zeros(3), np.zeros(3), K, lens)[0].ravel()
+        if forms.split()[side] == "rect":
+            ray = infos[side].p.reshape(3, 4)[:, :3] @ infos[side].r.reshape(3, 3) @ seen
+            pixel = ray[:2] / ray[2]
         spot = 250 * np.exp(-np.square(grid - pixel).sum(axis=2) / 8)
         images = decoder.decode(side, image(spot.astype(np.uint8)), health)
     left, right = (np.einsum("yx,yxi->i", each, grid) / each.sum() for each in (images.left, images.right))

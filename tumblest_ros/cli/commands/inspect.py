@@ -17,6 +17,9 @@ def inspect(
         str | None,
         typer.Option(metavar="X,Y,Z", help="A point of the target in the first frame, in the sensor's frame, m."),
     ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="MESH", help="The target's known shape, in metres, to track against.")
+    ] = None,
     points: Annotated[str | None, typer.Option(metavar="TOPIC", help="The clouds, where there are several.")] = None,
     left: Annotated[
         str | None, typer.Option(metavar="TOPIC", help="The left camera's images, or a single one's.")
@@ -37,9 +40,11 @@ def inspect(
         raise InputError("--points and --left each choose the sensor; give one of them")
     point = None if target is None else parse_point("--target", target)
     topics = {"topics.points": points, "topics.left": left, "topics.right": right, "topics.imu": imu}
-    settings = load_settings(params, {"registration.method": method, "registration.target": point} | topics)
-    health = Health()
-    with open_recording(bag, settings.topics, health, use_imu=settings.imu.use is not False) as recording:
+    mesh = None if model is None else str(model.absolute())
+    registration = {"registration.method": method, "registration.target": point, "registration.model": mesh}
+    settings, health = load_settings(params, registration | topics), Health()
+    use_imu = settings.imu.use is not False
+    with open_recording(bag, settings.topics, health, use_imu=use_imu, depth=settings.depth) as recording:
         if tracks and not recording.topics.right:
             raise InputError("--tracks needs a stereo pair, and the input has none")
         # Only now, so that a mistake above is reported without the wait for these.
