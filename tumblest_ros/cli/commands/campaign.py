@@ -1,6 +1,5 @@
 """`tumblest campaign`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +13,9 @@ def campaign(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a name such as astrobee.")],
     out: Out,
     runs: Annotated[int, typer.Option(metavar="N", help="How many runs; those already in DIR count.")] = 100,
-    workers: Annotated[int | None, typer.Option(metavar="W", help="Local workers; one a core by default.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="W", help="Local workers; by default, as cores and memory allow.")
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in their place.")] = None,
     seed: Annotated[int, typer.Option(help="The first run's seed.")] = 0,
     dispersion: Annotated[Path | None, typer.Option(metavar="FILE.yaml", help="How far the runs scatter.")] = None,
@@ -27,7 +28,7 @@ def campaign(
 
     from tumblest_ros.cli.printing import print_table
     from tumblest_ros.cli.progress import progress
-    from tumblest_ros.evaluation.campaign.cluster import connected, run_trials
+    from tumblest_ros.evaluation.campaign.cluster import connected, default_workers, run_trials
     from tumblest_ros.evaluation.campaign.dispersion import Dispersion
     from tumblest_ros.evaluation.campaign.ledger import FILES, Ledger
     from tumblest_ros.evaluation.campaign.report import campaign_report
@@ -44,8 +45,8 @@ def campaign(
     )
     folder, seeds = OutputFolder(out, FILES), range(seed, seed + runs)
     ledger = Ledger(folder, plan)
-    if missing := [each for each in seeds if each not in ledger.rows]:
-        count = min(workers or os.cpu_count() or 1, len(missing))
+    if missing := [each for each in seeds if not ledger.has_settled(each)]:
+        count = min(workers or default_workers(), len(missing))
         with connected(scheduler, count) as client, progress("runs", len(missing), always=True) as advance:
             for row in run_trials(client, ledger.plan, missing):
                 ledger.add(row)

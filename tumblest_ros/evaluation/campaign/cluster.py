@@ -4,7 +4,9 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+from dask.system import cpu_count
 from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed.system import memory_limit
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.evaluation.campaign.trial import Plan, Row, TrialBugError, failed_row, run_trial
@@ -12,6 +14,13 @@ from tumblest_ros.evaluation.campaign.trial import Plan, Row, TrialBugError, fai
 _log = logging.getLogger(__name__)
 
 _LOOPBACK, _CONNECT_TIMEOUT = "127.0.0.1", 15
+# Bytes that a worker is given at least.
+_WORKER_MEMORY = 1 << 30
+
+
+def default_workers() -> int:
+    """One for each core, within the processor time and the memory that a container allows."""
+    return max(1, min(cpu_count(), memory_limit() // _WORKER_MEMORY))
 
 
 @contextmanager
@@ -22,6 +31,7 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
             LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
+                memory_limit=memory_limit() // workers,
                 host=_LOOPBACK,
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
@@ -42,17 +52,23 @@ def run_trials(client: Client, plan: Plan, seeds: Sequence[int]) -> Iterator[Row
 
     A trial that meets a bug has no row. The bug is raised once the others have finished.
     """
-    bugs = []
-    futures = {client.submit(run_trial, plan, seed, pure=False, priority=-seed): seed for seed in seeds}
-    for future in as_completed(futures):
-        try:
-            yield future.result()
-        except KilledWorker as error:
-            yield failed_row(futures[future], error)
-        except TrialBugError as error:
-            bugs.append(error)
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}".splitlines()[0]
-            raise InputError(f"the cluster failed ({cause}); the same command resumes the campaign") from error
+    bugs, batches = [], [seeds]
+    while batches:
+        batch = batches.pop(0)
+        futures = {client.submit(run_trial, plan, seed, pure=False, priority=-seed): seed for seed in batch}
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except KilledWorker as error:
+                # Dask also blames the trials that were only waiting on the worker, so each is tried alone.
+                if len(batch) > 1:
+                    batches.append([futures[future]])
+                else:
+                    yield failed_row(futures[future], error)
+            except TrialBugError as error:
+                bugs.append(error)
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}".splitlines()[0]
+                raise InputError(f"the cluster failed ({cause}); the same command resumes the campaign") from error
     if bugs:
         raise bugs[0]

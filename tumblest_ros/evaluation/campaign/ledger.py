@@ -38,6 +38,10 @@ class Ledger:
         folder.write_json("campaign.json", stored)
         folder.write_settings(plan.settings)
 
+    def has_settled(self, seed: int) -> bool:
+        """A run that lost its workers is due again, since the machines may have been at fault."""
+        return seed in self.rows and not (self.rows[seed].get("failure") or "").startswith("KilledWorker")
+
     def add(self, row: Row) -> None:
         self.rows[row["seed"]] = {column: _cell(row.get(column)) for column in COLUMNS}
         text = io.StringIO()
