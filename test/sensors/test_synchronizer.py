@@ -153,6 +153,15 @@ def test_stamps_that_do_not_advance_are_named(kind, remedy):
     assert faults["stamps_stuck"].detail.endswith(f"topics.receipt_time: {remedy}")
 
 
+def test_a_gyro_that_keeps_up_an_impossible_rate_stops_the_scans():
+    records = stream(gyro_scale=math.degrees(1))
+    paired, faults = run(records)
+    assert len(paired) + faults["imu_unit"].count == 9
+    assert "imu.gyro_unit: deg/s" in faults["imu_unit"].detail
+    assert "imu.accel_unit: g" in faults["imu_unit"].detail
+    assert not run(records, **{"imu.gyro_unit": "deg/s"})[1]
+
+
 def test_a_missing_mount_names_both_frames():
     frames = FrameTree()
     frames.add(StaticTransform("body", "camera", np.eye(4)))

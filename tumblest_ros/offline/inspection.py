@@ -24,10 +24,11 @@ from tumblest_ros.offline.snapshots import Snapshots
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
 from tumblest_ros.records import NANOSECONDS, Candidate, Images, Registration, Scan
+from tumblest_ros.sensors.imu_buffer import UNITS_REMEDY
 from tumblest_ros.settings import Settings
 
 # Faults that are true of many good runs, and so never the reason for a bad one.
-_HARMLESS = ("no_imu", "scan_times_unknown", "point_times_missing")
+_HARMLESS = ("no_imu", "scan_times_unknown", "point_times_missing", "accel_absent", "frame_assumed", "depth_radial")
 _MISFITS = tuple(each.reason for each in (AMBIGUOUS, CONTRADICTED, UNCONFIRMED, UNKNOWN_SIDE))
 _DOUBTFUL = "the track is in doubt"
 
@@ -62,11 +63,14 @@ class Inspection:
             if isinstance(record, Scan | Images):
                 self.snapshots.offer(record)
                 on_scan()
+            if wrong_units := self.health.faults.get("imu_unit"):
+                raise InputError(f"stopped at {record.time:.3f} s: {wrong_units.detail}")
         self.pipeline.finish()
 
     def smooth(self) -> Smoothed:
         """Of the main track, carried over all the frames that it can be. Raises InputError where there is none."""
         live = replayed(self._main_track(), self.pipeline.navigation.calibration, self.pipeline.settings)
+        self._check_units()
         faults = dict(self.health.faults)
         history = Retracker(self.pipeline, live).complete(
             self.recording.records, self.pipeline.settings, self.recording.frames
@@ -85,6 +89,19 @@ class Inspection:
         unknown = InertiaEstimate("undetermined", unobservable=_DOUBTFUL)
         return replace(smoothed, estimates=estimates, inertia=unknown, doubt=doubt)
 
+    def _check_units(self) -> None:
+        """Where IMU and scans still disagree at the end, a unit that was in doubt is the likely cause."""
+        faults, topics = self.health.faults, self.settings.topics
+        if "imu_inconsistent" not in faults:
+            return
+        if "gyro_unit" in faults and faults["gyro_unit"].count > len(self.pipeline.registrations) / 2:
+            raise InputError(f"the IMU and the scans disagree, and the gyro is too fast or too noisy; {UNITS_REMEDY}")
+        if topics.camera_info and not self.settings.depth.unit:
+            detail = (
+                f"lengths on {topics.points} disagree with the IMU; unless it counts mm, or m as floats, set depth.unit"
+            )
+            self.health.note("depth_unit", detail)
+
     def _main_track(self) -> History:
         """The longest. One whose object was later found not to be the target is the last resort."""
         histories, disowned = self.pipeline.navigation.histories, self.pipeline.registration.disowned
@@ -95,9 +112,10 @@ class Inspection:
 
     def _cause_of_failure(self) -> str:
         faults = self.health.faults
-        # It stops every scan, yet may be counted less often than the repeated stamps that come with it.
-        if "clock_mismatch" in faults:
-            return faults["clock_mismatch"].detail
+        # They stop every scan, yet may be counted less often than the repeated stamps that come with them.
+        for name in ("stamps_stuck", "clock_mismatch"):
+            if name in faults:
+                return faults[name].detail
         # The first such frame, since that is where a user's point is looked for.
         open_choices = [each.failure for each in self.pipeline.registrations if each.status.candidates and each.failure]
         if len(open_choices) > len(self.pipeline.registrations) / 2:

@@ -16,6 +16,7 @@ from tumblest_ros.settings.robot import ImuSettings
 from tumblest_ros.stats.gates import MEDIAN_SIZE
 
 STANDARD_GRAVITY = 9.80665
+UNITS_REMEDY = "if the IMU gives deg/s, set imu.gyro_unit: deg/s, and if it gives g, imu.accel_unit: g"
 # A minute at 1 kHz: what is kept while no cloud comes.
 _CAPACITY = 60_000
 # A hole counts as a gap beyond this many sample periods.
@@ -30,6 +31,11 @@ FEWEST_SAMPLES = 5
 # No chaser that keeps a camera on its target turns this fast, rad/s.
 _IMPLAUSIBLE_RATE = 1.5
 _IMPLAUSIBLE_NOISE_RATIO = 20
+# Nor does one keep up that rate for this long, s; or the second rate, with a gyro that is as noisy as one in deg/s.
+_SUSTAINED_FOR, _DOUBTFUL_RATE = 5.0, 0.5
+# Without an accelerometer, the chaser's thrust is noise, m/s^2/sqrt(Hz). Any less, and a manoeuvre passes for the
+# swing of a centre of mass that lies elsewhere.
+_UNMEASURED_ACCEL_NOISE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +96,9 @@ class ImuBuffer:
         self._readings: list[list[float]] = []
         self.stamps_ns: list[int] = []
         self.frame_id: str | None = None
+        self._sustained_rate = np.zeros(3)
+        # Why the readings cannot be in the units of the settings, once that is beyond doubt.
+        self.wrong_units = ""
 
     def add(self, sample: ImuSample) -> None:
         reading = sample.angular_velocity.tolist() + sample.linear_acceleration.tolist()
@@ -130,7 +139,10 @@ class ImuBuffer:
             self._health.note("imu_gap", f"the IMU has a gap at {end_ns / NANOSECONDS:.3f} s")
         final_rate = readings[times >= min(-_RATE_WINDOW, times[-1]), :3].mean(axis=0)
         gyro_noise, accel_noise = self._noise(readings[-_HISTORY:], period)
-        self._check_gyro_unit(final_rate, gyro_noise)
+        self._check_gyro_unit(final_rate, gyro_noise, -start)
+        if not readings[:, 3:].any():
+            self._health.note("accel_absent", "the IMU gives no acceleration, so the centre of mass is poorly known")
+            accel_noise = _UNMEASURED_ACCEL_NOISE
         return ImuSpan(
             np.diff(edges), values[:, :3], values[:, 3:], gaps, final_rate, gyro_noise, accel_noise, final_accel
         )
@@ -154,9 +166,14 @@ class ImuBuffer:
             stated = np.where(measured > 1.5 * stated, measured, stated)
         return float(stated[0]), float(stated[1])
 
-    def _check_gyro_unit(self, rate: Array, noise: float) -> None:
-        speed = np.linalg.norm(rate)
-        if speed > _IMPLAUSIBLE_RATE or noise > _IMPLAUSIBLE_NOISE_RATIO * self._settings.gyro_noise:
+    def _check_gyro_unit(self, rate: Array, noise: float, duration: float) -> None:
+        speed, noisy = np.linalg.norm(rate), noise > _IMPLAUSIBLE_NOISE_RATIO * self._settings.gyro_noise
+        self._sustained_rate += (rate - self._sustained_rate) * -math.expm1(-min(duration, 1.0) / _SUSTAINED_FOR)
+        if (sustained := np.linalg.norm(self._sustained_rate)) > (_DOUBTFUL_RATE if noisy else _IMPLAUSIBLE_RATE):
+            self.wrong_units = (
+                f"the gyro has the chaser turning steadily at {math.degrees(sustained):.0f} deg/s; {UNITS_REMEDY}"
+            )
+        if speed > _IMPLAUSIBLE_RATE or noisy:
             self._health.note(
                 "gyro_unit",
                 f"the gyro reads {speed:.2g} rad/s with noise of {noise:.2g} rad/s/sqrt(Hz); if it gives deg/s, "

@@ -116,6 +116,8 @@ class Synchronizer(Generic[ItemT]):
 
     def _pair(self, item: ItemT) -> Synchronized[ItemT]:
         self._require_imu_near(item)
+        if self._imu.wrong_units:
+            raise _UnpairedError("imu_unit", self._imu.wrong_units)
         try:
             mounts = resolve_mounts(self._settings.mounts, self._frames, item.frame_id, self._imu.frame_id)
         except InputError as error:
