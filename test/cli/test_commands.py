@@ -171,8 +171,11 @@ def test_an_interrupted_run_leaves_what_it_had(bag, tmp_path):
     with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         assert any("no target is in view" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.stderr.read()
+        printed = process.stderr.read()
+    assert "Traceback" not in printed
+    assert "tumblest: interrupted after" in printed
     assert process.returncode != 0
+    assert json.loads((tmp_path / "summary.json").read_text())["partial"] is True
     assert 30 <= len(columns((tmp_path / "states.csv").read_text(), "time")) < 50
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +15,8 @@ from ruamel.yaml import YAML
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.settings.section import Section
+
+_log = logging.getLogger(__name__)
 
 _MANIFEST = ".tumblest"
 INSPECTION_FILES = (
@@ -37,7 +40,8 @@ class OutputFolder:
     def __init__(self, path: Path, names: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Check at once, before any long work, that every file in `names` may be written.
 
-        `optional` are files that an earlier run of the same command may have left.
+        An earlier run's files go once this run has something to show, so that the two never mix. That is said of
+        those that are neither in `names` nor `optional`, and so are another command's.
         """
         self.path = path
         self._names = set(names)
@@ -53,25 +57,35 @@ class OutputFolder:
         for name, work in _LONG_WORK.items():
             if name in self._ours - self._names and (path / name).exists():
                 raise InputError(f"{path} holds the results of {work}; choose another --out")
-        self._stale = self._names.union(optional) & self._ours
+        self._stale = {name for name in self._ours if name == Path(name).name and (path / name).is_file()}
+        self._foreign = self._stale - self._names.union(optional)
+        self._written: set[str] = set()
 
     def keep(self, names: Iterable[str]) -> None:
         """An earlier run's files that this run carries on."""
         self._stale -= set(names)
 
+    def keep_input(self, file: Path) -> None:
+        """What this run reads may be an earlier run's result."""
+        self.keep([file.resolve().name] if file.resolve().parent == self.path.resolve() else [])
+
     def write_bytes(self, name: str, content: bytes) -> None:
         if name not in self._names:
             raise KeyError(f"{name} was not announced")
-        self._ours.add(name)
         try:
-            self._replace(_MANIFEST, "\n".join(sorted(self._ours)).encode())
+            self._list(self._ours | {name})
             self._replace(name, content)
-            # An earlier run's files go once this run has something to show, so that the two never mix.
-            for stale in self._stale - {name}:
-                (self.path / stale).unlink(missing_ok=True)
+            self._written.add(name)
+            if stale := self._stale - {name}:
+                self._remove(stale)
             self._stale = set()
         except OSError as error:
             raise InputError(f"cannot write {self.path / name}: {error.strerror}") from error
+
+    def mark_partial(self) -> None:
+        """Say in this run's summary.json, if there is one yet, that the run did not come to its end."""
+        if "summary.json" in self._written:
+            self.write_json("summary.json", json.loads((self.path / "summary.json").read_bytes()) | {"partial": True})
 
     def write_csv(self, name: str, columns: Sequence[str], rows: Array) -> None:
         self.write_bytes(name, format_csv(columns, rows).encode())
@@ -84,6 +98,17 @@ class OutputFolder:
         yaml.default_flow_style = None
         yaml.dump(settings.model_dump(mode="json", exclude_none=True), text)
         self.write_bytes(name, text.getvalue())
+
+    def _remove(self, names: set[str]) -> None:
+        for name in names:
+            (self.path / name).unlink(missing_ok=True)
+        self._list(self._ours - names)
+        if foreign := sorted(names & self._foreign):
+            _log.info("removed %s, of an earlier run, from %s", ", ".join(foreign), self.path)
+
+    def _list(self, names: set[str]) -> None:
+        self._ours = names
+        self._replace(_MANIFEST, "\n".join(sorted(names)).encode())
 
     def _replace(self, name: str, content: bytes) -> None:
         partial = self.path / f".{name}.{os.getpid()}.partial"

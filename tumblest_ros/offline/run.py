@@ -15,10 +15,12 @@ def inspect_and_report(
 ) -> Results:
     try:
         results = folder.inspect(inspection, on_scan)
-    except InputError as cause:
-        folder.write_bytes("report.html", failure_report(str(bag), inspection, cause))
+        # A simulated bag has its truth beside it, which the report alone sees.
+        truth = stored_truth(bag, inspection.live_trajectory(results.smoothed).times)
+        folder.write_bytes("report.html", inspection_report(str(bag), results, truth))
+    except BaseException as cause:
+        folder.mark_partial()
+        if isinstance(cause, InputError):
+            folder.write_bytes("report.html", failure_report(str(bag), inspection, cause))
         raise
-    # A simulated bag has its truth beside it, which the report alone sees.
-    truth = stored_truth(bag, inspection.live_trajectory(results.smoothed).times)
-    folder.write_bytes("report.html", inspection_report(str(bag), results, truth))
     return results

@@ -1,5 +1,6 @@
 """`tumblest inspect`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -56,6 +57,11 @@ def inspect(
         from tumblest_ros.offline.verdict import inspection_verdict
 
         folder, inspection = ResultsFolder(out, mcap, tum, tracks), Inspection.of(recording, settings, health)
-        with progress("tracking", recording.scan_count) as advance:
-            results = inspect_and_report(bag, inspection, folder, advance)
+        try:
+            with progress("tracking", recording.scan_count) as advance:
+                results = inspect_and_report(bag, inspection, folder, advance)
+        except KeyboardInterrupt:
+            done = f"{len(inspection.pipeline.registrations)} of {recording.scan_count} scans"
+            print(f"tumblest: interrupted after {done}; the results in {out} are partial", file=sys.stderr)
+            raise
     print_outcome(inspection_verdict(results), health, out)
