@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from tumblest_ros import InputError
 from tumblest_ros.health import Health
-from tumblest_ros.io.tables.log import TableOptions, read_log
+from tumblest_ros.io.tables.log import read_log
 from tumblest_ros.io.tables.names import ATTITUDE, FIRST_DIRECTION, RATE, SECOND_DIRECTION
+from tumblest_ros.io.tables.options import TableOptions
 
 TIMES = 1_700_000_000 + np.arange(12) * 0.25
 RATES = np.column_stack([np.sin(np.arange(12.0)), np.linspace(-0.3, 0.2, 12), np.full(12, 0.015)])

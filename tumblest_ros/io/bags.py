@@ -17,7 +17,7 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.livox import as_cloud
 from tumblest_ros.io.message_types import LIVOX_CLOUDS, TRANSFORMS, Connection, Message, typestore
-from tumblest_ros.io.storage import ZSTD_MAGIC, Storage, open_storage
+from tumblest_ros.io.storage import ZSTD_MAGIC, Storage, is_storage, open_storage
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -93,6 +93,10 @@ def open_bag(path: Path, health: Health) -> Iterator[Bag]:
         for failure in errors:
             health.note("bag_damaged", f"skipped a part of the bag: {failure}")
         yield Bag(parts, health)
+
+
+def is_bag(path: Path) -> bool:
+    return path.is_dir() or path.name == "metadata.yaml" or is_storage(path)
 
 
 def storage_files(path: Path) -> list[Path]:

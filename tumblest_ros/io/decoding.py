@@ -74,9 +74,8 @@ def decode_gyro(msg: Any, health: Health) -> Rate | None:
 
 
 def decode_attitude(msg: Any, health: Health) -> Attitude | None:
-    """The target's, from PoseStamped, PoseWithCovarianceStamped, Odometry or QuaternionStamped."""
-    pose = getattr(msg, "pose", None)
-    rotation = _rotation(msg.quaternion if pose is None else getattr(pose, "pose", pose).orientation)
+    """The target's, from any message that `decode_chaser_pose` takes, or from an Imu's orientation."""
+    pose, rotation = getattr(msg, "pose", None), _rotation(_pose(msg)[0])
     if rotation is None:
         health.note("target_attitude_malformed", "dropped a target attitude: it needs a unit quaternion")
         return None
@@ -101,12 +100,9 @@ def decode_transforms(msg: Any, health: Health) -> list[StaticTransform]:
 
 
 def decode_chaser_pose(msg: Any, health: Health) -> ChaserPose | None:
-    """From PoseStamped, PoseWithCovarianceStamped or Odometry; or from QuaternionStamped, without a position."""
-    if hasattr(msg, "quaternion"):
-        rotation, position = _rotation(msg.quaternion), None
-    else:
-        pose = getattr(msg.pose, "pose", msg.pose)
-        rotation, position = _rotation(pose.orientation), np.array(_xyz(pose.position), float)
+    """From a stamped pose or transform, or Odometry; or from QuaternionStamped, without a position."""
+    quaternion, point = _pose(msg)
+    rotation, position = _rotation(quaternion), None if point is None else np.array(_xyz(point), float)
     if rotation is None or (position is not None and not np.isfinite(position).all()):
         health.note("chaser_pose_malformed", "dropped a chaser pose: it needs finite values and a unit quaternion")
         return None
@@ -175,6 +171,16 @@ def _imu_sample(msg: Any, rate: _Triple | None, acceleration: _Triple | None, he
         health.note("imu_not_finite", "dropped an IMU sample that holds NaN or Inf")
         return None
     return ImuSample(stamp_ns(msg), msg.header.frame_id, np.array(rate, float), np.array(acceleration, float))
+
+
+def _pose(msg: Any) -> tuple[Any, Any]:
+    """The quaternion, and the position or None."""
+    if hasattr(msg, "transform"):
+        return msg.transform.rotation, msg.transform.translation
+    if hasattr(msg, "pose"):
+        pose = getattr(msg.pose, "pose", msg.pose)
+        return pose.orientation, pose.position
+    return msg.quaternion if hasattr(msg, "quaternion") else msg.orientation, None
 
 
 def _stated(covariance: Array) -> Array | None:

@@ -11,7 +11,7 @@ from tumblest_ros.io.topics import choose_topic
 from tumblest_ros.settings.robot import TopicSettings
 
 # A quantity that is zero in so many messages is one that the topic does not carry.
-_SAMPLED = 200
+_SAMPLED = 2000
 
 
 def choose_imu(
@@ -19,14 +19,11 @@ def choose_imu(
 ) -> tuple[Connection | None, Connection | None]:
     """The topic with the rates, and the accelerometer's where that is another."""
 
-    def lacks(imu: Connection, quantity: str) -> bool:
-        return not any(any(measured(msg, quantity) or ()) for msg in islice(messages(imu), _SAMPLED))
-
     accel = choose_topic(imus, wanted.accel, "IMU samples", "topics.accel") if wanted.accel else None
     if len(imus) < 2:
         return choose_topic(imus, wanted.imu, "IMU samples", "--imu"), None
-    gyros = [each for each in imus if lacks(each, "linear_acceleration")]
-    accelerometers = [each for each in imus if each not in gyros and lacks(each, "angular_velocity")]
+    gyros = [each for each in imus if lacks(messages(each), "linear_acceleration")]
+    accelerometers = [each for each in imus if each not in gyros and lacks(messages(each), "angular_velocity")]
     candidates = [each for each in imus if each not in (*accelerometers, accel)]
     # A driver that joins the two still publishes each by itself.
     whole = [each for each in candidates if each not in gyros]
@@ -36,3 +33,8 @@ def choose_imu(
     if imu and gyros and imu in accelerometers:
         raise InputError(f"{imu.topic} holds no rates; give --imu the gyro's topic, such as {gyros[0].topic}")
     return imu, None if accel == imu else accel
+
+
+def lacks(imu_messages: Iterable[Any], quantity: str) -> bool:
+    """Whether the field is marked as not measured, or holds a placeholder: zeros, or the identity."""
+    return not any(any(measured(msg, quantity) or ()) for msg in islice(imu_messages, _SAMPLED))

@@ -16,7 +16,13 @@ IMU = "sensor_msgs/msg/Imu"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 POSE = "geometry_msgs/msg/PoseStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
-POSES = (POSE, "geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY, "geometry_msgs/msg/QuaternionStamped")
+POSES = (
+    POSE,
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    ODOMETRY,
+    "geometry_msgs/msg/QuaternionStamped",
+    "geometry_msgs/msg/TransformStamped",
+)
 
 _LIVOX_POINT = "uint32 offset_time\nfloat32 x\nfloat32 y\nfloat32 z\nuint8 reflectivity\nuint8 tag\nuint8 line"
 _LIVOX_CLOUD = (

@@ -97,6 +97,13 @@ def open_storage(file: Path, health: Health) -> Iterator[Storage]:
         yield Storage(file, name, file_format, stack, health)
 
 
+def is_storage(file: Path) -> bool:
+    try:
+        return file.is_file() and _head(file).startswith((ZSTD_MAGIC, *(each.magic for each in _FORMATS)))
+    except OSError:
+        return False
+
+
 def _open_indexed(file: Path, file_format: _Format, stack: ExitStack) -> Any:
     """The library's reader, or None where it cannot show all that the file holds."""
     # After a crash, sqlite's newest messages are in a log beside the file, which that reader ignores.

@@ -6,12 +6,24 @@ from typing import Annotated
 import typer
 
 from tumblest_ros.cli.options import Out, Params
-from tumblest_ros.cli.table_options import Columns, Decimal, File, RateUnit, TimeUnit, table_options
+from tumblest_ros.cli.table_options import (
+    AngleUnit,
+    Columns,
+    Decimal,
+    Euler,
+    FileOrBag,
+    QuaternionOrder,
+    RateUnit,
+    Sheet,
+    TimeUnit,
+    Topic,
+    table_options,
+)
 from tumblest_ros.errors import InputError
 
 
 def inertia(
-    file: File,
+    file: FileOrBag,
     out: Out,
     params: Params = None,
     start: Annotated[
@@ -23,28 +35,44 @@ def inertia(
     time_unit: TimeUnit = None,
     rate_unit: RateUnit = None,
     decimal: Decimal = None,
+    euler: Euler = None,
+    angle_unit: AngleUnit = None,
+    quaternion_order: QuaternionOrder = None,
+    sheet: Sheet = None,
+    topic: Topic = None,
 ) -> None:
-    """Estimate class, principal axes and inertia ratios from a table of rates, attitudes or both."""
+    """Estimate class, principal axes and inertia ratios from a log of rates, attitudes or both."""
     from tumblest_ros.cli.printing import print_outcome
     from tumblest_ros.health import Health
     from tumblest_ros.inertia.logs import analyse_arrays
     from tumblest_ros.inertia.verdict import verdict
+    from tumblest_ros.io.motion_log import read_motion_log
     from tumblest_ros.io.output import OutputFolder
     from tumblest_ros.io.summary import summary
-    from tumblest_ros.io.tables.log import read_log
     from tumblest_ros.io.tables.names import ATTITUDE, RATE
     from tumblest_ros.offline.report.motion import inertia_report
     from tumblest_ros.settings.loading import load_settings
 
     settings, health = load_settings(params, {"inertia.method": method}), Health()
-    options = table_options(columns, decimal, time_unit, rate_unit)
-    log = read_log(file, [RATE, ATTITUDE], options, health, need_all=False)
+    options = table_options(
+        columns,
+        decimal,
+        time_unit,
+        rate_unit,
+        angle_unit,
+        euler=euler,
+        quaternion_order=quaternion_order,
+        sheet=sheet,
+        topic=topic,
+    )
+    log = read_motion_log(file, [RATE, ATTITUDE], options, settings.topics, health)
     chosen = (log.times >= (-math.inf if start is None else start)) & (log.times <= (math.inf if end is None else end))
     if not chosen.any():
         raise InputError(
             f"no sample lies between --from and --to; the log runs from {log.times[0]:.3f} to {log.times[-1]:.3f} s"
         )
     folder = OutputFolder(out, ["summary.json", "params.yaml", "report.html"])
+    folder.keep_input(file)
     rates, xyzw = (log.values[each][chosen] if each in log.values else None for each in (RATE, ATTITUDE))
     as_one = start is not None or end is not None
     analysis = analyse_arrays(log.times[chosen], rates, xyzw, settings.inertia, health, as_one)

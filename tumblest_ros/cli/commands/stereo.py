@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from tumblest_ros.cli.options import Out, Params
-from tumblest_ros.cli.table_options import Columns, Decimal, File, TimeUnit, table_options
+from tumblest_ros.cli.table_options import Columns, Decimal, File, Sheet, TimeUnit, table_options
 
 
 def stereo(
@@ -21,6 +21,7 @@ def stereo(
     columns: Columns = None,
     time_unit: TimeUnit = None,
     decimal: Decimal = None,
+    sheet: Sheet = None,
 ) -> None:
     """Estimate relative state and inertia ratios from stereo feature tracks: time, id, ul, vl, ur, vr."""
     from tumblest_ros.cli.printing import print_outcome
@@ -33,8 +34,9 @@ def stereo(
 
     flags = {"camera.focal": focal, "camera.centre": centre, "camera.baseline": baseline, "noise": noise}
     settings, health = load_settings(params, {f"stereo.{name}": value for name, value in flags.items()}), Health()
-    frames = read_tracks(file, table_options(columns, decimal, time_unit), health)
+    frames = read_tracks(file, table_options(columns, decimal, time_unit, sheet=sheet), health)
     stage, folder = StereoStage(settings.stereo, settings.orbit, health), OutputFolder(out, FILES)
+    folder.keep_input(file)
     last = write_results(folder, frames, [stage.update(frame) for frame in frames], health)
     folder.write_settings(settings)
     print_outcome(verdict(last), health, out)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from tumblest_ros.cli.options import Out, Params
-from tumblest_ros.cli.table_options import Columns, Decimal, File, TimeUnit, table_options
+from tumblest_ros.cli.table_options import Columns, Decimal, File, Sheet, TimeUnit, table_options
 
 _Three = tuple[float, float, float]
 
@@ -22,6 +22,7 @@ def torque(
     columns: Columns = None,
     time_unit: TimeUnit = None,
     decimal: Decimal = None,
+    sheet: Sheet = None,
 ) -> None:
     """Estimate angular velocity and torque from two measured directions, with no gyro."""
     import numpy as np
@@ -40,8 +41,11 @@ def torque(
     (xx, yy, zz), (xy, xz, yz) = inertia, off_diagonal
     tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     check_inertia(tensor)
-    log = read_log(file, [FIRST_DIRECTION, SECOND_DIRECTION], table_options(columns, decimal, time_unit), health)
+    log = read_log(
+        file, [FIRST_DIRECTION, SECOND_DIRECTION], table_options(columns, decimal, time_unit, sheet=sheet), health
+    )
     folder = OutputFolder(out, FILES)
+    folder.keep_input(file)
     first, second = log.values[FIRST_DIRECTION], log.values[SECOND_DIRECTION]
     history = observe_directions(log.times, first, second, tensor, settings.torque, health)
     write_results(folder, log, history, settings, health)

@@ -11,7 +11,7 @@ from dateutil.parser import isoparse
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d")
+_ISO_DATE = re.compile(r"\d{4}-(\d\d-\d\d|\d{3})[T ]\d")
 _OTHER_DATE = re.compile(r"\d{1,4}([/.-])\d{1,2}\1\d{1,4}\b")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "'": None, "\u2019": None, "\u00a0": None, "\u202f": None})
@@ -64,7 +64,7 @@ def _to_number(cell: str, mark: str, groups: re.Pattern[str]) -> float:
 
 def calendar_times(name: str, cells: Sequence[str]) -> Array | None:
     """ISO 8601 times as Unix seconds, or h:mm:ss as seconds; None where the column holds plain numbers."""
-    first = next((cell for cell in cells if cell), "")
+    first = next((cell for cell in cells if cell[:1].isdecimal()), "")
     if _ISO_DATE.match(first):
         return np.array([_unix_time(cell) for cell in cells])
     if _CLOCK.fullmatch(first):

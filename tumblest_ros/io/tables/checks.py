@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
+from tumblest_ros.io.tables.names import ATTITUDE, RATE, Quantity
 
 _LENGTH_TOLERANCE = 0.05
 # Seconds beyond this are after the year 5000.
@@ -16,6 +17,29 @@ _FASTEST_RATE, _LARGEST_ANGLE = 35.0, 3.0
 _DOUBTFUL_RATE = 1.0
 # Whole-numbered times this far apart are likelier a counter of milliseconds than seconds.
 _COARSE_STEP = 5
+
+
+def drop_placeholders(values: dict[Quantity, Array], has_rates: bool, health: Health) -> None:
+    """A driver fills what it does not measure with constants. `has_rates` is of the table, wanted or not."""
+    fixed = {each for each in (ATTITUDE, RATE) if each in values and _is_constant(values[each])}
+    still = RATE in fixed and not np.nan_to_num(values[RATE]).any()
+    if ATTITUDE in fixed and has_rates and not still:
+        if RATE not in values:
+            raise InputError("its orientation is a placeholder that never changes; `tumblest inertia` takes its rates")
+        health.note(
+            "placeholder", "the orientation never changes, so it is a placeholder, and the rates alone are used"
+        )
+        del values[ATTITUDE]
+    elif still and ATTITUDE in values and ATTITUDE not in fixed:
+        health.note(
+            "placeholder", "the rates are all zero, so they are a placeholder, and the attitudes alone are used"
+        )
+        del values[RATE]
+
+
+def _is_constant(values: Array) -> bool:
+    known = values[np.isfinite(values[:, 0])]
+    return bool((known == known[:1]).all())
 
 
 def check_quaternions(xyzw: Array, lines: Indices, health: Health) -> None:
@@ -30,21 +54,23 @@ def check_quaternions(xyzw: Array, lines: Indices, health: Health) -> None:
     xyzw[wrong] = np.nan
 
 
-def time_order(times: Array, lines: Indices, health: Health) -> Indices:
-    """The rows in order of time, the first of each."""
+def time_order(times: Array, lines: Indices, health: Health, noun: str = "line") -> Indices:
+    """The rows in order of time, the first of each. `lines` are their numbers, and `noun` is what those count."""
     steps = np.diff(times)
     backward = steps < -20 * np.median(np.abs(steps))
     if backward.any() and np.mean(steps < 0) < 0.1:
         place = int(backward.argmax()) + 1
         if np.sum(times[place:] < times[:place].max()) > 20 and np.sum(times[:place] > times[place]) > 20:
-            raise InputError(f"time starts again at line {lines[place]}; put each run in a file of its own")
+            raise InputError(f"time starts again at {noun} {lines[place]}; put each run in a file of its own")
     if (steps < 0).any():
-        health.note("rows_unordered", f"the rows were sorted, since time steps back at line {lines[1:][steps < 0][0]}")
+        health.note(
+            "rows_unordered", f"the rows were sorted, since time steps back at {noun} {lines[1:][steps < 0][0]}"
+        )
     _, first = np.unique(times, return_index=True)
     if len(first) < len(times) / 2:
         raise InputError("most rows repeat another's time; save it with more digits, or see --columns time=COLUMN")
     for line in np.delete(lines, first):
-        health.note("time_repeated", f"skipped line {line}, which repeats another's time")
+        health.note("time_repeated", f"skipped {noun} {line}, which repeats another's time")
     return first
 
 

@@ -1,14 +1,12 @@
-"""Finds the header, and which columns hold each quantity."""
+"""Finds which columns hold each quantity."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.io.tables.names import ATTITUDE, RATE_UNITS, TIME, TIME_UNITS, Heading, Quantity, normalise_unit
-from tumblest_ros.io.tables.sheet import Row
+from tumblest_ros.io.tables.names import ATTITUDE, Heading, Quantity
 
-_TUM = ("time", "tx", "ty", "tz", "qx", "qy", "qz", "qw")
 _LONGEST_LIST = 12
 
 
@@ -17,9 +15,21 @@ class Header:
     headings: list[Heading]
     # The row as written, so that a repeat of it further down is known.
     cells: list[str]
+    # What the table was taken for, where its own headings do not say enough.
+    layout: str = ""
+    # Nothing says that the quaternion's scalar part comes last.
+    order_assumed: bool = False
 
-    def locate(self, quantity: Quantity, chosen: Mapping[str, str]) -> list[int] | None:
-        """The quantity's columns, in the order of its axes; None where the table has none of them."""
+    @classmethod
+    def of(cls, names: Sequence[str], layout: str) -> "Header":
+        """For a table that has none."""
+        return cls([Heading.parse(name) for name in names], [], layout)
+
+    def locate(self, quantity: Quantity, chosen: Mapping[str, str], order: str | None = None) -> list[int] | None:
+        """The quantity's columns, in the order of its axes; None where the table has none of them.
+
+        `order` is that of a quaternion whose parts are only numbered.
+        """
         given = {name: self._named(chosen[name]) for name in quantity.names if name in chosen}
         if len(given) == len(quantity.names):
             return list(given.values())
@@ -35,21 +45,30 @@ class Header:
         found = preferred or [column for group in whole.values() for column in group]
         if len(found) == len(quantity.axes):
             return [dict(found)[axis] for axis in quantity.axes]
-        if found:
-            raise InputError(f"{self._list(found)} could each hold the {quantity.label}; {remedy(quantity)}")
-        self._refuse_near_misses(quantity, groups.get((quantity.prefix,), []))
+        if rivals := [place for _, place in found]:
+            raise InputError(f"{self.describe(rivals)} could each hold the {quantity.label}; {remedy(quantity)}")
+        if quantity is ATTITUDE and (numbered := self._numbered_quaternion(order)):
+            return numbered
+        if partial := dict(groups.get((quantity.prefix,), [])):
+            lacking = [quantity.prefix + axis for axis in quantity.axes if axis not in partial]
+            raise InputError(f"the {quantity.label} lacks column {', '.join(lacking)}; {remedy(quantity)}")
         return None
 
-    def describe(self) -> str:
-        return self._list([("", place) for place in range(len(self.headings))])
+    def describe(self, places: Sequence[int] | None = None) -> str:
+        names = [repr(self.headings[place].text) for place in places or range(len(self.headings))]
+        return f"the columns {', '.join(names[:_LONGEST_LIST])}{', ...' * (len(names) > _LONGEST_LIST)}"
 
-    def _refuse_near_misses(self, quantity: Quantity, partial: list[tuple[str, int]]) -> None:
-        numbered = [("", place) for place, each in enumerate(self.headings) if _is_numbered_quaternion(each)]
-        if quantity is ATTITUDE and len(numbered) == len(ATTITUDE.axes):
-            raise InputError(f"{self._list(numbered)} do not say which is the scalar part; {remedy(quantity)}")
-        if partial:
-            lacking = [quantity.prefix + axis for axis in quantity.axes if axis not in dict(partial)]
-            raise InputError(f"the {quantity.label} lacks column {', '.join(lacking)}; {remedy(quantity)}")
+    def _numbered_quaternion(self, order: str | None) -> list[int] | None:
+        numbered = [place for place, each in enumerate(self.headings) if _is_numbered_quaternion(each)]
+        if len(numbered) != len(ATTITUDE.axes):
+            return None
+        if order is None:
+            raise InputError(
+                f"{self.describe(numbered)} do not say which is the scalar part; pass --quaternion-order wxyz or xyzw, "
+                f"or {remedy(ATTITUDE)}"
+            )
+        numbered.sort(key=lambda place: self.headings[place].words[-1][-1])
+        return [numbered[order.index(axis)] for axis in ATTITUDE.axes]
 
     def _named(self, name: str) -> int:
         places = [place for place, each in enumerate(self.headings) if each.text.casefold() == name.casefold()]
@@ -59,36 +78,9 @@ class Header:
             return int(name) - 1
         raise InputError(f"--columns: '{name}' is not the name or number of exactly one of {self.describe()}")
 
-    def _list(self, columns: Sequence[tuple[str, int]]) -> str:
-        names = [repr(self.headings[place].text) for _, place in columns]
-        return f"the columns {', '.join(names[:_LONGEST_LIST])}{', ...' * (len(names) > _LONGEST_LIST)}"
-
 
 def remedy(quantity: Quantity) -> str:
     return f"choose by name or number with --columns {','.join(f'{name}=COLUMN' for name in quantity.names)}"
-
-
-def find_header(above: Sequence[Row], first: Row, quantities: Sequence[Quantity]) -> Header:
-    """Among the rows above the data, the one that names most columns, with any row of units under it."""
-
-    def named(row: Row) -> int:
-        return sum(any(Heading.parse(cell).reading(each) for each in (TIME, *quantities)) for cell in row.cells)
-
-    wide = [row for row in above if len(row.cells) == len(first.cells) or named(row) > 2 or _units(row)]
-    if not wide:
-        names = list(_TUM) if len(first.cells) == len(_TUM) else [str(place + 1) for place in range(len(first.cells))]
-        return Header([Heading.parse(name) for name in names], [])
-    header = max(wide, key=lambda row: (named(row), not _units(row), row.line))
-    headings = [Heading.parse(cell) for cell in header.cells]
-    for units in (_units(row) for row in wide if row.line > header.line):
-        for place, unit in enumerate(units[: len(headings)]):
-            headings[place] = replace(headings[place], unit=headings[place].unit or unit)
-    return Header(headings, header.cells)
-
-
-def _units(row: Row) -> list[str]:
-    units = [normalise_unit(cell).strip("-") for cell in row.cells]
-    return units if any(unit in TIME_UNITS or unit in RATE_UNITS for unit in units) else []
 
 
 def _is_numbered_quaternion(heading: Heading) -> bool:

@@ -3,9 +3,9 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import islice
 
 from tumblest_ros.errors import InputError
 
@@ -18,14 +18,40 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMERIC = re.compile(r"[-+\u2212(]?[.,]?\d[\d.,'\u00a0\u202f]*([eE][-+]?\d+)?\)?|\d[-\d/.:T ]+\d(Z|[-+][\d:]+)?")
+
+# As #DIV/0!, #NAME? and #N/A in any language, or the #### of a narrow column.
+_SPREADSHEET_ERROR = re.compile(r"#\S+[!?]|#N/?[A-Z]|#{2,}")
 
 
 @dataclass(frozen=True)
 class Row:
     line: int
     cells: list[str]
+
+    @classmethod
+    def of(cls, line: int, texts: Iterable[str]) -> "Row":
+        cells = [text.strip().strip("\ufeff\u200b\x1a") for text in texts]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cls(line, cells)
+
+    def cell(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+    def is_number(self, place: int) -> bool:
+        return bool(_NUMERIC.fullmatch(self.cells[place]))
+
+    @property
+    def opens_with_error(self) -> bool:
+        """Whether it is a row of data whose first cell a spreadsheet could not work out."""
+        first, *others = self.cells
+        has_values = any(_NUMERIC.fullmatch(cell) or _SPREADSHEET_ERROR.fullmatch(cell) for cell in others)
+        return has_values and bool(_SPREADSHEET_ERROR.fullmatch(first))
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and not self.opens_with_error
 
     @property
     def numeric_cells(self) -> int:
@@ -34,28 +60,25 @@ class Row:
         return count if count >= 2 and 2 * count >= sum(map(bool, self.cells)) else 0
 
 
-def read_rows(path: Path) -> list[Row]:
-    """The rows that are not blank."""
-    lines = re.split(r"\r\r\n|\r\n|\r|\n", _read_text(path))
+def split_rows(lines: Mapping[int, str]) -> list[Row]:
+    """The rows that are not blank, from lines by number."""
 
     def evidence(separator: str) -> int:
-        return sum(row.numeric_cells for row in _split(lines[:_SAMPLE_LINES], separator))
+        return sum(row.numeric_cells for row in _split(dict(islice(lines.items(), _SAMPLE_LINES)), separator))
 
     try:
         return list(_split(lines, max(_SEPARATORS, key=evidence)))
     except csv.Error as error:
-        raise InputError(f"{path} is not a table: {error}") from error
+        raise InputError(f"it is not a table: {error}") from error
 
 
-def _split(lines: list[str], separator: str) -> Iterator[Row]:
-    texts = (re.sub(r"[ \t]+", " ", line).strip() for line in lines) if separator == " " else iter(lines)
+def _split(lines: Mapping[int, str], separator: str) -> Iterator[Row]:
+    numbers = list(lines)
+    texts = (re.sub(r"[ \t]+", " ", line).strip() if separator == " " else line for line in lines.values())
     reader = csv.reader((text + "\n" for text in texts), delimiter=separator, skipinitialspace=True)
     for cells in reader:
-        cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield Row(reader.line_num, _join_units(cells) if separator == " " else cells)
+        if (row := Row.of(numbers[reader.line_num - 1], cells)).cells:
+            yield Row(row.line, _join_units(row.cells)) if separator == " " else row
 
 
 def _join_units(words: list[str]) -> list[str]:
@@ -69,13 +92,8 @@ def _join_units(words: list[str]) -> list[str]:
     return cells
 
 
-def _read_text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if data.startswith(_SPREADSHEETS):
-        raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
+def text_lines(data: bytes) -> dict[int, str]:
+    """By number."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 3:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
@@ -86,5 +104,5 @@ def _read_text(path: Path) -> str:
         text = data.decode(encoding or "cp1252", errors="replace")
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError(f"{path} is not a text table")
-    return text
+        raise InputError("it is not a text table")
+    return dict(enumerate(re.split(r"\r\r\n|\r\n|\r|\n", text), 1))

@@ -7,8 +7,9 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
-from tumblest_ros.io.tables.log import TableOptions, read_rows_by_time
+from tumblest_ros.io.tables.log import read_rows_by_time
 from tumblest_ros.io.tables.names import Quantity
+from tumblest_ros.io.tables.options import TableOptions
 from tumblest_ros.records import NANOSECONDS, FeatureFrame
 
 _ID = Quantity("feature id", "id", ("",), frozenset({"id", "feature", "track"}))
