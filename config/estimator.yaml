@@ -5,6 +5,8 @@
       # model: track each cloud against the fused surface. pairwise: align it to earlier clouds by ICP.
       # paper: match it to earlier clouds by FPFH and the robust solver alone, as Oestreich et al. do.
       method: model
+      # A PLY, STL or OBJ file of the target as designed, in metres. Its frame becomes the target frame. Empty: none.
+      model: ""
       # The robust solver: teaser (TEASER++), kiss (KISS-Matcher's), fgr (Open3D's), or auto: the first that is installed.
       solver: auto
       # Edge of the voxel filter, m. 0: from the target's size and the point spacing.

@@ -101,4 +101,5 @@ class FieldOfView:
     def _image_plane(self, points: Array) -> Array:
         turned = points @ self.axes
         # A lidar sees sideways and behind, where there is no image plane.
-        return turned[:, :2] / np.maximum(turned[:, 2], 0.1 * (np.abs(turned[:, 0]) + np.abs(turned[:, 1])))[:, None]
+        sideways = np.abs(turned[:, :2]).sum(axis=1) + np.finfo(float).eps
+        return turned[:, :2] / np.maximum(turned[:, 2], 0.1 * sideways)[:, None]
