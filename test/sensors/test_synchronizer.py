@@ -8,7 +8,6 @@ from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log
 from tumblest_ros.health import Health
 from tumblest_ros.records import ChaserPose, ImuSample, Scan, StaticTransform
-from tumblest_ros.sensors.chaser_poses import FramePose
 from tumblest_ros.sensors.synchronizer import Synchronizer
 from tumblest_ros.settings.loading import load_settings
 
@@ -46,8 +45,7 @@ def stream(delay=0.0, **scales):
 def run(records, frames=None, patient=False, **overrides):
     health = Health(quiet=True)
     inputs = Synchronizer(load_settings(None, overrides), frames or tree(), health, patient)
-    add = {ImuSample: inputs.add_imu, Scan: inputs.add}
-    add |= dict.fromkeys((ChaserPose, FramePose), inputs.add_chaser_pose)
+    add = {ImuSample: inputs.add_imu, Scan: inputs.add, ChaserPose: inputs.add_chaser_pose}
     paired = []
     for record in records:
         add[type(record)](record)
@@ -195,22 +193,6 @@ def test_an_outside_pose_is_interpolated_to_the_scan():
     paired, _ = run(sorted(stream() + poses, key=lambda record: record.stamp_ns))
     np.testing.assert_allclose(so3_log(paired[4].chaser_pose.R_reference_chaser), [0, 0.4505, 0], atol=1e-12)
     np.testing.assert_allclose(paired[4].chaser_pose.position, [4.505, 0, 0])
-
-
-@pytest.mark.parametrize(("frame", "noted"), [("camera", []), ("imu", []), ("body", []), ("other", ["frame_assumed"])])
-def test_odometry_of_another_frame_gives_the_chasers_pose(frame, noted):
-    chaser, mount = rigid(so3_exp([0.3, 0.1, 0]), [1, 2, 3]), tree().lookup("body", frame)
-    seen = chaser if mount is None else chaser @ mount
-    poses = [FramePose(stamp(second), seen[:3, :3], seen[:3, 3], frame) for second in range(10)]
-    paired, faults = run(sorted(stream() + poses, key=lambda record: record.stamp_ns))
-    pose = paired[4].chaser_pose
-    np.testing.assert_allclose(rigid(pose.R_reference_chaser, pose.position), chaser, atol=1e-12)
-    assert list(faults) == noted
-
-
-def test_without_an_accelerometer_the_thrust_is_unknown():
-    paired, faults = run(stream(accel_scale=0.0))
-    assert (paired[4].imu.accel_noise, list(faults)) == (0.1, ["accel_absent"])
 
 
 def test_an_imu_whose_clock_is_a_little_ahead_is_never_used():

@@ -172,7 +172,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         return TrackStatus(state, doubt, self._candidates())
 
     def _doubt(self, manager: TrackManager[FrameT, HypothesisT]) -> str:
-        return self._choice_doubt() or manager.doubt
+        return self._choice_doubt() or manager.track.tracker.doubt or manager.doubt
 
     def _report(
         self,

@@ -74,6 +74,11 @@ class Tracker(ABC, Generic[FrameT, HypothesisT]):
     # False for a single camera, whose lengths have an unknown unit.
     metric = True
 
+    @property
+    def doubt(self) -> str:
+        """Why the map may not be the target's, however well the poses fit it."""
+        return ""
+
     @abstractmethod
     def locate(self, frame: FrameT, prior: PosePrior) -> HypothesisT | None:
         """The pose next to the prediction, if it fits so well that it needs no second opinion. This is the fast way."""

@@ -14,7 +14,6 @@ from tumblest_ros.geometry.rotations import from_xyzw, rigid
 from tumblest_ros.health import Health
 from tumblest_ros.io.point_times import BEAM_FIELDS, PointTimesError, read_point_times
 from tumblest_ros.records import NANOSECONDS, Attitude, ChaserPose, ImuSample, Rate, Scan, StaticTransform
-from tumblest_ros.sensors.chaser_poses import FramePose
 
 # Four times a megapixel depth camera. Decoding such a cloud takes about 200 MB.
 MAX_POINTS = 4_200_000
@@ -107,8 +106,6 @@ def decode_chaser_pose(msg: Any, health: Health) -> ChaserPose | None:
     if rotation is None or (position is not None and not np.isfinite(position).all()):
         health.note("chaser_pose_malformed", "dropped a chaser pose: it needs finite values and a unit quaternion")
         return None
-    if frame_id := getattr(msg, "child_frame_id", ""):
-        return FramePose(stamp_ns(msg), rotation, position, frame_id)
     return ChaserPose(stamp_ns(msg), rotation, position)
 
 

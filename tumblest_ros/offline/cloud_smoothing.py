@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
+from tumblest_ros.frontends.cloud.known_shape.mesh_tracker import MeshTracker
 from tumblest_ros.frontends.cloud.loop_closer import ABSORBED_DRIFT
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.refinement import KeptClouds, realign, rebuild
+from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
@@ -51,6 +53,11 @@ class CloudSmoother(Smoother):
 
     def _refine(self, samples: list[Sample]) -> FittedMotion:
         fitted = self._fit(samples, Health(quiet=True), self._clouds)
+        if isinstance(self._tracker, MeshTracker):
+            again = self._register_again(fitted, self._tracker.map)
+            # ICP alone would lose the roll that a round shape's small features have given.
+            samples = fitted.samples if self._tracker.shape.symmetry.round_axis else again
+            return self._fit(samples, self._health, self._clouds, fitted.analysis.estimate.motion)
         # A steady drift passes for another rate, and so stays in a motion that fits.
         if self._tracker.noise.drift(2 * math.pi) > ABSORBED_DRIFT or fitted.coverage < _LEAST_COVERAGE:
             closed = close_loops([sample.registration for sample in fitted.samples], self._clouds, self._tracker)
@@ -58,11 +65,11 @@ class CloudSmoother(Smoother):
             fitted = self._fit(samples, Health(quiet=True), self._clouds)
         return self._fit(self._register_again(fitted), self._health, self._clouds, fitted.analysis.estimate.motion)
 
-    def _register_again(self, fitted: FittedMotion) -> list[Sample]:
-        """A surface fused at the fitted attitudes has none of the drift that tracking built into the first."""
+    def _register_again(self, fitted: FittedMotion, known: SurfelMap | None = None) -> list[Sample]:
+        """Against the `known` surface, or one fused at the fitted attitudes, which has none of tracking's drift."""
         posed = [each.registration for each in fitted.posed()]
         self._clouds = self._kept.deskewed(posed)
-        surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points)
+        surface = known or rebuild(posed, self._clouds, self._settings.registration.max_model_points)
         return [
             sample.seen_as(realign(sample.registration, start.T_target_sensor, cloud, surface))
             if (cloud := self._clouds.get(start.stamp_ns))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tumblest_ros.inertia.verdict import verdict
+from tumblest_ros.offline.model_comparison import ModelComparison
 from tumblest_ros.offline.results import Results
 from tumblest_ros.shape.meshing import Shape
 
@@ -28,6 +29,8 @@ def inspection_verdict(results: Results) -> list[str]:
         lines.append(f"Centre of mass: {_xyz(state.com)} in the target frame, to {sigma:.2g} m RMS.")
     else:
         lines.append("A single camera shows no scale, so lengths are left empty.")
+    if comparison := ModelComparison.of(inspection, smoothed):
+        lines += _model_verdict(comparison)
     if results.shape:
         lines.append(_shape_verdict(results.shape, results))
     if smoothed.calibration and (flaws := smoothed.calibration.flaws()):
@@ -41,6 +44,18 @@ def inspection_verdict(results: Results) -> list[str]:
     if "scan_times_unknown" in inspection.health.faults:
         lines.append("The scans have no times, so each second here stands for one scan.")
     return [*lines, counts]
+
+
+def _model_verdict(comparison: ModelComparison) -> list[str]:
+    lines = [f"The target frame is the model's. The two agree in {comparison.agreement:.0%} of what was seen."]
+    if ambiguity := comparison.ambiguity.in_words():
+        lines.append(f"Mind that {ambiguity}.")
+    for parts, owner, other in ((comparison.extra, "target", "model"), (comparison.missing, "model", "target")):
+        if parts:
+            count, which = ("a part", "It") if len(parts) == 1 else (f"{len(parts)} parts", "The largest")
+            place = f"{which} is {parts[0].extent.max():.2g} m across, at {_xyz(parts[0].centre)}"
+            lines.append(f"The {owner} has {count} that the {other} lacks. {place}.")
+    return lines
 
 
 def _shape_verdict(shape: Shape, results: Results) -> str:

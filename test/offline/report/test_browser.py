@@ -55,7 +55,8 @@ def test_an_inspection(tmp_path):
     write_bag(Simulation(load_scenario("astrobee", {"duration": 40.0, "imu.rate": 10.0})), tmp_path / HOSTILE)
     printed = tumblest("inspect", tmp_path / HOSTILE, "--out", tmp_path / "out").stdout
     body = rendered(tmp_path / "out")
-    assert plots(body) == (["Frames", "Model", "Polhode", "Rates", "Tracking", "Prediction", "Errors"], 6)
+    headings = ["Frames", "Model", "Polhode", "Rates", "Tracking", "The chaser's own sensors", "Prediction", "Errors"]
+    assert plots(body) == (headings, 6)
     assert body.count('<img src="data:image/jpeg') == 8
     assert printed.splitlines()[0] in body
 

@@ -54,12 +54,7 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
         return fit.T_reference_sensor if fit else None
 
     def relocalise(self, frame: CloudFrame, prior: PosePrior) -> list[CloudHypothesis]:
-        direction = view_direction(prior.T_reference_sensor, frame.cloud.centroid)
-        matched = [
-            keyframe.T_target_sensor @ pose
-            for keyframe in self.keyframes.nearest(direction, _KEYFRAMES_MATCHED)
-            if (pose := match_shapes(frame.descriptors, keyframe.frame.descriptors, self.solver)) is not None
-        ]
+        matched = self._suggested(frame, prior)
         noise = self.noise.scatter(frame.cloud)
         found = Relocaliser(frame, self._reference(frame, prior), self.keyframes, noise).search(prior, matched)
         return [frame.with_skew(each) for each in found]
@@ -71,6 +66,15 @@ class CloudTracker(Tracker[CloudFrame, CloudHypothesis]):
     def _bound(self, points: Array) -> None:
         self.outline = points
         self.centre, self.radius = bounding_sphere(points)
+
+    def _suggested(self, frame: CloudFrame, prior: PosePrior) -> list[Array]:
+        """Poses that the cloud's shape suggests, wherever the prediction has it."""
+        direction = view_direction(prior.T_reference_sensor, frame.cloud.centroid)
+        return [
+            keyframe.T_target_sensor @ pose
+            for keyframe in self.keyframes.nearest(direction, _KEYFRAMES_MATCHED)
+            if (pose := match_shapes(frame.descriptors, keyframe.frame.descriptors, self.solver)) is not None
+        ]
 
     def _start(self, frame: CloudFrame, prior: PosePrior) -> Array | None:
         """Where ICP starts, if not at the prediction."""

@@ -13,7 +13,6 @@ from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.deskew import Sweep, at_stamp, rows_of, skew_covariance, stamp_shift
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
 from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
-from tumblest_ros.frontends.cloud.first_pose import first_pose
 from tumblest_ros.frontends.cloud.refinement import KeptClouds
 from tumblest_ros.frontends.cloud.untimed_sweeps import UntimedSweeps
 from tumblest_ros.frontends.cloud.view import sees_all_round
@@ -112,10 +111,10 @@ class DeskewingFrontEnd(CloudFrontEnd):
                 return None
             expected = T_target_gyro @ path.motion(time, 0.0) @ rigid(epoch.R_gyro_sensor, np.zeros(3))
             if rebuilt is None:
-                if (first := first_pose(whole.subset(rows).at_epoch(path, time), frame.cloud)) is None:
+                if isinstance(start := self._start_map(whole.subset(rows).at_epoch(path, time), frame), Failure):
                     return None
-                T_target_gyro = first.T_target_sensor @ inverse(expected) @ T_target_gyro
-                rebuilt = Track(self._tracker(frame, first), epoch, first)
+                T_target_gyro = start.pose.T_target_sensor @ inverse(expected) @ T_target_gyro
+                rebuilt = Track(start.tracker, epoch, start.pose)
             else:
                 prior = PosePrior(expected, _SKEW_SIGMA**2 * np.eye(3), frame.cloud.centroid, frame.cloud.voxel)
                 found = rebuilt.tracker.locate(frame, prior)

@@ -17,6 +17,8 @@ _GRAZING, _FACING = 0.35, 0.7
 _SILENCE = 0.4
 _LEAST_VISIBLE = 0.3
 _SAMPLE = 2000
+# No picture ends nearer to its middle than this, rad.
+_NARROWEST_FIELD = 0.28
 
 
 class FreeSpace:
@@ -50,15 +52,41 @@ class FreeSpace:
     def violation(self, points: Array, normals: Array, T_sensor_points: Array) -> float:
         """The share of a surface that would lie where the scan found nothing: beside its silhouette, or in front."""
         stride = len(points) // _SAMPLE + 1
-        points, normals = transform(T_sensor_points, points[::stride]), normals[::stride] @ T_sensor_points[:3, :3].T
+        would_return, evidence, _ = self._test(points[::stride], normals[::stride], T_sensor_points, self._half_field)
+        # A few stray points that happen to face the sensor are not the whole surface.
+        return float(would_return @ evidence / max(would_return.sum(), _LEAST_VISIBLE * len(evidence)))
+
+    def sees_through(self, points: Array, normals: Array, T_sensor_points: Array) -> tuple[Array, tuple[Indices, ...]]:
+        """For each point of a whole shape, from 0 to 1, how surely the scan shows that it is not there; and its pixel.
+
+        A part that the target lacks may reach further out than any return has.
+        """
+        half_field = np.maximum(self._half_field, _NARROWEST_FIELD)
+        would_return, evidence, cells = self._test(points, normals, T_sensor_points, half_field)
+        return would_return * evidence, cells
+
+    def image_of_violation(self, points: Array, normals: Array, T_sensor_points: Array) -> Array:
+        """The same for each pixel, so that two poses can be compared place by place."""
+        evidence, cells = self.sees_through(points, normals, T_sensor_points)
+        image = np.zeros(self._shape)
+        np.maximum.at(image, cells, evidence)
+        return image
+
+    def pixels(self, points: Array) -> tuple[Indices, Indices]:
+        return self._cells(angles(points @ self._axes))
+
+    def _test(
+        self, points: Array, normals: Array, T_sensor_points: Array, half_field: Array
+    ) -> tuple[Array, Array, tuple[Indices, Indices]]:
+        """For each point: the chance that it would give a return, the evidence that it gave none, and its pixel."""
+        points, normals = transform(T_sensor_points, points), normals @ T_sensor_points[:3, :3].T
         ranges, seen = np.sqrt(squared_norms(points)), angles(points @ self._axes)
         incidence = np.abs(np.einsum("ij,ij->i", points, normals)) / ranges
         would_return = np.clip((incidence - _GRAZING) / (_FACING - _GRAZING), 0, 1)
-        would_return *= (np.abs(seen) < self._half_field).all(axis=1)
-        behind = self._nearest[self._cells(seen)]
+        would_return *= (np.abs(seen) < half_field).all(axis=1)
+        behind = self._nearest[cells := self._cells(seen)]
         evidence = np.where(np.isinf(behind), _SILENCE, ranges < behind - _DEPTH_TOLERANCE * self._voxel)
-        # A few stray points that happen to face the sensor are not the whole surface.
-        return float(would_return @ evidence / max(would_return.sum(), _LEAST_VISIBLE * len(points)))
+        return would_return, evidence, cells
 
     def _cells(self, seen: Array) -> tuple[Indices, Indices]:
         cells = np.clip(((seen - self._corner) / self._cell).astype(np.intp), 0, self._shape - 1)

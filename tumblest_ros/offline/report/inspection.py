@@ -8,6 +8,8 @@ import plotly.graph_objects as go
 from tumblest_ros.errors import InputError
 from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.offline.model_comparison import ModelComparison
+from tumblest_ros.offline.report.differences import differences_section
 from tumblest_ros.offline.report.frames import frames_section
 from tumblest_ros.offline.report.motion import SINCE_START, polhode_section, prediction_section, rates_section
 from tumblest_ros.offline.report.page import Section, page
@@ -28,9 +30,11 @@ def inspection_report(source: str, results: Results, truth: TruthSource | None) 
     live, whole = inspection.live_trajectory(smoothed), Trajectory.of(smoothed.estimates)
     settled = live.target_rate.copy()
     settled[: min(_SETTLING, len(settled) // 4)] = np.nan
+    comparison = ModelComparison.of(inspection, smoothed)
     sections = [
         *_frames_section(inspection, smoothed),
         *_model_section(smoothed, results.shape),
+        *([differences_section(comparison)] if comparison else []),
         polhode_section(smoothed.inertia, settled, whole.target_rate),
         rates_section(live.times, settled, whole.times, whole.target_rate),
         _tracking_section(inspection, live),

@@ -1,0 +1,76 @@
+"""Single views against a known shape."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from simulations import records, simulate
+
+from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
+from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
+from tumblest_ros.frontends.cloud.downsampled_cloud import Downsampler
+from tumblest_ros.frontends.cloud.free_space import FreeSpace
+from tumblest_ros.frontends.cloud.known_shape.acquisition import Acquirer
+from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
+from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
+from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale
+from tumblest_ros.geometry.rotations import angle_between, inverse
+from tumblest_ros.records import Scan
+from tumblest_ros.shape.outer_surface import OuterSurface
+from tumblest_ros.sim.shapes import build_shape
+
+WILD = {"duration": 2.0, "target.size": 1.5, "chaser.range": 4.0, "target.rate_dps": (71.0, 48.0, -33.0)}
+
+
+@cache
+def views(shape):
+    """The target's surface, and frames with their true poses."""
+    simulation, frames = simulate(WILD, {"target.shape": shape, "imu.present": False}), []
+    for index, scan in enumerate(records(simulation, Scan)):
+        view = FieldOfView.of(scan.points, scan.points)
+        view.widen(scan.points)
+        cloud = Downsampler(0.0).make(scan.points, view.pitch)
+        frame = CloudFrame(index, cloud, FreeSpace(scan.points, cloud, view.axes, view.half_angles))
+        frames.append((frame, inverse(simulation.T_sensor_target(index))))
+    return OuterSurface.of(*simulation.body.mesh), frames
+
+
+def test_one_view_gives_a_round_shapes_pose_with_its_roll():
+    surface, (_, (frame, true)) = views("rocket_stage")
+    pose, placements = Acquirer(KnownShape(surface)).acquire(frame)
+    assert np.degrees(angle_between(pose.T_target_sensor[:3, :3], true[:3, :3])) < 2
+    assert placements.tracked.agreement > 0.9
+
+
+def test_the_unit_that_would_fit_is_named():
+    """A corner of a box fits the faces of any larger box."""
+    surface, frames = views("box")
+    failure = Acquirer(KnownShape(surface.scaled(1 / 0.3048))).acquire(frames[0][0])
+    assert "in feet, so scale it by 0.3048" in failure.reason
+
+
+def test_another_object_is_refused():
+    failure = Acquirer(KnownShape(views("figure")[0])).acquire(views("box")[1][0][0])
+    assert "another object" in failure.reason
+
+
+@pytest.mark.parametrize(("shape", "scale"), [("figure", 0.92), ("box", 1.0)])
+def test_a_small_error_of_scale_is_measured(shape, scale):
+    surface, frames = views(shape)
+    frame, true = frames[0]
+    reference = KnownShape(surface.scaled(1 / scale)).reference(frame.cloud.voxel)
+    assert fitted_scale(frame.cloud, reference, true) == pytest.approx(scale, abs=0.025)
+
+
+def test_a_box_has_three_half_turns():
+    stated = Ambiguity(KnownShape(views("box")[0]), []).to_dict()
+    quaternions = np.abs([each["xyzw"] for each in stated["alternatives"]])
+    assert quaternions[quaternions.argmax(axis=1).argsort()] == pytest.approx(np.eye(3, 4), abs=0.01)
+    assert stated["free_axis"] is None
+
+
+def test_a_cylinder_has_a_free_axis_and_can_be_turned_over():
+    stated = Ambiguity(KnownShape(OuterSurface.of(*build_shape("cylinder"))), []).to_dict()
+    assert np.abs(stated["free_axis"]["direction_xyz"]) == pytest.approx([1, 0, 0], abs=0.01)
+    assert len(stated["alternatives"]) == 1
+    assert "any angle about" in stated["statement"]

@@ -1,0 +1,104 @@
+"""Short inspections with a model."""
+
+import numpy as np
+import pytest
+from inspections import tracked
+from simulations import simulate
+
+from tumblest_ros import InputError
+from tumblest_ros.frontends.cloud.known_shape import acquisition
+from tumblest_ros.frontends.selection import front_end
+from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.rotations import angle_between, rigid, so3_exp, transform
+from tumblest_ros.health import Health
+from tumblest_ros.io.ply import mesh_ply
+from tumblest_ros.offline.model_comparison import ModelComparison
+from tumblest_ros.offline.report.differences import differences_section
+from tumblest_ros.settings.loading import load_settings
+from tumblest_ros.sim.shapes import _box, join
+
+T_MODEL_TARGET = rigid(so3_exp([0.7, -0.4, 1.1]), [0.3, 2.0, -1.0])
+BODY = _box((-0.5, -0.3, -0.2), (0.5, 0.3, 0.2))
+MAST, CRATE = _box((0.2, 0.05, 0.2), (0.45, 0.25, 0.55)), _box((-0.4, 0.3, -0.15), (-0.15, 0.55, 0.1))
+DISH = _box((-0.35, -0.6, -0.1), (-0.05, -0.3, 0.15))
+SCENE = {"target.size": 1.0, "chaser.range": 3.0, "chaser.path": "stationary", "imu.present": False}
+TUMBLE = {"target.rate_dps": (3.0, 5.0, 11.0), "target.attitude_xyzw": (0.0, -0.3, 0.1, 0.95)}
+
+
+def inspect_with_model(folder, target_parts, model_parts, scene, base="astrobee"):
+    """Also gives the shift from the parts' own coordinates to the target's."""
+    target, model = join(target_parts), join(model_parts)
+    (folder / "target.ply").write_bytes(mesh_ply(*target))
+    scene = SCENE | TUMBLE | {"target.mesh": folder / "target.ply"} | scene
+    shift = simulate(scene, base=base).body.mesh.vertices[0] - target.vertices[0]
+    (folder / "cad.ply").write_bytes(mesh_ply(transform(T_MODEL_TARGET, model.vertices + shift), model.triangles))
+    return tracked(base, scene, {"registration.model": str(folder / "cad.ply")}), shift
+
+
+def errors_deg(inspection, registrations):
+    simulation = inspection.recording
+    frames = [np.abs(simulation.scan_times - each.time).argmin() for each in registrations]
+    poses = np.array(
+        [each.T_target_sensor @ simulation.T_sensor_target(n) for each, n in zip(registrations, frames, strict=True)]
+    )
+    return np.degrees(angle_between(poses[:, :3, :3], T_MODEL_TARGET[:3, :3]))
+
+
+def test_parts_that_differ_are_found_and_do_not_bend_the_pose(tmp_path):
+    inspection, shift = inspect_with_model(tmp_path, [BODY, MAST, CRATE], [BODY, MAST, DISH], {"duration": 5.0})
+    assert errors_deg(inspection, inspection.pipeline.registrations).max() < 0.8
+    comparison = ModelComparison.of(inspection, inspection.smooth())
+    for parts, true in (comparison.extra, CRATE), (comparison.missing, DISH):
+        offsets = transform(np.linalg.inv(T_MODEL_TARGET), parts[0].points) - shift - true.get_center()
+        assert (np.abs(offsets) < np.ptp(true.vertices, axis=0) / 2 + 0.05).all()
+    assert {row[0] for row in differences_section(comparison).table[1:]} == {"extra", "missing"}
+
+
+def test_a_look_alike_that_was_taken_at_first_gives_way(tmp_path, monkeypatch):
+    best_of, half_turn = acquisition.best_of, rigid(so3_exp([0, 0, np.pi]), np.zeros(3))
+
+    def mistaken(shape, frame, poses):
+        middle = np.eye(4)
+        middle[:3, 3] = [-0.03, -0.01, 0]
+        flip = T_MODEL_TARGET @ middle @ half_turn @ np.linalg.inv(T_MODEL_TARGET @ middle)
+        return best_of(shape, frame, [flip @ best_of(shape, frame, poses).poses[0]])
+
+    monkeypatch.setattr(acquisition, "best_of", mistaken)
+    inspection, _ = inspect_with_model(tmp_path, [BODY, MAST], [BODY, MAST], {"duration": 5.0})
+    first, *_, last = live = inspection.pipeline.registrations
+    assert first.status.doubt and first.track_id != last.track_id and not last.status.doubt
+    assert errors_deg(inspection, live)[0] > 170
+    smoothed = inspection.smooth().registrations
+    assert len(smoothed) == 5
+    assert errors_deg(inspection, smoothed).max() < 0.8
+
+
+def test_the_frame_is_the_meshs_after_a_loss(tmp_path):
+    scene = {"duration": 44.0, "camera.blackout": {"start": 3.0, "duration": 40.0}}
+    inspection, _ = inspect_with_model(tmp_path, [BODY, MAST, CRATE], [BODY, MAST, CRATE], scene)
+    seen = [each for each in inspection.pipeline.registrations if each.tracking]
+    assert len(seen) == 4
+    assert errors_deg(inspection, seen).max() < 0.8
+
+
+def test_a_lidar_is_placed_once_its_sweeps_are_deskewed(tmp_path):
+    scene = {"duration": 3.0, "camera.width": 90, "camera.height": 90}
+    inspection, _ = inspect_with_model(tmp_path, [BODY, MAST, CRATE], [BODY, MAST, CRATE], scene, "lidar")
+    assert errors_deg(inspection, inspection.pipeline.registrations[1:]).max() < 1.5
+
+
+def test_a_symmetry_is_stated_before_the_first_frame(tmp_path):
+    (tmp_path / "cad.ply").write_bytes(mesh_ply(*join([BODY])))
+    front_end(load_settings(None, {"registration.model": str(tmp_path / "cad.ply")}), FrameTree(), health := Health())
+    assert "180 deg" in health.readings["model ambiguity"] == health.faults["model_ambiguous"].detail
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [({}, "cannot read"), ({"topics.left": "image"}, "cameras"), ({"registration.method": "paper"}, "paper")],
+)
+def test_a_model_that_cannot_be_used_is_refused(tmp_path, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        front_end(
+            load_settings(None, {"registration.model": str(tmp_path / "no.ply")} | settings), FrameTree(), Health()
+        )

@@ -1,0 +1,1 @@
+"""Acquiring and tracking a target against a mesh of it."""
