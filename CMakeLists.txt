@@ -13,6 +13,8 @@ file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.ms
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 # After the call above, which imports further packages for the service.
 include(cmake/drop_missing_includes.cmake)
+# Jazzy exports the folder of numpy's headers, which CMake refuses where the environment is inside the checkout.
+set_property(TARGET ${PROJECT_NAME}__rosidl_generator_py PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
 
 # ament_python_install_package can be called once per name, and rosidl has made that call.
 install(DIRECTORY ${PROJECT_NAME} DESTINATION "${PYTHON_INSTALL_DIR}" PATTERN __pycache__ EXCLUDE)

@@ -15,7 +15,7 @@
   <depend>std_msgs</depend>
   <depend>tf2_msgs</depend>
 
-  <!-- The Python libraries are listed in pyproject.toml; most have no rosdep key. -->
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
@@ -28,6 +28,24 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
+
+  <!-- What Open3D's wheel links to. -->
+  <exec_depend>libgomp1</exec_depend>
+  <exec_depend>libusb-1.0</exec_depend>
+  <exec_depend>libx11</exec_depend>
+  <exec_depend>opengl</exec_depend>
+
+  <!-- The libraries that apt has. pip adds the rest of pyproject.toml, and newer versions: see docs/install.md. -->
+  <exec_depend>python3-dateutil</exec_depend>
+  <exec_depend>python3-jinja2</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-opencv</exec_depend>
+  <exec_depend>python3-pydantic</exec_depend>
+  <exec_depend>python3-ruamel.yaml</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-typer</exec_depend>
+  <exec_depend>python3-venv</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export>
