@@ -3,14 +3,9 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from tumblest_ros.ros.launching import estimator_actions, source_actions
+from tumblest_ros.ros.launching import launch_actions, rate_argument
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("bag", description="A ROS 1 or ROS 2 bag"),
-            *estimator_actions(use_sim_time=True),
-            *source_actions("player", lambda context: {"bag": context.launch_configurations["bag"]}),
-        ]
-    )
+    bag = DeclareLaunchArgument("bag", description="A ROS 1 or ROS 2 bag")
+    return LaunchDescription(launch_actions(bag, rate_argument()))

@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from tumblest_ros.ros.launching import estimator_actions
+from tumblest_ros.ros.launching import launch_actions
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(estimator_actions(use_sim_time=False))
+    return LaunchDescription(launch_actions())

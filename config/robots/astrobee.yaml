@@ -45,11 +45,13 @@
       #   xyz: [0.13, 0.04, -0.08]
       #   # Its rotation, from the optical frame to the body frame.
       #   xyzw: [-0.5, 0.5, -0.5, 0.5]
-      # imu:
-      #   # The IMU's position in the body frame, m.
-      #   xyz: [0.02, 0.02, 0.01]
-      #   # Its rotation, from the IMU's frame to the body frame.
-      #   xyzw: [0.0, 0.0, 0.7071, 0.7071]
+      # Astrobee's samples name a frame that /tf_static lacks. The mount below holds for that frame alone. Empty: for any.
+      imu_frame: epson_imu
+      imu:
+        # The IMU's position in the body frame, m, as NASA gives it for Bumble.
+        xyz: [0.0386, 0.0247, -0.01016]
+        # Its rotation, from the IMU's frame to the body frame.
+        xyzw: [0.0, 0.0, 0.7071, 0.7071]
 
     imu:
       # true: refuse to work without it. false: ignore it. auto: use it if it is heard.

@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 
 from tumblest_ros import InputError
-from tumblest_ros.ros.configuration import absolute_namespace, as_parameters, settings_files, stacked_settings
+from tumblest_ros.ros.configuration import absolute_namespace, as_parameters, settings_files
 from tumblest_ros.ros.table import Frames, estimators_for
 from tumblest_ros.settings import Settings
 from tumblest_ros.settings.loading import load_settings, read_parameters, validate
@@ -48,12 +48,6 @@ def test_each_key_is_explained(file):
 
 def test_the_estimator_file_holds_the_defaults():
     assert load_settings(CONFIG / "estimator.yaml") == Settings()
-
-
-def test_the_users_file_goes_over_robot_and_world(tmp_path):
-    (tmp_path / "mine.yaml").write_text("imu: {wait: 5}")
-    settings = stacked_settings(settings_files("astrobee", "testbed", tmp_path / "mine.yaml"))
-    assert (settings.imu.wait, settings.world.gravity, settings.topics.imu) == (5, 9.81, "hw/imu")
 
 
 def test_an_unknown_world_is_refused_with_the_choices():

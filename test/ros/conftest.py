@@ -1,5 +1,6 @@
 """A private ROS graph on loopback, with the test as a plain subscriber and the nodes as separate processes."""
 
+import importlib
 import os
 import signal
 import subprocess
@@ -34,6 +35,15 @@ class Graph:
     def tumblest(self, *arguments):
         return self.start(sys.executable, "-m", "tumblest_ros", *arguments)
 
+    def run_node(self, name, *parameters, namespace="/"):
+        arguments = [word for each in parameters for word in ("-p", each)]
+        return self.start(
+            sys.executable, "-m", "tumblest_ros.ros", name, "--ros-args", "-r", f"__ns:={namespace}", *arguments
+        )
+
+    def feed(self, simulation):
+        return Feed(self, simulation)
+
     def hear(self, kind, topic, qos=1000):
         heard = []
         self.node.create_subscription(kind, topic, lambda message: heard.append(message), qos)
@@ -59,16 +69,47 @@ class Graph:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGINT)
         try:
-            return process.wait(30)
+            return process.wait(PATIENCE)
         finally:
             process.kill()
 
     def close(self):
-        for process in self.processes:
+        running = [process for process in self.processes if process.poll() is None]
+        for process in running:
+            process.terminate()
+        for process in running:
             self.interrupt(process)
         self.executor.shutdown()
         self.node.destroy_node()
         self.context.shutdown()
+
+
+class Feed:
+    """Publishes a simulation as the test asks for it, which costs no player, and no frame that is not needed."""
+
+    def __init__(self, graph, simulation):
+        from tumblest_ros.ros import qos
+
+        self._graph, self._messages, self._publishers = graph, simulation.messages(), {}
+        topics = simulation.topics
+        self._last_of_frame, self._imu = topics.right or topics.left or topics.points, topics.imu
+        for topic, kind, _ in simulation.connections:
+            package, _, name = kind.split("/")
+            profile = qos.latched() if topic == "/tf_static" else qos.reliable(qos.IMU_DEPTH)
+            self._publishers[topic] = graph.node.create_publisher(
+                getattr(importlib.import_module(f"{package}.msg"), name), topic, profile
+            )
+
+    def await_listeners(self, of_imu):
+        frames, imu = self._publishers[self._last_of_frame], self._publishers[self._imu]
+        self._graph.until(lambda: frames.get_subscription_count() and imu.get_subscription_count() >= of_imu)
+
+    def send(self, frames=1):
+        for topic, _, _, cdr in self._messages:
+            self._publishers[topic].publish(bytes(cdr))
+            frames -= topic == self._last_of_frame
+            if not frames:
+                return
 
 
 @pytest.fixture(scope="class")

@@ -1,4 +1,4 @@
-"""Live, a bug of ours is an ERROR with a traceback, and the node goes on."""
+"""Live, a bug of ours is an ERROR with a traceback, and the node goes on. Ctrl-C is no bug."""
 
 import sys
 
@@ -9,7 +9,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from sensor_msgs.msg import Imu
-from tumblest_ros.msg import TargetInertia
+from tumblest_ros.msg import TargetInertia, TrackStatus
 from tumblest_ros.srv import Predict
 
 from tumblest_ros.records import NANOSECONDS
@@ -17,7 +17,9 @@ from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros import qos
 
 # The real inertia node, in which a callback, the fitting thread and a service each fail once.
+# A track's status brings Ctrl-C, in the midst of its callback.
 NODE = """
+import signal
 from tumblest_ros.ros import __main__, inertia
 
 def slip_once(owner, name):
@@ -30,6 +32,7 @@ def slip_once(owner, name):
 slip_once(inertia.InertiaNode, "_queue")
 slip_once(inertia.InertiaStage, "fit")
 slip_once(inertia, "prediction")
+inertia.InertiaNode._on_status = lambda *_: signal.raise_signal(signal.SIGINT)
 __main__.main()
 """
 
@@ -55,7 +58,9 @@ def test_a_node_reports_its_bugs_and_goes_on(graph):
     assert "after a bug: ValueError" in failed.message
     assert "bug" not in answered.message
     graph.until(lambda: any(each.status[0].level == DiagnosticStatus.ERROR for each in diagnostics))
-    assert graph.interrupt(node) == 0
+    statuses = graph.node.create_publisher(TrackStatus, "tumblest/track", qos.latched())
+    statuses.publish(TrackStatus())
+    graph.until(lambda: node.poll() == 0)
     log = node.log.read_text()
     assert log.count("[ERROR]") == log.count("Traceback") == 3
     assert all(f"ValueError: a slip in {name}" in log for name in ("_queue", "fit", "prediction"))

@@ -1,13 +1,12 @@
 """The nodes on images: a pair over real DDS, and a single camera's messages."""
 
-import sys
-
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
 
 from camera_scenes import attitude_errors_deg, register, simulate
+from diagnostic_msgs.msg import DiagnosticArray
 from tumblest_ros.msg import FeatureTracks, Registration
 
 from tumblest_ros.health import Health
@@ -16,20 +15,19 @@ from tumblest_ros.ros import conversion
 from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros.table import Frames
 from tumblest_ros.settings.loading import load_settings
-from tumblest_ros.sim.writing import write_bag
 
 
 def test_a_pair_gives_registrations_and_tracks(graph):
     simulation = simulate({"duration": 8.0})
-    write_bag(simulation, graph.folder / "bag")
+    feed, diagnostics = graph.feed(simulation), graph.hear(DiagnosticArray, "/diagnostics")
     heard, tracks = (
         graph.hear(Registration, "/tumblest/registration"),
         graph.hear(FeatureTracks, "/tumblest/stereo/tracks"),
     )
-    topics = [word for side in ("left", "right") for word in ("-p", f"topics.{side}:=stereo/{side}/image_raw")]
-    graph.start(sys.executable, "-m", "tumblest_ros.ros", "registration", "--ros-args", *topics)
-    graph.until(lambda: graph.node.count_publishers("/diagnostics"))
-    graph.tumblest("play", graph.folder / "bag", "--rate", 4)
+    graph.run_node("registration", *(f"topics.{side}:=stereo/{side}/image_raw" for side in ("left", "right")))
+    graph.until(lambda: diagnostics)
+    feed.await_listeners(of_imu=1)
+    feed.send(9)
     end = simulation.scan_times[-1] - 0.1
     graph.until(lambda: all(each and ros.read_time(each[-1].header.stamp) / 1e9 > end for each in (heard, tracks)))
     registrations = [conversion.read_registration(message) for message in heard]

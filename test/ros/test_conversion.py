@@ -11,10 +11,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log, transform
 from tumblest_ros.health import Health
-from tumblest_ros.io.decoding import decode_cloud, decode_transforms
+from tumblest_ros.io.decoding import decode_attitude, decode_cloud, decode_transforms
 from tumblest_ros.records import Attitude, Link, NavigationState, Rate, Registration
 from tumblest_ros.ros import conversion, geometry
-from tumblest_ros.ros.cooperative import decode_attitude
 from tumblest_ros.ros.table import Frames
 
 STAMP = 1_700_000_000_123_456_789

@@ -1,34 +1,49 @@
-"""Several robots, several hosts, and nodes that die."""
+"""Several robots, several hosts, the loop of calibration, and nodes that die."""
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
-from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
 
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
-from visualization_msgs.msg import Marker, MarkerArray
+from tumblest_ros.msg import Calibration, RawAttitude
 
+from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import geometry as ros
+from tumblest_ros.ros import qos
+from tumblest_ros.ros.calibration import read_raw_attitude
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 from tumblest_ros.sim.writing import write_bag
 
 NODE = (sys.executable, "-m", "tumblest_ros.ros")
 CHAIN = ("registration", "navigation", "rates")
-ROOT = Path(__file__).parents[2]
 
 
-def record(folder, speed_dps, duration, namespace=""):
-    scene = {"duration": duration, "imu.rate": 20.0, "target.rate_dps": (0, 0, speed_dps), "namespace": namespace}
+def record(folder, speed_dps, duration):
+    scene = {"duration": duration, "imu.rate": 20.0, "target.rate_dps": (0, 0, speed_dps)}
     write_bag(Simulation(load_scenario("pure_spin", scene)), folder)
     return folder
+
+
+def await_chain(graph, robot):
+    """Until each node has reported, by when it has found the others."""
+    diagnostics = graph.hear(DiagnosticArray, "/diagnostics")
+    graph.until(lambda: all("ready" in node.log.read_text() for node in robot.nodes.values()))
+    wanted = {f"/{robot.simulation.scenario.namespace}/tumblest_{name}" for name in robot.nodes}
+    graph.until(lambda: wanted <= {status.name for each in diagnostics for status in each.status})
+    robot.feed.await_listeners(of_imu=2)
+
+
+def times(messages):
+    return [ros.read_time(message.header.stamp) / NANOSECONDS for message in messages]
 
 
 def speed_dps(odometry):
@@ -36,63 +51,74 @@ def speed_dps(odometry):
 
 
 class TestTwoRobots:
-    def test_their_estimates_do_not_mix(self, graph):
-        speeds, heard = {"bumble": 4.0, "honey": 9.0}, {}
-        for robot in speeds:
-            heard[robot] = graph.hear(Odometry, f"/{robot}/tumblest/target/odometry")
-            for name in reversed(CHAIN):
-                graph.start(*NODE, name, "--ros-args", "-r", f"__ns:=/{robot}")
-        graph.until(lambda: all(graph.node.count_publishers(f"/{robot}/tumblest/target/odometry") for robot in speeds))
-        for robot, speed in speeds.items():
-            graph.tumblest("play", record(graph.folder / robot, speed, 16.0, robot), "--rate", 4)
-        graph.until(lambda: all(len(each) == 16 for each in heard.values()))
-        for robot, speed in speeds.items():
-            assert speed_dps(heard[robot][-1]) == pytest.approx(speed, abs=0.2)
-            assert {each.header.frame_id for each in heard[robot]} == {f"{robot}/tumblest/world"}
+    """Bumble watches a steady spin. Honey watches a tumble, through a camera that is mounted 5 degrees off."""
 
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def robots(graph):
+        tumble = {"chaser.period": 45.0, "imu.rate": 25.0, "target.rate_dps": (4, 7, 8), "flaws.mount_deg": (0, 5, 0)}
+        spin = {"imu.rate": 20.0, "target.rate_dps": (0, 0, 6.0)}
+        robots = {}
+        for name, base, scene, nodes in (
+            ("bumble", "pure_spin", spin, CHAIN),
+            ("honey", "astrobee", tumble, (*CHAIN, "inertia")),
+        ):
+            simulation = Simulation(load_scenario(base, scene | {"namespace": name, "duration": 90.0}))
+            robots[name] = SimpleNamespace(
+                simulation=simulation,
+                feed=graph.feed(simulation),
+                heard=graph.hear(Odometry, f"/{name}/tumblest/target/odometry"),
+                nodes={node: graph.run_node(node, namespace=f"/{name}") for node in reversed(nodes)},
+            )
+        for robot in robots.values():
+            await_chain(graph, robot)
+        return SimpleNamespace(**robots)
 
-class TestRestart:
-    def test_a_killed_node_rejoins(self, graph):
-        heard = graph.hear(Odometry, "/tumblest/target/odometry")
-        nodes = {name: graph.start(*NODE, name) for name in CHAIN}
-        graph.tumblest("play", record(graph.folder / "bag", 6.0, 480.0), "--rate", 4)
-        graph.until(lambda: len(heard) > 8)
-        for name in ("navigation", "registration"):
-            graph.processes.remove(nodes[name])
-            os.kill(nodes[name].pid, signal.SIGKILL)
-            nodes[name].wait()
-            fresh = graph.start(*NODE, name)
-            graph.until(lambda fresh=fresh: "ready" in fresh.log.read_text())
-            heard.clear()
-            graph.until(lambda: len(heard) > 30)
-            assert speed_dps(heard[-1]) == pytest.approx(6, abs=0.3)
+    def test_their_estimates_do_not_mix(self, graph, robots):
+        for _ in range(17):
+            robots.bumble.feed.send()
+            robots.honey.feed.send()
+        for name, robot in vars(robots).items():
+            graph.until(lambda robot=robot: len(robot.heard) >= 16)
+            assert times(robot.heard[:16]) == pytest.approx(robot.simulation.scan_times[:16], abs=1e-6, rel=0)
+            assert {each.header.frame_id for each in robot.heard} == {f"{name}/tumblest/world"}
+        assert speed_dps(robots.bumble.heard[15]) == pytest.approx(6, abs=0.2)
 
+    def test_a_wrong_mount_is_corrected_and_reported(self, graph, robots):
+        honey, diagnostics = robots.honey, graph.hear(DiagnosticArray, "/diagnostics")
+        raw = graph.hear(RawAttitude, "/honey/tumblest/navigation/raw")
+        calibrations = graph.hear(Calibration, "/honey/tumblest/calibration", qos.latched())
 
-class TestViewers:
-    def test_markers_show_the_spin_and_the_path(self, graph, inspection):
-        simulation, bag = inspection
-        arrays = graph.hear(MarkerArray, "/tumblest/target/markers")
-        graph.tumblest("live")
-        graph.tumblest("play", bag, "--rate", 6)
+        def readings():
+            ours = [status for each in diagnostics for status in each.status if status.hardware_id == "/honey"]
+            return {pair.key: pair.value for status in ours for pair in status.values}
 
-        def shown():
-            return {each.ns: each for array in arrays[-1:] for each in array.markers if each.action == Marker.ADD}
+        honey.feed.send(45 - 17)
+        graph.until(
+            lambda: "miscalibrated" in readings() and times(calibrations[-1:]) > [honey.simulation.scan_times[38]]
+        )
+        honey.feed.send(4)
+        graph.until(
+            lambda: all(times(each[-1:]) > [honey.simulation.scan_times[46] + 0.1] for each in (raw, honey.heard))
+        )
+        assert "deg" in readings()["mount rotation"]
+        assert np.degrees(read_raw_attitude(raw[-1]).applied.mount[1]) == pytest.approx(5, abs=1)
+        true_rate = honey.simulation.truth(times(honey.heard[-1:])).target_rate
+        assert speed_dps(honey.heard[-1]) == pytest.approx(np.degrees(np.linalg.norm(true_rate)), abs=0.2)
 
-        graph.until(lambda: shown().keys() >= {"spin", "predicted path"})
-
-        def reach(markers):
-            return np.linalg.norm(ros.read_xyz(markers["spin"].points[1]))
-
-        # The arrows take the target's size once a model has come.
-        markers = graph.until(lambda: 0.5 < reach(found := shown()) / simulation.scenario.target.size < 2 and found)
-        path = np.array([ros.read_xyz(point) for point in markers["predicted path"].points])
-        np.testing.assert_allclose(np.linalg.norm(path, axis=1), reach(markers))
-
-    def test_the_example_subscriber(self, graph):
-        pytest.importorskip("sensor_msgs_py", reason="needs a ROS 2 install, which has sensor_msgs_py")
-        example = graph.start(sys.executable, ROOT / "examples/subscriber.py")
-        graph.until(lambda: example.poll() == 0)
-        assert "In 60 s the outermost point" in example.log.read_text()
+    @pytest.mark.parametrize("name", ["navigation", "registration"])
+    def test_a_killed_node_rejoins(self, graph, robots, name):
+        bumble = robots.bumble
+        graph.processes.remove(bumble.nodes[name])
+        bumble.nodes[name].kill()
+        bumble.nodes[name].wait()
+        bumble.nodes[name] = graph.run_node(name, namespace="/bumble")
+        bumble.feed.send(2)
+        await_chain(graph, bumble)
+        bumble.heard.clear()
+        bumble.feed.send(22)
+        graph.until(lambda: len(bumble.heard) >= 16)
+        assert speed_dps(bumble.heard[-1]) == pytest.approx(6, abs=0.3)
 
 
 LISTENER = """

@@ -19,9 +19,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
-from tumblest_ros.msg import TargetInertia, TargetRate, TrackStatus
+from tumblest_ros.msg import TargetInertia, TargetRate, TargetTorque, TrackStatus
 from tumblest_ros.srv import Predict
+from visualization_msgs.msg import Marker, MarkerArray
 
+from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry.rotations import angle_between, so3_exp, transposed
 from tumblest_ros.records import NANOSECONDS, Scan
 from tumblest_ros.ros import geometry as ros
@@ -56,9 +58,11 @@ class TestReplay:
             chaser=graph.hear(Odometry, "/bumble/tumblest/chaser/odometry"),
             status=graph.hear(TrackStatus, "/bumble/tumblest/track", qos.latched(1000)),
             tf=graph.hear(TFMessage, "/tf"),
+            rates=graph.hear(TargetRate, "/bumble/tumblest/target/rate"),
+            markers=graph.hear(MarkerArray, "/bumble/tumblest/target/markers"),
             clock=graph.hear(Clock, "/clock"),
             diagnostics=graph.hear(DiagnosticArray, "/diagnostics"),
-            live=graph.tumblest("live", "--namespace", "bumble", "--robot", "astrobee", "--use-sim-time"),
+            live=graph.tumblest("live", "--namespace", "bumble", "--robot", "bumble", "--use-sim-time"),
         )
         play = graph.tumblest("play", bag, "--rate", 8, "--namespace", "bumble")
         graph.until(lambda: play.poll() == 0 and stamps(run.target[-1:]) == run.scan_stamps[-1:])
@@ -93,6 +97,10 @@ class TestReplay:
         assert model.width > 100
         assert model.header.frame_id == "bumble/tumblest/target"
 
+    def test_the_console_tells_the_progress(self, run):
+        told = r"waiting for /bumble/hw/imu, /bumble/hw/depth_haz/points.*searching.*locked on to the target at"
+        assert re.search(told, run.live.log.read_text(), re.DOTALL)
+
     def test_a_doubt_withholds_the_prediction(self, graph, run):
         statuses = graph.node.create_publisher(TrackStatus, "/bumble/tumblest/track", qos.latched())
 
@@ -124,6 +132,34 @@ class TestReplay:
         np.testing.assert_allclose(position, attitude @ ([0.2, 0, 0] - ros.read_xyz(inertia[-1].com)), atol=0.02)
         np.testing.assert_allclose(velocity, np.cross(attitude @ ros.read_xyz(state.angular_velocity), position))
 
+    def test_the_example_subscriber(self, graph, run):
+        pytest.importorskip("sensor_msgs_py", reason="needs a ROS 2 install, which has sensor_msgs_py")
+        file = Path(__file__).parents[2] / "examples/subscriber.py"
+        example = graph.start(sys.executable, file, "--ros-args", "-r", "__ns:=/bumble")
+        graph.until(lambda: example.poll() == 0)
+        assert "In 60 s the outermost point" in example.log.read_text()
+
+    def test_markers_show_the_spin_and_the_path(self, graph, run):
+        rates = graph.node.create_publisher(TargetRate, "/bumble/tumblest/target/rate", 1)
+
+        def shown():
+            # Markers are drawn for each rate. The last is repeated, should the fit or the model have come after it.
+            rates.publish(run.rates[-1])
+            markers = {
+                each.ns: each for array in run.markers[-1:] for each in array.markers if each.action == Marker.ADD
+            }
+            return markers.keys() >= {"spin", "predicted path"} and markers
+
+        def reach(markers):
+            return np.linalg.norm(ros.read_xyz(markers["spin"].points[1]))
+
+        # The arrows take the target's size once a model has come.
+        size = run.simulation.scenario.target.size
+        markers = graph.until(lambda: (found := shown()) and 0.5 < reach(found) / size < 2 and found)
+        path = np.array([ros.read_xyz(point) for point in markers["predicted path"].points])
+        np.testing.assert_allclose(np.linalg.norm(path, axis=1), reach(markers))
+        graph.node.destroy_publisher(rates)
+
     def test_silence_is_reported_and_nothing_broke(self, graph, run):
         run.diagnostics.clear()
         graph.until(lambda: any("haz/points is silent" in status.message for status in statuses(run.diagnostics)))
@@ -143,22 +179,62 @@ class TestReplay:
 
 
 class TestStandardTopics:
+    """The rate, inertia and torque nodes on attitudes from elsewhere."""
+
     RATE = np.array([0.02, -0.05, 0.08])
+
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def live(graph):
+        (graph.folder / "params.yaml").write_text("{topics: {target_attitude: slam/pose}, torque: {minor_inertia: 10}}")
+        return graph.tumblest("live", "--params", graph.folder / "params.yaml")
+
+    def test_a_leak_shows_in_newton_metres(self, graph, live):
+        times, leak, axes = np.arange(0, 140, 0.4), np.array([0.01, -0.02, 0.0]), so3_exp([0.3, 0.5, -0.2])
+        inertia = axes @ np.diag([20.0, 15, 10]) @ axes.T
+        attitudes, _ = integrate(inertia, np.eye(3), np.array([0.2, 0.1, 0.15]), times, lambda t, _: leak * (t > 100))
+        attitudes = attitudes @ so3_exp(np.random.default_rng(0).normal(0, 2e-4, (len(times), 3)))
+        poses = [PoseStamped(header=ros.header(round((1000 + time) * NANOSECONDS), "map")) for time in times]
+        for pose, attitude in zip(poses, attitudes, strict=True):
+            pose.pose.orientation = ros.quaternion(attitude)
+
+        publisher = graph.node.create_publisher(PoseStamped, "slam/pose", 1000)
+        fits = graph.hear(TargetInertia, "tumblest/target/inertia", qos.latched())
+        torques = graph.hear(TargetTorque, "tumblest/target/torque")
+        diagnostics = graph.hear(DiagnosticArray, "/diagnostics")
+        graph.until(lambda: len({status.name for status in statuses(diagnostics)}) == 4)
+        graph.until(publisher.get_subscription_count)
+        for pose in poses[:175]:
+            publisher.publish(pose)
+        graph.until(lambda: fits and fits[-1].has_ratios and fits[-1].header.stamp.sec >= 1060)
+        # Which of its later fits would reach the torque node in time hangs on speed.
+        os.kill(*node_pids(live, "inertia"), signal.SIGSTOP)
+        try:
+            for pose in poses[175:]:
+                publisher.publish(pose)
+            graph.until(lambda: torques and torques[-1].header.stamp == poses[-1].header.stamp)
+        finally:
+            os.kill(*node_pids(live, "inertia"), signal.SIGCONT)
+            graph.node.destroy_publisher(publisher)
+
+        before = [each for each in torques if each.header.stamp.sec < 1100][-1]
+        assert ros.read_xyz(before.torque) == pytest.approx(np.zeros(3), abs=2e-3)
+        assert ros.read_xyz(torques[-1].torque) == pytest.approx(leak, abs=2e-3)
+        assert torques[-1].scaled
+        assert torques[-1].settled
 
     def publish_spin(self, graph, publisher, rates, seconds):
         graph.until(publisher.get_subscription_count)
         for second in seconds:
-            pose = PoseStamped(header=ros.header((1000 + second) * NANOSECONDS, "map"))
+            pose = PoseStamped(header=ros.header((2000 + second) * NANOSECONDS, "map"))
             pose.pose.orientation = ros.quaternion(so3_exp(self.RATE * second))
             publisher.publish(pose)
             graph.executor.spin_once(timeout_sec=0.05)
             yield ros.read_xyz(rates[-1].angular_velocity) if rates else np.zeros(3)
 
-    def test_best_effort_poses_give_the_rate_even_after_a_kill(self, graph):
-        (graph.folder / "params.yaml").write_text("topics: {target_attitude: slam/pose}")
+    def test_best_effort_poses_give_the_rate_even_after_a_kill(self, graph, live):
         publisher = graph.node.create_publisher(PoseStamped, "slam/pose", qos.best_effort(100))
         rates = graph.hear(TargetRate, "tumblest/target/rate")
-        live = graph.tumblest("live", "--params", graph.folder / "params.yaml")
         estimates = self.publish_spin(graph, publisher, rates, range(100_000))
         graph.until(lambda: np.allclose(next(estimates), self.RATE, atol=1e-4))
         first_track = rates[-1].target.track_id
@@ -181,7 +257,7 @@ class TestCooperativeTarget:
         publisher = graph.node.create_publisher(Imu, "gyro", 1000)
         inertia = graph.hear(TargetInertia, "tumblest/target/inertia", qos.latched())
         diagnostics = graph.hear(DiagnosticArray, "/diagnostics")
-        graph.start(sys.executable, "-m", "tumblest_ros.ros", "inertia", "--ros-args", "-p", "topics.target_imu:=gyro")
+        graph.run_node("inertia", "topics.target_imu:=gyro")
         graph.until(lambda: publisher.get_subscription_count() and diagnostics)
         for time, rate in zip(times, rates, strict=True):
             header = ros.header(round((1000 + time) * NANOSECONDS), "gyro")
@@ -209,10 +285,17 @@ class TestRefusals:
         [("imu.gyro_nosie:=1.0", "unknown setting imu.gyro_nosie"), ("world.gravity:=true", "setting world.gravity")],
     )
     def test_a_node_names_a_bad_parameter(self, graph, assignment, complaint):
-        node = graph.start(sys.executable, "-m", "tumblest_ros.ros", "rates", "--ros-args", "-p", assignment)
+        node = graph.run_node("rates", assignment)
         assert node.wait(100) == 2
         (line,) = node.log.read_text().splitlines()
         assert complaint in line
+
+    def test_a_node_that_refuses_ends_the_run(self, graph):
+        (graph.folder / "params.yaml").write_text("topics: {target_imu: not a name}")
+        live = graph.tumblest("live", "--params", graph.folder / "params.yaml")
+        assert live.wait(100) == 1
+        assert re.search("not a valid ROS topic name.*inertia node cannot run", live.log.read_text(), re.DOTALL)
+        assert len(node_pids(live)) == 1
 
     @pytest.mark.parametrize(
         ("arguments", "complaint"),

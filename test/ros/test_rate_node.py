@@ -1,7 +1,6 @@
 """The rate node behind a stand-in for navigation, over real DDS."""
 
 import itertools
-import sys
 
 import numpy as np
 import pytest
@@ -22,7 +21,7 @@ def test_the_odometry_holds_the_maps_drift(graph):
     heard = graph.hear(Odometry, table.TARGET_ODOMETRY)
     statuses.publish(TrackStatus(header=ros.header(0, "camera"), track_id=7, drift_sigma=0.03))
     statuses.publish(TrackStatus(header=ros.header(1, "camera"), track_id=7, failure="no target is in view"))
-    graph.start(sys.executable, "-m", "tumblest_ros.ros", "rates")
+    graph.run_node("rates")
     target, stamps = conversion.attitude_message(Attitude(0, np.eye(3), 1e-4 * np.eye(3)), 7), itertools.count(1)
 
     def variances():

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.settings import Settings
-from tumblest_ros.settings.loading import flatten, read_parameters, validate
+from tumblest_ros.settings.section import Section, flatten
 
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
+# The names that Astrobee's own launch files use.
+_ALIASES = {"robot": dict.fromkeys(("bumble", "honey", "queen"), "astrobee"), "world": {"granite": "testbed"}}
 
 
 def config_folder() -> Path:
@@ -29,12 +30,7 @@ def settings_files(robot: str, world: str, params: Path | None) -> list[Path]:
     return [file for file in (_find("robot", robot), _find("world", world), params) if file]
 
 
-def stacked_settings(files: list[Path]) -> Settings:
-    """Each file goes over those before it."""
-    return validate(Settings, {key: value for file in files for key, value in read_parameters(file).items()})
-
-
-def as_parameters(settings: Settings) -> dict[str, Any]:
+def as_parameters(settings: Section) -> dict[str, Any]:
     """By dotted name, with one type in each list, as ROS demands."""
     return flatten(settings.model_dump(mode="json"))
 
@@ -71,6 +67,7 @@ def _find(kind: str, choice: str) -> Path | None:
     if not choice:
         return None
     shipped = {file.stem: file for file in sorted((config_folder() / f"{kind}s").glob("*.yaml"))}
+    shipped |= {alias: shipped[name] for alias, name in _ALIASES[kind].items()}
     file = shipped.get(choice, Path(choice))
     if not file.is_file():
         raise InputError(f"{kind} {choice} is neither a YAML file nor one of: {', '.join(shipped)}")

@@ -10,21 +10,23 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.msg import SetParametersResult
+from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Empty
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.ros import qos, table
-from tumblest_ros.ros.diagnostics import Reporter
-from tumblest_ros.ros.inputs import Input
+from tumblest_ros.ros.configuration import as_parameters
+from tumblest_ros.ros.diagnostics import Heartbeat, Reporter
+from tumblest_ros.ros.inputs import Input, Stream
 from tumblest_ros.ros.interruption import Interruption
-from tumblest_ros.settings.loading import SectionT, validate
+from tumblest_ros.settings.loading import SectionT, validate_for_node
+from tumblest_ros.settings.node import NodeOptions
+from tumblest_ros.settings.section import Section
 
 _log = logging.getLogger(__name__)
 
@@ -40,24 +42,35 @@ class Host(Node):
         self.health = Health()
         self.interruption = interruption
         self.frames = table.Frames.under(self.get_namespace())
+        self.options = NodeOptions()
         self._inputs: list[Input] = []
+        self._heartbeat: Heartbeat | None = None
 
     def read(self, section: type[SectionT]) -> SectionT:
-        """The ROS parameters, checked. They are fixed from here on."""
+        """The ROS parameters, checked. From here on they are all declared, described and fixed."""
         given = {name: parameter.value for name, parameter in self.get_parameters_by_prefix("").items()}
         for own in ("use_sim_time", "start_type_description_service"):
-            if not isinstance(given.pop(own, False), bool):
+            if not isinstance(given.get(own, False), bool):
                 raise InputError(f"setting {own} must be true or false")
         values = {name: list(value) if hasattr(value, "tolist") else value for name, value in given.items()}
-        settings = validate(section, values)
-        self.add_on_set_parameters_callback(_refuse_change)
+        settings, self.options = validate_for_node(section, values)
+        self._describe(settings)
+        self._describe(self.options)
         return settings
+
+    def heartbeat(self) -> Heartbeat:
+        """For a node that gives an estimate for each frame. While it does not, its status is ERROR."""
+        self._heartbeat = Heartbeat()
+        return self._heartbeat
 
     def listen(
         self, types: Sequence[type], topic: str, callback: Callable[[Any], object], depth: int, required: bool = True
     ) -> Input:
         """Subscribe to a stream of one of `types`. Where it is `required`, its silence is reported."""
-        self._inputs.append(Input(self, types, topic, self._guarded(callback), depth, required))
+        return self.subscribe(Stream(types, topic, depth, required), callback)
+
+    def subscribe(self, stream: Stream, callback: Callable[[Any], object]) -> Input:
+        self._inputs.append(Input(self, stream, self._guarded(callback), self.health))
         return self._inputs[-1]
 
     def listen_latched(self, kind: type, topic: str, callback: Callable[[Any], object], depth: int = 1) -> None:
@@ -87,7 +100,7 @@ class Host(Node):
         """Call back from time to time while no input has come for `duration`, as at the end of a bag."""
 
         def check() -> None:
-            if all(time.monotonic() - source.heard_at > duration for source in self._inputs):
+            if all(time.monotonic() - source.heard_at > duration for source in self._inputs if source.required):
                 callback()
 
         self.every(_REPORT_PERIOD, check)
@@ -96,12 +109,13 @@ class Host(Node):
         """Serve until Ctrl-C."""
         # The player takes this publisher as the sign that the node is ready, so it comes last.
         publisher = self.create_publisher(DiagnosticArray, table.DIAGNOSTICS, qos.reliable(10))
-        reporter = Reporter(self, self.health, self._inputs)
+        reporter = Reporter(self, self.health, self._inputs, self._heartbeat)
         self.every(_REPORT_PERIOD, lambda: publisher.publish(reporter.report()))
         self.every(_MATCH_PERIOD, self._match_publishers)
-        executor = _fastest_executor()
+        executor = fastest_executor()
         executor.add_node(self)
-        _log.info("ready; listening to %s", ", ".join(source.topic for source in self._inputs if source.required))
+        self.interruption.defer()
+        _log.info("ready; waiting for %s", ", ".join(source.topic for source in self._inputs if source.required))
         try:
             while not self.interruption.requested:
                 # Without a time-out, the events executor of rclpy 9.1 can spin for ever with its queue locked.
@@ -115,6 +129,22 @@ class Host(Node):
         log.setLevel(logging.INFO)
         log.handlers = [_RosLogHandler(self)]
 
+    def destroy_node(self) -> None:
+        # A worker thread may still be running, and would report that its publisher is gone.
+        log = logging.getLogger("tumblest_ros")
+        log.handlers = [logging.NullHandler() if isinstance(each, _RosLogHandler) else each for each in log.handlers]
+        super().destroy_node()
+
+    def _describe(self, section: Section) -> None:
+        values = as_parameters(section)
+        for name, description in section.descriptions():
+            descriptor = ParameterDescriptor(description=description, read_only=True)
+            if self.has_parameter(name):
+                descriptor.type = self.get_parameter(name).type_.value
+                self.set_descriptor(name, descriptor)
+            else:
+                self.declare_parameter(name, values[name], descriptor)
+
     def _match_publishers(self) -> None:
         for source in self._inputs:
             source.match_publishers()
@@ -122,7 +152,9 @@ class Host(Node):
     def _guarded(self, callback: Callable[[Any], object]) -> Callable[[Any], None]:
         def guarded(message: Any) -> None:
             try:
-                callback(message)
+                # The executor empties its queue before it returns.
+                if not self.interruption.requested:
+                    callback(message)
             except Exception as error:
                 self.health.note_bug("node_error", "dropped a message", error)
 
@@ -161,12 +193,7 @@ class _RosLogHandler(logging.Handler):
             self._logger.info(record.getMessage())
 
 
-def _refuse_change(parameters: list[Parameter]) -> SetParametersResult:
-    allowed = all(parameter.name == "use_sim_time" for parameter in parameters)
-    return SetParametersResult(successful=allowed, reason="" if allowed else "settings are read at start only")
-
-
-def _fastest_executor() -> Any:
+def fastest_executor() -> Any:
     """The classic executor rebuilds its wait set in Python for each message. Humble has no other."""
     if importlib.util.find_spec("rclpy.experimental"):
         return importlib.import_module("rclpy.experimental").EventsExecutor()

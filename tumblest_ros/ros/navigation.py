@@ -25,9 +25,10 @@ class NavigationNode:
         self._states = host.create_publisher(msg.NavigationState, table.NAVIGATION, profile)
         self._raw = host.create_publisher(msg.RawAttitude, table.RAW_ATTITUDE, profile)
         self._odometry = host.create_publisher(Odometry, table.CHASER_ODOMETRY, profile)
-        self._tf = host.create_publisher(TFMessage, "/tf", profile)
+        self._tf = host.create_publisher(TFMessage, "/tf", profile) if host.options.publish_tf else None
+        self._heartbeat = host.heartbeat()
         sensors.listen_to_mounts(host, mounts)
-        sensors.listen_to_imu(host, settings, self._on_imu)
+        sensors.listen_to_imu(host, settings, mounts, self._on_imu)
         sensors.listen_to_chaser_pose(host, settings, self._on_chaser_pose)
         host.listen([msg.Registration], table.REGISTRATION, self._on_registration, qos.STATE_DEPTH)
         host.listen_latched(msg.Calibration, table.CALIBRATION, self._on_calibration)
@@ -59,7 +60,8 @@ class NavigationNode:
                 self._raw.publish(raw_attitude_message(state.raw, state.chaser_frame_id))
             self._states.publish(conversion.navigation_message(state, self._frames))
             self._odometry.publish(conversion.chaser_odometry(state, self._rate_variance, self._frames))
-            if state.metric:
+            self._heartbeat.beat()
+            if self._tf and state.metric:
                 self._tf.publish(conversion.transforms(state, self._frames))
 
 

@@ -1,27 +1,33 @@
 """Publishes a stream of serialised messages at the pace of their recording, with /clock."""
 
 import importlib
+import importlib.util
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.publisher import Publisher
+from rosbags.serde import SerdeError
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2, PointField
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.io.message_types import CLOUD, COMPRESSED_IMAGE, IMAGE, Connection, Message
+from tumblest_ros.io.decoding import stamp_ns
+from tumblest_ros.io.livox import as_cloud
+from tumblest_ros.io.message_types import CLOUD, COMPRESSED_IMAGE, IMAGE, LIVOX_CLOUDS, Connection, Message
 from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import qos, table
-from tumblest_ros.ros.geometry import time_message
+from tumblest_ros.ros.geometry import header, time_message
 from tumblest_ros.ros.host import Host
 
 _log = logging.getLogger(__name__)
 
 _NOT_REPLAYED = {"/clock", "/rosout", "/rosout_agg", "/parameter_events"}
-_GLOBAL = {"/tf", "/tf_static", table.DIAGNOSTICS}
+_LARGE = (CLOUD, *LIVOX_CLOUDS, IMAGE, COMPRESSED_IMAGE)
 # All in seconds of wall time. Each tick of /clock wakes every node that uses it.
 _CLOCK_PERIOD = 0.05
 _POLL_PERIOD = 0.05
@@ -54,7 +60,7 @@ class Playback:
     def await_subscribers(self) -> None:
         """Until something listens, and any of our nodes that is starting is ready; but not for ever."""
         start = changed = time.monotonic()
-        streams = [publisher for (topic, _), publisher in self._publishers.items() if topic not in _GLOBAL]
+        streams = [publisher for (topic, _), publisher in self._publishers.items() if topic not in table.GLOBAL_TOPICS]
         last: object = None
         while not self._host.interruption.requested:
             now, starting = time.monotonic(), self._starting_nodes()
@@ -82,7 +88,10 @@ class Playback:
             previous_ns = time_ns
             self._sleep_until(due, time_ns, rate)
             if publisher := self._publishers.get((topic, kind)):
-                publisher.publish(bytes(cdr))
+                try:
+                    publisher.publish(_livox_cloud(cdr) if _needs_converting(kind) else bytes(cdr))
+                except SerdeError as error:
+                    self._host.health.note("message_unreadable", f"skipped a message on {topic}: {error}")
             on_message()
         if previous_ns is not None:
             self._clock.publish(Clock(clock=time_message(previous_ns)))
@@ -107,13 +116,14 @@ class Playback:
                 return
 
     def _advertise(self, topic: str, kind: str) -> Publisher | None:
-        profile = qos.reliable(qos.CLOUD_DEPTH if kind in (CLOUD, IMAGE, COMPRESSED_IMAGE) else qos.IMU_DEPTH)
+        profile = qos.reliable(qos.CLOUD_DEPTH if kind in _LARGE else qos.IMU_DEPTH)
         if topic.endswith("/tf_static"):
             profile = qos.latched(qos.MOUNTS_DEPTH)
-        # A relative name lets the node's namespace move the topic.
-        in_place = topic in _GLOBAL or topic.startswith(f"{self._host.get_namespace()}/")
         try:
-            return self._host.create_publisher(_message_class(kind), topic if in_place else topic[1:], profile)
+            name = table.played_topic(topic, self._host.get_namespace())
+            return self._host.create_publisher(
+                _message_class(CLOUD if _needs_converting(kind) else kind), name, profile
+            )
         except ImportError:
             _log.warning("skipping %s: its type %s is not installed", topic, kind)
         except (InvalidTopicNameException, RuntimeError) as error:
@@ -121,10 +131,27 @@ class Playback:
         return None
 
     def _starting_nodes(self) -> list[str]:
-        ours = {table.node_name(name) for name in table.ESTIMATORS}
+        ours = {table.node_name(name) for name in table.NODES if name not in table.SOURCES}
         present = {node for node in self._host.get_node_names_and_namespaces() if node[0] in ours}
         reporting = self._host.get_publishers_info_by_topic(table.DIAGNOSTICS)
         return sorted(name for name, _ in present - {(info.node_name, info.node_namespace) for info in reporting})
+
+
+@cache
+def _needs_converting(kind: str) -> bool:
+    """Livox's clouds are played as PointCloud2 where their own type is not installed."""
+    return kind in LIVOX_CLOUDS and importlib.util.find_spec(kind.partition("/")[0]) is None
+
+
+def _livox_cloud(cdr: bytes) -> PointCloud2:
+    read = as_cloud(cdr)
+    cloud = PointCloud2(
+        header=header(stamp_ns(read), read.header.frame_id),
+        fields=[PointField(**vars(field), count=1) for field in read.fields],
+        **{name: getattr(read, name) for name in ("height", "width", "is_bigendian", "point_step", "row_step")},
+    )
+    cloud.data.frombytes(read.data)
+    return cloud
 
 
 def _message_class(kind: str) -> Any:

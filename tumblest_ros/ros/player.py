@@ -10,7 +10,9 @@ from tumblest_ros.settings.section import Positive, Section
 
 class PlayerSettings(Section):
     bag: str
+    """A ROS 1 or ROS 2 bag."""
     rate: Positive = 1.0
+    """Speed, as a multiple of real time."""
 
 
 def run(host: Host) -> None:

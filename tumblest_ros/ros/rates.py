@@ -5,13 +5,15 @@ from collections import deque
 from nav_msgs.msg import Odometry
 
 import tumblest_ros.msg as msg
+from tumblest_ros.io.decoding import decode_attitude
 from tumblest_ros.rates.rate_stage import RateStage
 from tumblest_ros.records import Attitude
 from tumblest_ros.ros import conversion, geometry, qos, table
 from tumblest_ros.ros.calibration import RawAttitudes
-from tumblest_ros.ros.cooperative import Tracks, decode_attitude
+from tumblest_ros.ros.cooperative import Tracks
 from tumblest_ros.ros.host import Host
-from tumblest_ros.ros.sensors import POSE_TYPES, decoded
+from tumblest_ros.ros.sensors import decoded
+from tumblest_ros.ros.streams import POSE_TYPES
 from tumblest_ros.settings import Settings
 
 
@@ -19,7 +21,7 @@ class RateNode:
     def __init__(self, host: Host) -> None:
         settings = host.read(Settings)
         self._stage = RateStage(settings.rates, host.health)
-        self._frames = host.frames
+        self._frames, self._heartbeat = host.frames, host.heartbeat()
         self._track_id: int | None = None
         self._rates = host.create_publisher(msg.TargetRate, table.TARGET_RATE, qos.reliable(qos.STATE_DEPTH))
         self._odometry = host.create_publisher(Odometry, table.TARGET_ODOMETRY, qos.reliable(qos.STATE_DEPTH))
@@ -50,6 +52,7 @@ class RateNode:
             map_drift = self._drift_sigma(attitude.stamp_ns, target.track_id)
             self._odometry.publish(conversion.target_odometry(attitude, rate, drift, raw, map_drift, self._frames))
             self._rates.publish(conversion.rate_message(rate, target, self._frames))
+            self._heartbeat.beat()
 
     def _drift_sigma(self, stamp_ns: int, track_id: int) -> float:
         """The map's, at this scan. Should its status be late, that of the tracked scan before serves."""

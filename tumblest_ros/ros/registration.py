@@ -8,10 +8,11 @@ from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
 from tumblest_ros.frontends.selection import front_end
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.records import Images, ImuSample, Scan
-from tumblest_ros.ros import geometry, qos, sensors, table
+from tumblest_ros.ros import geometry, imaging, qos, sensors, table
 from tumblest_ros.ros.conversion import registration_message, status_message
 from tumblest_ros.ros.host import Host
 from tumblest_ros.ros.inertia_conversion import read_motion
+from tumblest_ros.ros.track_log import TrackLog
 from tumblest_ros.settings import Settings
 
 _MODEL_PERIOD = 3.0
@@ -23,17 +24,18 @@ class RegistrationNode:
         self._stage = front_end(settings, mounts, host.health)
         self._target_frame = host.frames.target
         self._newest_ns = self._model_ns = 0
+        self._track_log, self._heartbeat = TrackLog(), host.heartbeat()
         self._registrations = host.create_publisher(msg.Registration, table.REGISTRATION, qos.reliable(qos.STATE_DEPTH))
         self._statuses = host.create_publisher(msg.TrackStatus, table.TRACK, qos.latched(qos.STATE_DEPTH))
         self._models = host.create_publisher(PointCloud2, table.TARGET_MODEL, qos.latched())
         sensors.listen_to_mounts(host, mounts)
-        sensors.listen_to_imu(host, settings, self._on_imu)
+        sensors.listen_to_imu(host, settings, mounts, self._on_imu)
         if settings.topics.right:
             self._tracks = host.create_publisher(msg.FeatureTracks, table.FEATURE_TRACKS, qos.reliable(qos.STATE_DEPTH))
         if settings.topics.left:
-            sensors.listen_to_cameras(host, settings, mounts, self._on_scan)
+            imaging.listen_to_cameras(host, settings, mounts, self._on_scan)
         else:
-            sensors.listen_to_scans(host, settings, self._on_scan)
+            imaging.listen_to_scans(host, settings, self._on_scan)
         host.listen_latched(msg.TargetInertia, table.TARGET_INERTIA, self._on_inertia)
         host.on_reset(self._reset)
         host.on_lull(settings.imu.wait, lambda: self._publish(final=True))
@@ -55,6 +57,9 @@ class RegistrationNode:
             self._newest_ns = registration.stamp_ns
             self._statuses.publish(status_message(registration))
             self._registrations.publish(registration_message(registration))
+            self._track_log.add(registration)
+            if registration.tracking:
+                self._heartbeat.beat()
         for observation in self._stage.latest_observations if isinstance(self._stage, CameraFrontEnd) else ():
             if (seen := observation.registration).metric:
                 ids, positions = observation.stereo()

@@ -21,6 +21,7 @@ class StereoNode:
         self._stage, self._health = StereoStage(settings.stereo, settings.orbit, host.health), host.health
         self._tracks = Tracks("feature", host.health, self._on_frame)
         self._track_id, self._frame_id = 0, ""
+        self._heartbeat = host.heartbeat()
         self._states = host.create_publisher(msg.StereoState, table.STEREO_STATE, qos.reliable(qos.STATE_DEPTH))
         topic = settings.topics.feature_tracks or table.FEATURE_TRACKS
         host.listen([msg.FeatureTracks], topic, self._on_tracks, qos.STATE_DEPTH)
@@ -40,6 +41,7 @@ class StereoNode:
             self._stage.reset()
         if state := self._stage.update(frame):
             self._states.publish(_state_message(state, self._frame_id))
+            self._heartbeat.beat()
 
     def _reset(self, request: Trigger.Request) -> Trigger.Response:
         self._tracks.reset()

@@ -12,33 +12,29 @@ from typing import Any
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.ros.interruption import Interruption
+from tumblest_ros.ros.lifetime import Deaths, cannot_run, stop_timeout
 
 _log = logging.getLogger(__name__)
 
-# The exit code of a node that refuses its settings, which no restart would mend.
-REFUSED = 2
 _POLL_PERIOD = 0.2
-_STOP_TIMEOUT = 8.0
-# A node that dies this often within the span will not recover.
-_MOST_DEATHS, _DEATH_SPAN = 5, 120.0
 _PR_SET_PDEATHSIG = 1
 
 
 class _Child:
-    def __init__(self, name: str, arguments: Sequence[str]) -> None:
+    def __init__(self, name: str, namespace: str, parameters: Mapping[str, Any]) -> None:
         self.name = name
-        self._command = [sys.executable, "-m", "tumblest_ros.ros", name, *arguments]
-        self._deaths: list[float] = []
+        self._command = [sys.executable, "-m", "tumblest_ros.ros", name, "--ros-args", "-r", f"__ns:={namespace}"]
+        for key, value in parameters.items():
+            self._command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
+        self._deaths = Deaths()
         self._start()
 
     def revive(self) -> None:
         code = self.process.poll()
         if code is None:
             return
-        now = time.monotonic()
-        self._deaths = [death for death in self._deaths if now - death < _DEATH_SPAN] + [now]
-        if code == REFUSED or len(self._deaths) >= _MOST_DEATHS:
-            raise InputError(f"the {self.name} node cannot run (exit code {code}); its own message is above")
+        if self._deaths.is_final(code):
+            raise InputError(cannot_run(self.name, code))
         _log.warning("the %s node ended with code %d; starting it again", self.name, code)
         self._start()
 
@@ -50,15 +46,12 @@ class _Child:
         _log.info("started the %s node, pid %d", self.name, self.process.pid)
 
 
-def supervise(names: Sequence[str], namespace: str, parameters: Mapping[str, Any]) -> None:
-    """Keep the nodes running until Ctrl-C or SIGTERM."""
-    arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
-    for key, value in parameters.items():
-        arguments += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
+def supervise(nodes: Mapping[str, Mapping[str, Any]], namespace: str) -> None:
+    """Keep the nodes, each with its parameters, running until Ctrl-C or SIGTERM."""
     children: list[_Child] = []
     try:
         with Interruption():
-            children.extend(_Child(name, arguments) for name in names)
+            children.extend(_Child(name, namespace, parameters) for name, parameters in nodes.items())
             while True:
                 time.sleep(_POLL_PERIOD)
                 for child in children:
@@ -70,12 +63,13 @@ def supervise(names: Sequence[str], namespace: str, parameters: Mapping[str, Any
 def _stop(children: Sequence[_Child]) -> None:
     for child in children:
         child.process.terminate()
-    deadline = time.monotonic() + _STOP_TIMEOUT
+    start = time.monotonic()
     for child in children:
+        timeout = stop_timeout(child.name)
         try:
-            child.process.wait(max(deadline - time.monotonic(), 0))
+            child.process.wait(max(start + timeout - time.monotonic(), 0))
         except subprocess.TimeoutExpired:
-            _log.warning("the %s node did not stop within %g s, and was killed", child.name, _STOP_TIMEOUT)
+            _log.warning("the %s node did not stop within %g s, and was killed", child.name, timeout)
             child.process.kill()
             child.process.wait()
 

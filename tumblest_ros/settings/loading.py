@@ -9,12 +9,12 @@ from pydantic import ValidationError
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.settings import Settings
-from tumblest_ros.settings.node import is_node_parameter
+from tumblest_ros.settings.node import NodeOptions, is_node_parameter
 from tumblest_ros.settings.parameter_files import ParameterFile
 from tumblest_ros.settings.section import Section, flatten
 from tumblest_ros.settings.yaml_files import read_yaml
 
-__all__ = ["flatten", "load_settings", "read_parameters", "read_yaml", "validate"]
+__all__ = ["flatten", "load_settings", "read_parameters", "read_yaml", "validate", "validate_for_node"]
 
 SectionT = TypeVar("SectionT", bound=Section)
 
@@ -48,6 +48,13 @@ def validate(section: type[SectionT], values: Mapping[str, Any]) -> SectionT:
         return section.model_validate(nested)
     except ValidationError as error:
         raise InputError(_describe(error)) from error
+
+
+def validate_for_node(section: type[SectionT], parameters: Mapping[str, Any]) -> tuple[SectionT, NodeOptions]:
+    """A node's parameters, by dotted name, as its settings and its options."""
+    settings = {name: value for name, value in parameters.items() if not is_node_parameter(name)}
+    options = {name: value for name, value in parameters.items() if name in NodeOptions.model_fields}
+    return validate(section, settings), validate(NodeOptions, options)
 
 
 def _describe(error: ValidationError) -> str:

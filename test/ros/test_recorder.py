@@ -1,0 +1,45 @@
+"""A live run keeps what `tumblest inspect` writes."""
+
+import json
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_srvs.srv import Trigger
+
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
+
+
+def test_results_are_written_on_request_and_at_ctrl_c(graph):
+    out = graph.folder / "out"
+    (out / "inputs_1").mkdir(parents=True)
+    feed = graph.feed(Simulation(load_scenario("astrobee", {"duration": 9.0, "imu.rate": 20.0, "namespace": "bee"})))
+    diagnostics = graph.hear(DiagnosticArray, "/diagnostics")
+    recorder = graph.run_node("recorder", f"out:={out}", namespace="/bee")
+    graph.until(lambda: diagnostics)
+    assert graph.call(Trigger, "/bee/tumblest/save").message == "no input has come yet"
+    feed.await_listeners(of_imu=1)
+
+    def send(frames, total):
+        feed.send(frames)
+        wanted = "received /bee/hw/depth_haz/points", str(total)
+        graph.until(lambda: wanted in [(pair.key, pair.value) for pair in diagnostics[-1].status[0].values])
+
+    def tracked():
+        return json.loads((out / "summary.json").read_text())["smoothed_scans"]
+
+    send(4, total=4)
+    answer = graph.call(Trigger, "/bee/tumblest/save")
+    assert answer.success, answer.message
+    assert "Tracked 4 of 4 scans" in answer.message
+    assert tracked() == 4
+    send(2, total=6)
+    assert graph.interrupt(recorder) == 0
+    assert tracked() == 6
+    assert {"states.csv", "smoothed.csv", "model.ply", "report.html", "inputs_2"} <= {
+        each.name for each in out.iterdir()
+    }
+    assert not any((out / "inputs_1").iterdir())
