@@ -78,11 +78,20 @@ class ImuSample(Stamped):
 
 
 @dataclass(frozen=True, eq=False)
+class FrameJump(Stamped):
+    """A jump of an outside source's frame that was taken out, and the covariance of the motion that may be left."""
+
+    covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
 class ChaserPose(Stamped):
     """The chaser's attitude from an outside source, and its position where the source gives one."""
 
     R_reference_chaser: Array
     position: Array | None
+    # The latest before this pose.
+    jump: FrameJump | None = None
 
 
 @dataclass(frozen=True, eq=False)

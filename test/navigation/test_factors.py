@@ -16,6 +16,7 @@ MOUNT = rigid(so3_exp([0.3, -1.0, 0.5]), [0.1, 0.2, -0.3])
         factors.com_at_origin(1, MOUNT, 1.0),
         factors.rotation_kinematic(0, 1, MOUNT, 1.0),
         factors.outside_position(1, np.array([1.0, 2, 3]), np.array([0.1, -0.2, 0.3]), 7.0, 1.0),
+        factors.outside_position(1, np.array([1.0, 2, 3]), np.array([0.1, -0.2, 0.3]), 7.0, 1.0, frame=G(0)),
     ],
 )
 def test_jacobians_match_numerical_ones(factor):

@@ -84,6 +84,8 @@ def smooth(
     indices: dict[int, int] = {}
     for step in steps:
         factors += step_factors(step, history.start, settings, indices)
+        if step.outside_frame.begins_at(step.index):
+            guess.insert(step.outside_frame.key, gtsam.Pose3())
         if step.registration.tracking:
             indices[step.registration.stamp_ns] = step.index
             guess.insert(G(step.index), gtsam.Pose3(step.registration.T_target_sensor))
@@ -140,7 +142,7 @@ def _linearised(factor: gtsam.CustomFactor, values: gtsam.Values) -> gtsam.Linea
     """GTSAM copies every variable for each call into Python, so such a factor is shown only its own."""
     own = gtsam.Values()
     for key in factor.keys():  # noqa: SIM118
-        if chr(gtsam.Symbol(key).chr()) in "xg":
+        if chr(gtsam.Symbol(key).chr()) in "xgs":
             own.insert(key, values.atPose3(key))
         else:
             own.insert(key, values.atVector(key))

@@ -9,7 +9,7 @@ import numpy as np
 from gtsam.symbol_shorthand import C, G, O, X
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.geometry.rotations import skew, transform
 
 COM = C(0)
 # The world's origin in an outside source's frame, and its velocity there.
@@ -66,14 +66,25 @@ def rotation_kinematic(earlier: int, index: int, T_body_sensor: Array, sigma: fl
     return gtsam.CustomFactor(gtsam.noiseModel.Isotropic.Sigma(3, sigma), keys, error)
 
 
-def outside_position(index: int, measured: Array, lever: Array, age: float, sigma: float) -> gtsam.CustomFactor:
-    """A localiser's position of the point `lever` on the body, in a frame through which the target drifts evenly."""
+def outside_position(
+    index: int, measured: Array, lever: Array, age: float, sigma: float, frame: int | None = None
+) -> gtsam.CustomFactor:
+    """A localiser's position of the point `lever` on the body, in a frame through which the target drifts evenly.
+
+    After a jump, `frame` is the key of the pose of the localiser's present frame in its first.
+    """
 
     def error(_: gtsam.CustomFactor, values: gtsam.Values, out: list[Array] | None) -> Array:
         pose = values.atPose3(X(index)).matrix()
-        rotation = pose[:3, :3]
-        _fill(out, [np.hstack([-rotation @ skew(lever), rotation]), np.eye(3), age * np.eye(3)])
+        rotation, place = pose[:3, :3], measured
+        jacobians = [np.hstack([-rotation @ skew(lever), rotation]), np.eye(3), age * np.eye(3)]
+        if frame is not None:
+            shift = values.atPose3(frame).matrix()
+            place = transform(shift, measured)
+            jacobians.append(shift[:3, :3] @ np.hstack([skew(measured), -np.eye(3)]))
+        _fill(out, jacobians)
         origin = values.atPoint3(ORIGIN) + age * values.atPoint3(ORIGIN_VELOCITY)
-        return rotation @ lever + pose[:3, 3] + origin - measured
+        return rotation @ lever + pose[:3, 3] + origin - place
 
-    return gtsam.CustomFactor(gtsam.noiseModel.Isotropic.Sigma(3, sigma), [X(index), ORIGIN, ORIGIN_VELOCITY], error)
+    keys = [X(index), ORIGIN, ORIGIN_VELOCITY, *([] if frame is None else [frame])]
+    return gtsam.CustomFactor(gtsam.noiseModel.Isotropic.Sigma(3, sigma), keys, error)

@@ -62,6 +62,7 @@ class LiveGraph:
         guess = self._guess(step)
         self._scans.add(step.index, step.registration)
         lasting = [*constants(self.start), *map(G, self._scans.lasting)]
+        lasting += filter(None, [step.outside_frame.key])
         self.values = self.smoother.update(graph, guess, lasting, step.index)
 
     def _pose_on_target(self, step: Step) -> Array:
@@ -82,6 +83,8 @@ class LiveGraph:
         guess.insert(X(step.index), gtsam.Pose3(T_world_body))
         guess.insert(V(step.index), predicted.velocity())
         guess.insert(B(step.index), self.bias(step.index - 1) if step.motion else gtsam.imuBias.ConstantBias())
+        if step.outside_frame.begins_at(step.index):
+            guess.insert(step.outside_frame.key, gtsam.Pose3())
         if step.motion is None:
             for key, (mean, _) in constants(self.start).items():
                 guess.insert(key, mean)

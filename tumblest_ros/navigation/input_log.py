@@ -77,6 +77,6 @@ def _advanced_poses(poses: list[ChaserPose], delay: float) -> list[ChaserPose]:
         position: Array | None = pose.position
         if position is not None and before.position is not None and after.position is not None:
             position = position + share * (after.position - before.position)
-        return ChaserPose(pose.stamp_ns, pose.R_reference_chaser @ rotation, position)
+        return replace(pose, R_reference_chaser=pose.R_reference_chaser @ rotation, position=position)
 
     return [advanced(*each) for each in zip(poses, poses[:1] + poses[:-1], poses[1:] + poses[-1:], strict=True)]

@@ -14,6 +14,7 @@ from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.graph import LiveGraph, read_state, with_calibration
 from tumblest_ros.navigation.impulses import ImpulseDetector
 from tumblest_ros.navigation.input_log import InputLog
+from tumblest_ros.navigation.outside_frame import OutsideFrame
 from tumblest_ros.navigation.preintegration import Preintegrator
 from tumblest_ros.navigation.problem import Start, Step, guess_com
 from tumblest_ros.navigation.raw_gyro import RawGyro
@@ -128,7 +129,8 @@ class Navigator:
 
     def _first_step(self, inputs: Synchronized[Registration]) -> Step:
         rate = inputs.imu.final_rate if inputs.imu else np.zeros(3)
-        return Step(0, 0.0, inputs.item, inputs.mounts, None, inputs.chaser_pose, rate, np.zeros((3, 3)), 0.0)
+        frame = OutsideFrame(inputs.chaser_pose.jump if inputs.chaser_pose else None)
+        return Step(0, 0.0, inputs.item, inputs.mounts, None, inputs.chaser_pose, rate, np.zeros((3, 3)), 0.0, frame)
 
     def _next_step(self, inputs: Synchronized[Registration], last: Step, health: Health) -> Step:
         duration = (inputs.item.stamp_ns - last.registration.stamp_ns) / NANOSECONDS
@@ -145,6 +147,7 @@ class Navigator:
             chaser_rate=_chaser_rate(inputs, last, duration),
             attitude_integral=last.attitude_integral,
             attitude_variance=self._attitude_variance(inputs, motion),
+            outside_frame=last.outside_frame.at(last.index + 1, inputs.chaser_pose),
         )
         T_world_body = self._graph.predict(step).pose().matrix()
         if self.start.has_imu and self.start.outside_pose is None:

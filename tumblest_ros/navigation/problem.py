@@ -12,6 +12,7 @@ from tumblest_ros.calibration import WIDEST
 from tumblest_ros.geometry.rotations import transform
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
+from tumblest_ros.navigation.outside_frame import OutsideFrame
 from tumblest_ros.navigation.raw_gyro import RawGyro
 from tumblest_ros.records import ChaserPose, Registration
 from tumblest_ros.sensors.mounts import Mounts
@@ -26,8 +27,8 @@ _COM_SLACK, _CENTROID_SPREAD = 1e-3, 1.0
 _SWING_SLACK = 2.0
 # In target radii: the centre of mass is guessed this far behind the visible surface, give or take the second.
 _COM_DEPTH, _COM_SPREAD = 0.4, 0.7
-# Standard deviations that fix a free choice of frame, and that leave a variable to the data.
-_FIXED, _UNKNOWN = 1e-5, 100.0
+# Standard deviations that fix a free choice of frame, leave a variable to the data, and switch a factor's row off.
+_FIXED, _UNKNOWN, _IGNORED = 1e-5, 100.0, 1e6
 # Of the biases where there is no IMU. GTSAM takes a sigma under 1e-8 for a hard constraint, with which marginals fail.
 _NO_BIAS = 1e-6
 _TILT_SIGMA = 0.05
@@ -52,6 +53,7 @@ class Step:
     attitude_integral: Array
     # What the chaser's attitude adds to the noise of the target's at this step, rad^2 on each axis.
     attitude_variance: float
+    outside_frame: OutsideFrame
     raw_gyro: RawGyro | None = None
 
     @property
@@ -135,11 +137,17 @@ def _motion_factors(step: Step, start: Start, settings: Settings) -> Iterator[gt
 
 
 def _outside_factors(step: Step, pose: ChaserPose, start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
-    noise = gtsam.noiseModel.Isotropic.Sigma(3, settings.navigation.outside_attitude_noise)
-    yield gtsam.PoseRotationPrior3D(X(step.index), gtsam.Pose3(gtsam.Rot3(pose.R_reference_chaser), np.zeros(3)), noise)
+    frame, attitude = step.outside_frame, gtsam.Pose3(gtsam.Rot3(pose.R_reference_chaser), np.zeros(3))
+    if frame.begins_at(step.index):
+        yield frame.prior()
+    sigmas = np.repeat([settings.navigation.outside_attitude_noise, _IGNORED], 3)
+    if frame.key is None:
+        yield gtsam.PoseRotationPrior3D(X(step.index), attitude, gtsam.noiseModel.Diagonal.Sigmas(sigmas[:3]))
+    else:
+        yield gtsam.BetweenFactorPose3(frame.key, X(step.index), attitude, gtsam.noiseModel.Diagonal.Sigmas(sigmas))
     if pose.position is not None and ORIGIN in constants(start):
         sigma = settings.navigation.outside_position_noise
-        yield factors.outside_position(step.index, pose.position, -step.imu_position, step.age, sigma)
+        yield factors.outside_position(step.index, pose.position, -step.imu_position, step.age, sigma, frame.key)
 
 
 def _target_factors(step: Step, indices: Mapping[int, int], window: int) -> Iterator[gtsam.NonlinearFactor]:

@@ -44,4 +44,4 @@ class ChaserPoseBuffer:
         position = None
         if before.position is not None and after.position is not None:
             position = before.position + share * (after.position - before.position)
-        return ChaserPose(stamp_ns, before.R_reference_chaser @ rotation, position)
+        return ChaserPose(stamp_ns, before.R_reference_chaser @ rotation, position, after.jump)

@@ -1,13 +1,16 @@
-"""A localiser's `map` pose may jump, as REP 105 allows. The chaser has not, so the frame is held where it was."""
+"""A localiser's `map` pose may jump, as REP 105 allows. The chaser has not, so the frame is held where it was.
+
+The jump is measured against an extrapolation, whose error stays in the held frame. Navigation estimates that.
+"""
 
 from collections import deque
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, so3_log
+from tumblest_ros.geometry.rotations import adjoint, inverse, rigid, so3_exp, so3_log
 from tumblest_ros.health import Health
-from tumblest_ros.records import ChaserPose
+from tumblest_ros.records import ChaserPose, FrameJump
 from tumblest_ros.settings.navigation import NavigationSettings
 from tumblest_ros.stats.gates import MEDIAN_LENGTH, chi_square_gate
 
@@ -16,8 +19,6 @@ _FITTED = 6
 # The innovations of so many show the noise and the manoeuvres, where those are more than the settings say.
 _REMEMBERED = 30
 _GATE = chi_square_gate(3, false_alarm=1e-12)
-# Once one of attitude and position has jumped, the other needs less to be believed.
-_SECOND_GATE = chi_square_gate(3, false_alarm=0.01)
 # In usual intervals. Across a longer one the chaser may have done anything.
 _GAP = 3.0
 
@@ -29,6 +30,7 @@ class JumpRemover:
 
     def forget(self) -> None:
         self._T_held_map = np.eye(4)
+        self._jump: FrameJump | None = None
         self._recent: deque[tuple[float, Array]] = deque(maxlen=_FITTED)
         self._innovations: deque[Array] = deque(maxlen=_REMEMBERED)
 
@@ -41,16 +43,15 @@ class JumpRemover:
             rotation, shift = so3_log(expected[:3, :3].T @ pose[:3, :3]), pose[:3, 3] - expected[:3, 3]
             innovations = np.linalg.norm([rotation, shift], axis=1) / spread
             usual = np.median(self._innovations, axis=0) / MEDIAN_LENGTH if self._innovations else np.inf
-            distances = (innovations / np.maximum(usual, self._noise)) ** 2
+            noise = np.maximum(usual, self._noise)
             self._innovations.append(innovations)
-            if distances.max() > _GATE:
+            if (innovations / noise).max() ** 2 > _GATE:
                 detail = f"{np.degrees(np.linalg.norm(rotation)):.2g} deg and {np.linalg.norm(shift):.2g} m"
                 self._health.note("chaser_pose_jump", f"took a jump of {detail} out of the pose at {given.time:.3f} s")
-                attitude, place = (expected if jumped else pose for jumped in distances > _SECOND_GATE)
-                pose = rigid(attitude[:3, :3], place[:3, 3])
-                self._T_held_map = pose @ inverse(T_map_chaser)
+                pose, root = expected, adjoint(expected) * np.repeat(spread * noise, 3)
+                self._T_held_map, self._jump = pose @ inverse(T_map_chaser), FrameJump(given.stamp_ns, root @ root.T)
         self._recent.append((given.time, pose))
-        return ChaserPose(given.stamp_ns, pose[:3, :3], None if given.position is None else pose[:3, 3])
+        return ChaserPose(given.stamp_ns, pose[:3, :3], None if given.position is None else pose[:3, 3], self._jump)
 
     def _extrapolated(self, time: float) -> tuple[Array, float] | None:
         """The pose, and the innovation's sigma in units of the noise."""
