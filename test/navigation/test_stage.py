@@ -208,3 +208,7 @@ def test_a_jump_of_the_localisers_map_is_no_motion(has_imu):
     assert {name: fault.count for name, fault in faults.items()} == {"chaser_pose_jump": 1}
     assert np.degrees(angle_between(live[-1].T_world_chaser[:3, :3], truth.T_world_chaser[-1, :3, :3])) < 0.7
     assert errors(smoothed, truth)[0] < 0.02
+    if has_imu:
+        # The gyro ties the frames before and after it, so not even the noise of one pose is left as a step.
+        worlds = truth.T_world_chaser @ inverse(np.array([each.T_world_chaser for each in smoothed]))
+        assert np.degrees(angle_between(worlds[30, :3, :3], worlds[50, :3, :3])) < 0.06

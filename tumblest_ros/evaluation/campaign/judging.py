@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 from scipy.special import chdtri
 
 from tumblest_ros.arrays import Array, Mask
-from tumblest_ros.geometry.rotations import so3_exp, so3_log, transform, transposed
+from tumblest_ros.geometry.rotations import so3_exp, so3_log, transposed
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.trajectory import Trajectory
@@ -44,10 +45,13 @@ class Misses(NamedTuple):
 
 
 class Judge:
-    """Gathers the misses of any number of tracks. Each has a target frame of its own."""
+    """Gathers the misses of any number of tracks. Each has a target frame of its own.
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
+    A live attitude's covariance is in the world of its own scan, and a `smoothed` one's in that of the last.
+    """
+
+    def __init__(self, simulation: Simulation, smoothed: bool = False) -> None:
+        self._simulation, self._smoothed = simulation, smoothed
         self._misses: dict[str, list[Misses]] = defaultdict(list)
         # The quantities of which an answer was wrong without a warning.
         self.wrong: set[str] = set()
@@ -69,18 +73,19 @@ class Judge:
     def add_track(
         self, estimates: Sequence[Estimate], registrations: Sequence[Registration], inertia: InertiaEstimate | None
     ) -> None:
-        """Errors are as the chaser sees them. `inertia` is the one that was fitted at the last estimate."""
+        """There is a registration for each estimate. `inertia` is the one that was fitted at the last."""
         path = Trajectory.of(estimates)
         truth, states = self._simulation.truth(path.times), [each.state for each in estimates]
         errors = compare(path, truth)
         # A track that was never confirmed, or is in doubt from some row on, has given its warning.
         trusted = np.logical_or.accumulate(path.confirmed[::-1])[::-1]
+        R_true_target, true_centre = self._target_frame(registrations)
 
-        covariances = np.array([_attitude_covariance(each) for each in estimates])
-        R_true_target = _weighted_frame(errors.target_frames, errors.R_true_target, covariances)
-        # The frame takes up all the error of a single row.
+        # The frame takes up all the error of a single registration.
         if len(estimates) > 1:
-            offsets = so3_log(transposed(errors.target_frames) @ R_true_target)
+            in_last_world = transposed(truth.R_world_target) @ errors.R_true_world @ path.R_world_target
+            offsets = so3_log(transposed(in_last_world if self._smoothed else errors.target_frames) @ R_true_target)
+            covariances = np.array([_attitude_covariance(each) for each in estimates])
             self._add("attitude", offsets, covariances, _WRONG_ANGLE * np.where(trusted, 1, np.inf))
 
         stated = [
@@ -91,7 +96,7 @@ class Judge:
         if states[0].metric:
             ours, true = (np.einsum("nji,nj->ni", *_split(each.T_world_chaser)) for each in (path, truth))
             self._add("position", true - ours, np.array([each.chaser_covariance[3:, 3:] for each in states]))
-            offsets = self._true_centre(registrations) - [each.com for each in states]
+            offsets = true_centre - [each.com for each in states]
             least = _WRONG_SHARE * self._simulation.body.radius * np.where(trusted, 1, np.inf)
             self._add("com", offsets, np.array([each.com_covariance for each in states]), least)
 
@@ -115,14 +120,20 @@ class Judge:
         if (np.linalg.norm(errors, axis=1) > np.maximum(_WRONG_SIGMAS * sigmas, least_wrong)).any():
             self.wrong.add(quantity)
 
-    def _true_centre(self, registrations: Sequence[Registration]) -> Array:
-        """The true centre of mass in the track's target frame, where its registrations put it on the whole."""
+    def _target_frame(self, registrations: Sequence[Registration]) -> tuple[Array, Array]:
+        """R_true_target, and the true centre of mass in the target frame, as the registrations have them on the whole.
+
+        They know nothing of the chaser, so the frame takes up no error of its calibration.
+        """
         simulation = self._simulation
         frames = [int(np.abs(simulation.scan_times - each.time).argmin()) for each in registrations]
-        seen = (simulation.T_sensor_target(frame)[:3, 3] for frame in frames)
-        return np.median(
-            [transform(each.T_target_sensor, centre) for each, centre in zip(registrations, seen, strict=True)], axis=0
-        )
+        ours = np.array([each.T_target_sensor for each in registrations])
+        T_target_true = ours @ np.array([simulation.T_sensor_target(frame) for frame in frames])
+        covariances = np.array([each.covariance[:3, :3] for each in registrations])
+        covariances = ours[:, :3, :3] @ covariances @ transposed(ours[:, :3, :3])
+        covariances += [(each.status.drift_sigma**2 + _LEAST_VARIANCE) / 3 * np.eye(3) for each in registrations]
+        frame = _weighted_mean(transposed(T_target_true[:, :3, :3]), covariances)
+        return frame, np.median(T_target_true[:, :3, 3], axis=0)
 
 
 def _attitude_covariance(estimate: Estimate) -> Array:
@@ -132,9 +143,10 @@ def _attitude_covariance(estimate: Estimate) -> Array:
     return shaped + np.eye(3) * np.fmax(estimate.attitude_sigma**2 - shaped.trace(), _LEAST_VARIANCE) / 3
 
 
-def _weighted_frame(frames: Array, mean: Array, covariances: Array) -> Array:
-    """The target frame that best explains the rows. A plain mean lays the error of unsure rows on the sure ones."""
-    weights, offsets = np.linalg.inv(covariances), so3_log(mean.T @ frames)
+def _weighted_mean(attitudes: Array, covariances: Array) -> Array:
+    """A plain mean would lay the error of unsure rows on the sure ones."""
+    mean = Rotation.from_matrix(attitudes).mean().as_matrix()
+    weights, offsets = np.linalg.inv(covariances), so3_log(mean.T @ attitudes)
     return mean @ so3_exp(np.linalg.solve(weights.sum(axis=0), np.einsum("nij,nj->i", weights, offsets)))
 
 

@@ -97,14 +97,15 @@ def _drawn(scenario: Scenario) -> Row:
 
 
 def _judge(inspection: Inspection, smoothed: Smoothed, simulation: Simulation) -> Row:
-    pipeline, live, final = inspection.pipeline, Judge(simulation), Judge(simulation)
+    pipeline, live, final = inspection.pipeline, Judge(simulation), Judge(simulation, smoothed=True)
     final.add_track(smoothed.estimates, smoothed.registrations, smoothed.inertia)
     tracks = [
         [each for each in pipeline.estimates if each.state.track_id == track_id]
         for track_id in inspection.track_numbers()
     ]
+    registrations = {each.stamp_ns: each for each in pipeline.registrations}
     for track in tracks:
-        own = [each for each in pipeline.registrations if each.tracking and each.track_id == track[0].state.track_id]
+        own = [registrations[each.state.stamp_ns] for each in track]
         live.add_track(track, own, pipeline.fit() if track[-1] is pipeline.estimates[-1] else None)
     wrong = sorted(final.wrong) + sorted(f"live_{name}" for name in live.wrong)
     row = final.figures() | {f"live_{name}": value for name, value in live.figures().items()}
