@@ -212,7 +212,7 @@ RPY = table("time,roll (deg),pitch (deg),yaw (deg)", TIMES, degrees("xyz"))
     ("content", "message", "options", "prefixes"),
     [
         (RPY, "order of the rotations with --euler", {"euler": "xyz"}, "q"),
-        (RPY, "--euler", {"euler": "ZYX"}, "q"),
+        (RPY.replace("\n", ",notes\n", 1), "--euler", {"euler": "ZYX"}, "q"),
         (table("time,roll,pitch,yaw", TIMES, degrees("xyz")), "--euler", {"euler": "xyz"}, "q"),
         (table("time,phi,theta,psi", TIMES, ATTITUDES.as_euler("ZXZ")), "--euler", {"euler": "ZXZ"}, "q"),
         (table("", TIMES, zeros(3), WXYZ), "--quaternion-order wxyz", {"quaternion_order": "wxyz"}, "q"),
@@ -281,6 +281,7 @@ def test_a_spreadsheets_error_is_no_comment(read, row):
         (stk("AttitudeTimeECIVector", RATES), "ATTITUDETIMEECIVECTOR is not supported"),
         (stk("AttitudeTimeDCM", MATRICES * 2), "not every matrix"),
         (table("time,wx,wy,wz", TIMES, RATES[:, :2], ""), "column 'wz' is empty throughout"),
+        (table("sec,nanosec,wx,wy,wz", TIMES * 1000, "0", RATES), "'sec' must hold the whole seconds"),
         (workbook(data=GYRO)[:-40], "workbook that is damaged"),
     ],
     ids=lambda each: each if isinstance(each, str) and len(each) < 40 else "",

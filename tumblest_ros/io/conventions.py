@@ -115,6 +115,12 @@ def check_direction(log: Log, health: Health) -> None:
         )
 
 
+def caveats(health: Health) -> list[str]:
+    """What a result must be read with, since another reading of the log would change it."""
+    noted = (health.faults.get(name) for name in ("quaternion_order", "attitude_inverted"))
+    return [f"Mind that {fault.detail}." for fault in noted if fault]
+
+
 def _momentum_misfit(steps: _Steps) -> float:
     """How far, as a share, the steps are from J w dt = R^T h dt under the symmetric J and constant h that fit best."""
     rows, columns = np.triu_indices(3)

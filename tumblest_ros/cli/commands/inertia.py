@@ -46,6 +46,7 @@ def inertia(
     from tumblest_ros.health import Health
     from tumblest_ros.inertia.logs import analyse_arrays
     from tumblest_ros.inertia.verdict import verdict
+    from tumblest_ros.io.conventions import caveats
     from tumblest_ros.io.motion_log import read_motion_log
     from tumblest_ros.io.output import OutputFolder
     from tumblest_ros.io.summary import summary
@@ -79,4 +80,4 @@ def inertia(
     folder.write_json("summary.json", summary(analysis.estimate, health))
     folder.write_settings(settings)
     folder.write_bytes("report.html", inertia_report(file.name, analysis, health))
-    print_outcome(verdict(analysis.estimate), health, out)
+    print_outcome([*caveats(health), *verdict(analysis.estimate)], health, out)

@@ -40,6 +40,7 @@ def rates(
 
     from tumblest_ros.cli.printing import print_outcome
     from tumblest_ros.health import Health
+    from tumblest_ros.io.conventions import caveats
     from tumblest_ros.io.motion_log import read_motion_log
     from tumblest_ros.io.output import OutputFolder
     from tumblest_ros.io.tables.names import ATTITUDE
@@ -66,6 +67,6 @@ def rates(
     rows, others = np.triu_indices(3)
     folder.write_csv("rates.csv", _COLUMNS, np.column_stack([log.times, estimates, covariances[:, rows, others]]))
     folder.write_settings(settings)
-    answer = rates_verdict(log.times, estimates, covariances)
+    answer = [*caveats(health), *rates_verdict(log.times, estimates, covariances)]
     folder.write_bytes("report.html", rates_report(file.name, answer, log.times, estimates, covariances, health))
     print_outcome(answer, health, out)

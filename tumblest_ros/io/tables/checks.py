@@ -10,7 +10,7 @@ from tumblest_ros.io.tables.names import ATTITUDE, RATE, Quantity
 
 _LENGTH_TOLERANCE = 0.05
 # Seconds beyond this are after the year 5000.
-_LATEST_TIME = 1e11
+LATEST_TIME = 1e11
 # rad/s, and rad between samples: a gyro log beyond either is likelier in deg/s.
 _FASTEST_RATE, _LARGEST_ANGLE = 35.0, 3.0
 # rad/s. Few spacecraft turn faster, but many turn at this many deg/s.
@@ -77,7 +77,7 @@ def time_order(times: Array, lines: Indices, health: Health, noun: str = "line")
 def check_time_unit(times: Array, name: str) -> None:
     counted = (times == np.round(times)).all() and np.median(np.diff(times)) >= _COARSE_STEP
     # The documented name means seconds.
-    if (counted and name != "time") or np.abs(times).max() > _LATEST_TIME:
+    if (counted and name != "time") or np.abs(times).max() > LATEST_TIME:
         raise InputError(
             f"column {name!r} states no unit, and {times[0]:.0f}, {times[1]:.0f} may not be seconds; "
             "pass --time-unit s, ms, us or ns"

@@ -6,7 +6,17 @@ from dataclasses import replace
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.io.tables.columns import Header
-from tumblest_ros.io.tables.names import ATTITUDE, RATE, TIME, UNITS, Heading, Quantity, normalise_unit
+from tumblest_ros.io.tables.names import (
+    ANGLES,
+    ANGLES_BY_AXIS,
+    ATTITUDE,
+    RATE,
+    TIME,
+    UNITS,
+    Heading,
+    Quantity,
+    normalise_unit,
+)
 from tumblest_ros.io.tables.options import TableOptions
 from tumblest_ros.io.tables.sheet import Row
 
@@ -21,8 +31,9 @@ _ECHOED: dict[str, list[str | int]] = {
     "PoseWithCovarianceStamped": [3, *_ATTITUDE, 36],
     "Odometry": [4, *_ATTITUDE, 39, *_RATE, 36],
 }
+_WHOLE_NUMBER = re.compile(r"\d+([.,]0+)?")
 _TALLEST_HEADER = 15
-_SENSOR_LOGGER = {"time", "seconds_elapsed", "x", "y", "z"}
+_SENSOR_LOGGER = {("time",), ("seconds", "elapsed"), ("x",), ("y",), ("z",)}
 # That app gives each sensor a file with those same columns.
 _NO_GYRO = re.compile("accel|gravity|magnet|compass", re.IGNORECASE)
 
@@ -46,9 +57,10 @@ def find_header(
     above: Sequence[Row], first: Row, quantities: Sequence[Quantity], options: TableOptions, file_name: str
 ) -> Header:
     """Among the rows above the data, the one that names most columns, with any row of units under it."""
+    sought = [TIME, *quantities, *[ANGLES, ANGLES_BY_AXIS] * (ATTITUDE in quantities)]
 
     def named(row: Row) -> int:
-        return sum(any(Heading.parse(cell).reading(each) for each in (TIME, *quantities)) for cell in row.cells)
+        return sum(any(Heading.parse(cell).reading(each) for each in sought) for cell in row.cells)
 
     wide = [
         row
@@ -61,7 +73,7 @@ def find_header(
         wide, key=lambda row: (_has_bare_axes(row) and row is above[-1], named(row), not _units(row), row.line)
     )
     headings = [Heading.parse(cell) for cell in header.cells]
-    if {cell.lower() for cell in header.cells} == _SENSOR_LOGGER and not _NO_GYRO.search(file_name):
+    if {each.words for each in headings} >= _SENSOR_LOGGER and not _NO_GYRO.search(file_name):
         headings = [replace(each, unit="rad/s") if len(each.text) == 1 else each for each in headings]
         return Header(headings, header.cells, "Sensor Logger's gyroscope, in rad/s")
     if _has_bare_axes(header):
@@ -102,7 +114,7 @@ def _under_groups(headings: list[Heading], above: Sequence[Row]) -> list[Heading
 
 def _unwritten_header(first: Row, options: TableOptions) -> Header:
     width = len(first.cells)
-    if width > 3 and first.cells[0].isdecimal() and first.cells[1].isdecimal() and not first.is_number(2):
+    if width > 3 and all(map(_WHOLE_NUMBER.fullmatch, first.cells[:2])) and not first.is_number(2):
         layouts = {kind: _expanded(["sec", "nanosec", 1, *layout]) for kind, layout in _ECHOED.items()}
         kind = next((kind for kind, names in layouts.items() if len(names) == width), "a stamped message")
         names = layouts.get(kind) or _expanded(["sec", "nanosec", width - 2])

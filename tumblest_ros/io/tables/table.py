@@ -193,6 +193,8 @@ class Table:
         time = self._heading(self._clocks[0].column)
         if not (self._unit(TIME, time) or self._clocks[0].unit):
             checks.check_time_unit(np.unique(log.times), time.text)
+        elif self._clocks[0].fraction is not None and log.times[-1] > checks.LATEST_TIME:
+            raise InputError(f"column {time.text!r} must hold the whole seconds, and has {log.times[-1]:.0f}")
         if RATE in log.values:
             headings = [self._heading(place) for place in self._places[RATE]]
             if len(stated := {bool(self._unit(RATE, heading)) for heading in headings}) > 1:
