@@ -133,6 +133,8 @@ class Inspection:
 
     def _doubt(self, history: History) -> str:
         """The doubt with which the track ended live, or one that only the whole recording shows."""
+        if doubt := self.pipeline.registration.trackers[_track_id(history)].doubt:
+            return doubt
         registrations = self.pipeline.registrations
         joined = {step.registration.stamp_ns for step in history.steps if step.registration.tracking}
         left_out = sum(each.stamp_ns not in joined and _is_misfit(each) for each in registrations)

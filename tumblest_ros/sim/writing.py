@@ -12,11 +12,12 @@ from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.io.mcap_writing import write_mcap
 from tumblest_ros.io.message_types import Message
 from tumblest_ros.io.output import format_csv, format_json
+from tumblest_ros.sim.drawing import DrawnModel
 from tumblest_ros.sim.simulation import Simulation
 from tumblest_ros.sim.truth import COLUMNS
 
 _MARKER = ".tumblest-sim"
-_OUR_FILES = {_MARKER, "bag.mcap", "metadata.yaml", "scenario.yaml", "truth.csv", "truth.json"}
+_OUR_FILES = {_MARKER, "bag.mcap", "cad.ply", "metadata.yaml", "scenario.yaml", "truth.csv", "truth.json"}
 
 
 def write_bag(simulation: Simulation, out: Path, on_scan: Callable[[], object] = lambda: None) -> None:
@@ -67,6 +68,10 @@ def _write_truth(simulation: Simulation, folder: Path) -> None:
         "J2": moments[1] / moments[2],
         "axes_xyzw": to_xyzw(axes),
     }
+    if simulation.scenario.drawing.present:
+        model = DrawnModel(simulation.body, simulation.scenario.drawing, simulation.scenario.seed)
+        facts |= {"cad_xyzw": to_xyzw(model.T_model_target[:3, :3].T), "cad_com_xyz": model.T_model_target[:3, 3]}
+        (folder / "cad.ply").write_bytes(model.ply())
     (folder / "truth.csv").write_text(format_csv(COLUMNS, truth.rows()))
     (folder / "truth.json").write_text(format_json(facts) + "\n")
     yaml = YAML(pure=True)

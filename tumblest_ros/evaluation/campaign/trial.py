@@ -8,6 +8,7 @@ import numpy as np
 from tumblest_ros.errors import InputError
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.evaluation.campaign.judging import QUANTITIES, Judge
+from tumblest_ros.evaluation.campaign.known_shape import MODEL_COLUMNS, given_model, with_model_errors
 from tumblest_ros.health import Health
 from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
@@ -45,6 +46,7 @@ COLUMNS = (
     *_FIRST_COLUMNS,
     *("sensor", "gyro_bias_dps", "mount_deg", "imu_delay", "accel_spike", "jump_deg", "jump_m", "tracks", "wrong"),
     *(name for name in _JUDGED if name not in _FIRST_COLUMNS),
+    *MODEL_COLUMNS,
 )
 
 
@@ -70,7 +72,8 @@ def run_trial(plan: Plan, seed: int) -> Row:
         scenario = disperse(plan.scenario, plan.dispersion, seed)
         row |= _drawn(scenario)
         simulation, health = Simulation(scenario), Health(quiet=True)
-        inspection = Inspection.of(simulation, plan.settings, health)
+        with given_model(plan.settings, simulation) as settings:
+            inspection = Inspection.of(simulation, settings, health)
         inspection.track()
         row |= _judge(inspection, inspection.smooth(), simulation)
     except InputError as error:
@@ -116,6 +119,7 @@ def _judge(inspection: Inspection, smoothed: Smoothed, simulation: Simulation) -
             "predict_300s_deg": np.degrees(predicted.sizes[0]),
             "predict_sigma_deg": np.degrees(predicted.sigmas[0]),
         }
+    row = with_model_errors(row, inspection, smoothed, simulation)
     return row | _sizes(smoothed, tracks, simulation) | _each_ratio(smoothed, simulation)
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 from tumblest_ros.settings.section import Positive, Section
 from tumblest_ros.sim.scenario.camera import Camera
 from tumblest_ros.sim.scenario.chaser import Chaser, Imu, Localiser, Mounts
+from tumblest_ros.sim.scenario.drawing import Drawing
 from tumblest_ros.sim.scenario.flaws import Flaws
 from tumblest_ros.sim.scenario.target import Target
 from tumblest_ros.sim.scenario.world import Support, World
@@ -20,6 +21,7 @@ class Scenario(Section):
     namespace: str = ""
     """Put before the topics and the frames, such as `bumble`."""
     target: Target = Target()
+    drawing: Drawing = Drawing()
     support: Support = Support()
     chaser: Chaser = Chaser()
     camera: Camera = Camera()
