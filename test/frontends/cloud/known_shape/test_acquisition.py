@@ -13,6 +13,7 @@ from tumblest_ros.frontends.cloud.free_space import FreeSpace
 from tumblest_ros.frontends.cloud.known_shape.acquisition import Acquirer
 from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
+from tumblest_ros.frontends.cloud.known_shape.placements import Placement
 from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale
 from tumblest_ros.geometry.rotations import angle_between, inverse
 from tumblest_ros.records import Scan
@@ -74,3 +75,18 @@ def test_a_cylinder_has_a_free_axis_and_can_be_turned_over():
     assert np.abs(stated["free_axis"]["direction_xyz"]) == pytest.approx([1, 0, 0], abs=0.01)
     assert len(stated["alternatives"]) == 1
     assert "any angle about" in stated["statement"]
+
+
+def placement(mismatches, agreement):
+    return Placement((np.eye(4),), (np.array(mismatches),), np.array([[1000.0, 1000 / agreement], [1.0, 1.0]]))
+
+
+def test_a_rival_that_alone_explains_much_is_not_ruled_out():
+    """Each has a part that the other lacks, as where the target's own part is not in the drawing."""
+    tracked, here, there = placement([1.0] * 100 + [0.0] * 200, 0.9), [0.0] * 100, [1.0] * 200
+    assert not tracked.beats(placement(here + there, 0.88))
+    assert tracked.beats(placement([1.0] * 100 + there, 0.88))
+
+
+def test_a_part_that_the_target_may_lack_rules_no_rival_out():
+    assert not placement([0.0] * 300, 0.98).beats(placement([0.0] * 100 + [np.nan] * 200, 0.75))

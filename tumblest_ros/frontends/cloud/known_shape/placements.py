@@ -35,7 +35,9 @@ _BEYOND = 3.5
 # In units of the sensor's noise: a point within the first lies on the shape, and one beyond the second does not.
 _ON, _OFF = 1.0, 4.0
 # A placement beats another that is wrong, where it is right, in this many times more voxels, and so many besides.
-_ODDS, _SMALLEST_FEATURE = 1.5, 12.0
+_ODDS, _SMALLEST_FEATURE = 3.0, 12.0
+# Even odds will do against one that has less than this share of its agreement.
+_CLEARLY_WORSE = 0.88
 # The part in which target and shape differ may fill most of one view, but less agreement than this rules a pose out.
 WORTH_FOLLOWING = 0.5
 # A placement that explains less than this share of what the best does is forgotten.
@@ -94,7 +96,8 @@ class Placement:
         gaps = np.concatenate(other.mismatches) - np.concatenate(self.mismatches)
         # Squares keep the noise out.
         won, lost = (float(each @ each) for each in (gaps[gaps > 0], gaps[gaps < 0]))
-        return won > _ODDS * lost + _SMALLEST_FEATURE * math.sqrt(len(self.poses)) or other.is_hopeless_beside(self)
+        odds = 1.0 if other.agreement < _CLEARLY_WORSE * self.agreement else _ODDS
+        return won > odds * lost + _SMALLEST_FEATURE * math.sqrt(len(self.poses)) or other.is_hopeless_beside(self)
 
     def is_hopeless_beside(self, other: "Placement") -> bool:
         fits_far_worse = self.agreement < min(WORTH_FOLLOWING, _HOPELESS * other.agreement)
