@@ -140,7 +140,8 @@ class ImuBuffer:
         final_rate = readings[times >= min(-_RATE_WINDOW, times[-1]), :3].mean(axis=0)
         gyro_noise, accel_noise = self._noise(readings[-_HISTORY:], period)
         self._check_gyro_unit(final_rate, gyro_noise, -start)
-        if not readings[:, 3:].any():
+        # Zeros throughout are a simulated chaser at rest.
+        if readings.any() and not readings[:, 3:].any():
             self._health.note("accel_absent", "the IMU gives no acceleration, so the centre of mass is poorly known")
             accel_noise = _UNMEASURED_ACCEL_NOISE
         return ImuSpan(
