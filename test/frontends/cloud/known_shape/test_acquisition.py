@@ -70,6 +70,11 @@ def test_a_box_has_three_half_turns():
     assert stated["free_axis"] is None
 
 
+def test_each_of_a_cubes_symmetries_is_found_once():
+    vertices, triangles = build_shape("box")
+    assert len(KnownShape(OuterSurface.of(vertices / vertices.max(axis=0), triangles)).symmetry.motions) == 23
+
+
 def test_a_cylinder_has_a_free_axis_and_can_be_turned_over():
     stated = Ambiguity(KnownShape(OuterSurface.of(*build_shape("cylinder"))), []).to_dict()
     assert np.abs(stated["free_axis"]["direction_xyz"]) == pytest.approx([1, 0, 0], abs=0.01)

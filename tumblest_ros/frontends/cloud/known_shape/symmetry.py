@@ -98,7 +98,8 @@ class Symmetry:
                 failed.append(start)
                 continue
             self.motions.append(motion)
-            self.group = np.concatenate([self.group, self._rolls @ motion])
+            # Its inverse, so that `is_among` knows it again before the group is whole.
+            self.group = np.concatenate([self.group, self._rolls @ inverse(motion)])
             candidates += [motion @ each for each in self.motions] + [each @ motion for each in self.motions]
             if self.of_revolution:
                 # It can only be turned end over end.
