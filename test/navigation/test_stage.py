@@ -115,6 +115,17 @@ def test_an_outside_pose_gives_the_world_its_axes(has_imu):
     assert smoothed[-1].inertial
 
 
+@pytest.mark.parametrize(("has_imu", "limit"), [(False, 0.02), (True, 0.05)], ids=["outside pose", "gyro"])
+def test_without_an_accelerometer_a_manoeuvre_does_not_move_the_centre(has_imu, limit):
+    def unmeasured(record):
+        return replace(record, linear_acceleration=np.zeros(3)) if isinstance(record, ImuSample) else record
+
+    scene = {"duration": 30.0, "chaser.period": 60.0, "imu.present": has_imu, "chaser_pose.present": not has_imu}
+    live, _, _, faults = navigate(scene, {"world.gravity": 9.81}, alter=unmeasured)
+    assert np.linalg.norm(live[-1].com - COM) < limit
+    assert set(faults) <= {"accel_absent"}
+
+
 def test_a_pure_spin_hides_the_centre_along_its_axis():
     live, smoothed, _, _ = navigate(
         {"target.inertia": (2, 3, 4), "target.rate_dps": (0, 0, 12)}, {"navigation.calibrated": True}

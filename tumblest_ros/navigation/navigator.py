@@ -61,7 +61,7 @@ class Navigator:
             detail = (
                 "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
             )
-            self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres")
+            self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres (depth.unit)")
         state = self._visual_centre.inform(
             self._observability.widen(self._state, self._impulses.count, self._calibration)
         )

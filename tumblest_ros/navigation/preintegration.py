@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.health import Health
-from tumblest_ros.sensors.imu_buffer import STANDARD_GRAVITY, ImuSpan
+from tumblest_ros.sensors.imu_buffer import STANDARD_GRAVITY, UNMEASURED_ACCEL_NOISE, ImuSpan
 
 # How far the first readings may be from the stated gravity, m/s^2: more than a chaser's thrust or an IMU's bias.
 _GRAVITY_TOLERANCE = 0.5
@@ -23,6 +23,8 @@ class Preintegrator:
 
     def __init__(self, gravity: float, first: ImuSpan | None, rotation_unmeasured: bool, health: Health) -> None:
         self._rotation_unmeasured = rotation_unmeasured
+        # With nothing to tell its motion, a sensor is taken to be at rest until it is seen not to be.
+        self._may_rest = first is None and not rotation_unmeasured
         self._top_speed = 0.0
         self._up: Array | None = None
         self.gravity = 0.0
@@ -56,7 +58,8 @@ class Preintegrator:
         if not self._has_accelerometer:
             self._top_speed = max(self._top_speed, speed)
             accel = np.zeros_like(accel)
-            accel_noise = max(_RESTING_ACCEL_NOISE, self._top_speed / math.sqrt(_MANOEUVRE_TIME))
+            least = _RESTING_ACCEL_NOISE if self._may_rest else UNMEASURED_ACCEL_NOISE
+            accel_noise = max(least, self._top_speed / math.sqrt(_MANOEUVRE_TIME))
 
         params = gtsam.PreintegrationParams(tide - [0, 0, self.gravity])
         params.setIntegrationCovariance(np.eye(3) * (accel_noise * duration) ** 2 / 100)
@@ -77,6 +80,8 @@ class Preintegrator:
         elif abs(felt - STANDARD_GRAVITY) <= _GRAVITY_TOLERANCE:
             self.gravity = STANDARD_GRAVITY
             health.note("gravity", f"the IMU feels {felt:.2f} m/s^2, so standard gravity is used; set world.gravity")
+        elif not felt:
+            self._has_accelerometer = False
         else:
             self._has_accelerometer = False
             health.note(

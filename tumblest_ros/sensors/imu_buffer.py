@@ -35,7 +35,7 @@ _IMPLAUSIBLE_NOISE_RATIO = 20
 _SUSTAINED_FOR, _DOUBTFUL_RATE = 5.0, 0.5
 # Without an accelerometer, the chaser's thrust is noise, m/s^2/sqrt(Hz). Any less, and a manoeuvre passes for the
 # swing of a centre of mass that lies elsewhere.
-_UNMEASURED_ACCEL_NOISE = 0.1
+UNMEASURED_ACCEL_NOISE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ class ImuBuffer:
         # Zeros throughout are a simulated chaser at rest.
         if readings.any() and not readings[:, 3:].any():
             self._health.note("accel_absent", "the IMU gives no acceleration, so the centre of mass is poorly known")
-            accel_noise = _UNMEASURED_ACCEL_NOISE
+            accel_noise = UNMEASURED_ACCEL_NOISE
         return ImuSpan(
             np.diff(edges), values[:, :3], values[:, 3:], gaps, final_rate, gyro_noise, accel_noise, final_accel
         )
