@@ -92,6 +92,8 @@ class ChaserPose(Stamped):
     position: Array | None
     # The latest before this pose.
     jump: FrameJump | None = None
+    # Where the source names a frame on the chaser, as a camera's own odometry does, the pose is of that.
+    frame_id: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -195,6 +195,22 @@ def test_an_outside_pose_is_interpolated_to_the_scan():
     np.testing.assert_allclose(paired[4].chaser_pose.position, [4.505, 0, 0])
 
 
+@pytest.mark.parametrize(("frame", "noted"), [("camera", []), ("imu", []), ("body", []), ("other", ["frame_assumed"])])
+def test_odometry_of_another_frame_gives_the_chasers_pose(frame, noted):
+    chaser, mount = rigid(so3_exp([0.3, 0.1, 0]), [1, 2, 3]), tree().lookup("body", frame)
+    seen = chaser if mount is None else chaser @ mount
+    poses = [ChaserPose(stamp(second), seen[:3, :3], seen[:3, 3], frame_id=frame) for second in range(10)]
+    paired, faults = run(sorted(stream() + poses, key=lambda record: record.stamp_ns))
+    pose = paired[4].chaser_pose
+    np.testing.assert_allclose(rigid(pose.R_reference_chaser, pose.position), chaser, atol=1e-12)
+    assert list(faults) == noted
+
+
+def test_without_an_accelerometer_the_thrust_is_unknown():
+    paired, faults = run(stream(accel_scale=0.0))
+    assert (paired[4].imu.accel_noise, list(faults)) == (0.1, ["accel_absent"])
+
+
 def test_an_imu_whose_clock_is_a_little_ahead_is_never_used():
     paired, faults = run([scan(each.time - START - 5) if isinstance(each, Scan) else each for each in stream()])
     assert (paired, list(faults)) == ([], ["clock_mismatch"])

@@ -106,7 +106,7 @@ def decode_chaser_pose(msg: Any, health: Health) -> ChaserPose | None:
     if rotation is None or (position is not None and not np.isfinite(position).all()):
         health.note("chaser_pose_malformed", "dropped a chaser pose: it needs finite values and a unit quaternion")
         return None
-    return ChaserPose(stamp_ns(msg), rotation, position)
+    return ChaserPose(stamp_ns(msg), rotation, position, frame_id=getattr(msg, "child_frame_id", ""))
 
 
 def stamp_ns(msg: Any) -> int:

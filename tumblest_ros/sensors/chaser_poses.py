@@ -2,7 +2,9 @@
 
 import bisect
 from collections import deque
+from dataclasses import replace
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import so3_exp, so3_log
 from tumblest_ros.health import Health
 from tumblest_ros.records import ChaserPose
@@ -13,13 +15,23 @@ from tumblest_ros.settings.navigation import NavigationSettings
 _CAPACITY = 4000
 
 
+def of_chaser(pose: ChaserPose, T_chaser_frame: Array) -> ChaserPose:
+    """The chaser's pose, from that of a frame on it."""
+    rotation = pose.R_reference_chaser @ T_chaser_frame[:3, :3].T
+    position = None if pose.position is None else pose.position - rotation @ T_chaser_frame[:3, 3]
+    return replace(pose, R_reference_chaser=rotation, position=position, frame_id="")
+
+
 class ChaserPoseBuffer:
     def __init__(self, longest_gap_ns: int, settings: NavigationSettings, health: Health) -> None:
         self._longest_gap_ns = longest_gap_ns
         self._jumps = JumpRemover(settings, health)
         self._poses: deque[ChaserPose] = deque(maxlen=_CAPACITY)
+        # Whose poses they are. Empty: the chaser's own.
+        self.frame_id = ""
 
     def add(self, pose: ChaserPose) -> None:
+        self.frame_id = pose.frame_id
         if self._poses and pose.stamp_ns < self._poses[-1].stamp_ns - self._longest_gap_ns:
             self._poses.clear()
             self._jumps.forget()

@@ -9,7 +9,7 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, ChaserPose, Images, ImuSample, Registration, Scan
-from tumblest_ros.sensors.chaser_poses import ChaserPoseBuffer
+from tumblest_ros.sensors.chaser_poses import ChaserPoseBuffer, of_chaser
 from tumblest_ros.sensors.imu_buffer import FEWEST_SAMPLES, ImuBuffer, ImuSpan
 from tumblest_ros.sensors.mounts import Mounts, resolve_mounts
 from tumblest_ros.sensors.stamps import StampGuard
@@ -132,8 +132,21 @@ class Synchronizer(Generic[ItemT]):
             sweep = self._imu.rotations(end_ns, *reach, R_sensor_imu) if has_imu else SweepRotations.none()
         span = self._imu.take(start_ns, end_ns, mounts.T_chaser_imu[:3, :3]) if has_imu else None
         span = span and span.less_bias(self.calibration.gyro_bias)
-        mounts = mounts.turned(self.calibration.mount)
-        return Synchronized(item, mounts, span, self._poses.at(end_ns), previous is None, sweep)
+        pose = self._chaser_pose(end_ns, item, mounts)
+        return Synchronized(item, mounts.turned(self.calibration.mount), span, pose, previous is None, sweep)
+
+    def _chaser_pose(self, stamp_ns: int, item: ItemT, mounts: Mounts) -> ChaserPose | None:
+        pose, frame = self._poses.at(stamp_ns), self._poses.frame_id
+        if pose is None or not frame or frame.lstrip("/") == mounts.chaser_frame.lstrip("/"):
+            return pose
+        if frame == self._imu.frame_id:
+            return of_chaser(pose, mounts.T_chaser_imu)
+        # By way of the sensor, whose mount may come from the settings.
+        if (T_sensor_frame := self._frames.lookup(item.frame_id, frame)) is not None:
+            return of_chaser(pose, mounts.T_chaser_sensor @ T_sensor_frame)
+        detail = f"no transform joins '{frame}' to '{item.frame_id}', so its pose is taken for the chaser's"
+        self._health.note("frame_assumed", detail)
+        return pose
 
     def _on_imu_clock(self, item: ItemT) -> int:
         return item.stamp_ns + round((self._settings.imu.delay + self.calibration.delay) * NANOSECONDS)
