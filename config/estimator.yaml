@@ -94,7 +94,7 @@
       #   baseline: 0.3
 
     # orbit:
-    #   # The chaser's orbit, for the navigation graph and the stereo filter. From the central body's centre, m.
+    #   # The orbit, for gravity gradient and tides; config/orbits has its other forms. From the central body's centre, m.
     #   semi_major_axis: 7170000.0
     #   # 0 for a circle.
     #   eccentricity: 0.05

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from tumblest_ros.dynamics.perturbations import NONE
 from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry.rotations import so3_exp
 
 FRAME = so3_exp([0.7, -0.4, 1.9])
 
 
-def tumble(times, ratios=(1.9, 1.5), rate=(0.05, 0.1, 0.06), torque=None):
+def tumble(times, ratios=(1.9, 1.5), rate=(0.05, 0.1, 0.06), torque=None, perturbations=NONE):
     """Attitudes and rates of a body whose principal axes are the columns of FRAME."""
     inertia = FRAME @ np.diag([*ratios, 1]) @ FRAME.T
-    return integrate(inertia, so3_exp([0.2, 0.3, -1]), FRAME @ rate, times, torque)
+    return integrate(inertia, so3_exp([0.2, 0.3, -1]), FRAME @ rate, times, torque, perturbations)
 
 
 def noisy(attitudes, sigma, seed=0):

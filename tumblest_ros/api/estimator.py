@@ -106,7 +106,9 @@ class Estimator:
     def inertia(self) -> Inertia:
         """It is fitted when it is read, if there are new clouds."""
         estimate = None if self.doubt else self._pipeline.fit()
-        return Inertia(estimate or InertiaEstimate("undetermined", unobservable="there is no track to rely on"))
+        if estimate is None:
+            return Inertia(InertiaEstimate("undetermined", unobservable="there is no track to rely on"))
+        return Inertia(estimate, self._pipeline.estimates[-1].state.time)
 
     @property
     def faults(self) -> dict[str, tuple[int, str]]:
@@ -114,9 +116,9 @@ class Estimator:
         self._pipeline.finish()
         return {name: (fault.count, fault.detail) for name, fault in self._health.faults.items()}
 
-    def predict(self, times: ArrayLike) -> Prediction:
+    def predict(self, times: ArrayLike | None = None, *, after: ArrayLike | None = None) -> Prediction:
         refuse_in_doubt(self.doubt)
-        return self.inertia.predict(times)
+        return self.inertia.predict(times, after=after)
 
 
 def _offsets(times: Array | None, stamp: float) -> Array | None:

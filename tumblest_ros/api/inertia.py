@@ -30,12 +30,14 @@ class Prediction:
     sigma: Array
     # 6x6, of the attitude's error and the rate's, both in the body frame.
     covariances: Array
+    times: Array
 
 
 class Inertia:
     """The attributes are those of `inertia` in summary.json; None where unknown."""
 
-    def __init__(self, estimate: InertiaEstimate | Mapping[str, Any]) -> None:
+    def __init__(self, estimate: InertiaEstimate | Mapping[str, Any], last_time: float | None = None) -> None:
+        """`last_time` is that of the last sample, where that is not the end of the last stretch."""
         if isinstance(estimate, InertiaEstimate):
             self._motion, found = estimate.motion, estimate.to_dict()
         else:
@@ -49,16 +51,28 @@ class Inertia:
         self.axes_covariance: list[list[float]] | None = found["axes_covariance"]
         self.unobservable: str | None = found["unobservable"]
         self.stretches: list[list[float]] = found["stretches"]
+        self.model: dict[str, Any] | None = found.get("model")
+        self._last_time = self.stretches[-1][1] if last_time is None and self.stretches else last_time
 
     def __repr__(self) -> str:
         return f"Inertia(kind={self.kind!r}, J1={self.J1}, J2={self.J2})"
 
-    def predict(self, times: ArrayLike) -> Prediction:
-        """The motion at any times. From rates alone, attitudes are relative to that at the log's last sample."""
+    def predict(self, times: ArrayLike | None = None, *, after: ArrayLike | None = None) -> Prediction:
+        """The motion at any `times`, or so many seconds `after` the last sample.
+
+        From rates alone, attitudes are relative to that at the last sample.
+        """
         if self._motion is None:
             raise InputError("there is no motion model, since the log does not end in enough torque-free motion")
-        predicted = self._motion.predict(finite_times(times))
-        return Prediction(to_xyzw(predicted.attitudes), predicted.rates, predicted.sigma, predicted.covariances)
+        if times is not None and after is None:
+            seconds = finite_times(times)
+        elif times is None and after is not None and self._last_time is not None:
+            seconds = self._last_time + finite_times(after)
+        else:
+            raise InputError("give either times or after")
+        predicted = self._motion.predict(seconds)
+        attitudes = to_xyzw(predicted.attitudes)
+        return Prediction(attitudes, predicted.rates, predicted.sigma, predicted.covariances, seconds)
 
 
 def refuse_in_doubt(doubt: str | None) -> None:

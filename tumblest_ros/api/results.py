@@ -17,7 +17,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.output import INSPECTION_EXTRAS, INSPECTION_FILES, OutputFolder
-from tumblest_ros.io.summary import opened_summary
+from tumblest_ros.io.summary import last_time, opened_summary
 
 
 class Results:
@@ -26,7 +26,7 @@ class Results:
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._files = files
         self.summary: dict[str, Any] = json.loads(files["summary.json"])
-        self.inertia = Inertia(self.summary["inertia"])
+        self.inertia = Inertia(self.summary["inertia"], last_time(self.summary))
         self.com_xyz: list[float] | None = self.summary.get("com_xyz")
         self.doubt: str | None = self.summary.get("doubt")
 
@@ -42,9 +42,9 @@ class Results:
     def smoothed(self) -> Array | None:
         return self._table("smoothed.csv")
 
-    def predict(self, times: ArrayLike) -> Prediction:
+    def predict(self, times: ArrayLike | None = None, *, after: ArrayLike | None = None) -> Prediction:
         refuse_in_doubt(self.doubt)
-        return self.inertia.predict(times)
+        return self.inertia.predict(times, after=after)
 
     def save(self, folder: PathLike) -> None:
         """As the command does, it overwrites only what tumblest wrote."""
@@ -68,7 +68,9 @@ def inspect(bag: PathLike, settings: SettingsLike = None) -> Results:
 
     path, chosen, health = Path(bag), as_settings(settings), Health()
     with (
-        open_recording(path, chosen.topics, health, use_imu=chosen.imu.use is not False) as recording,
+        open_recording(
+            path, chosen.topics, health, use_imu=chosen.imu.use is not False, depth=chosen.depth
+        ) as recording,
         TemporaryDirectory() as scratch,
     ):
         inspect_and_report(path, Inspection.of(recording, chosen, health), ResultsFolder(Path(scratch)))

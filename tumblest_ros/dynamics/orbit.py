@@ -1,10 +1,10 @@
-"""Relative motion near a chaser on a Kepler orbit (Pesce Eqs. 4 to 15).
+"""A Kepler orbit, and relative motion near a chaser on it (Pesce Eqs. 4 to 15).
 
 Vectors have inertial axes, those of the chaser's LVLH frame at time zero. There, Eqs. 11 to 13 shrink to Eq. 7.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,8 +27,13 @@ class Orbit:
         """R_inertial_lvlh, and the frame's angular velocity (Eq. 14), which is the same in both frames."""
         radius, angle = self._polar(time)
         cos, sin = math.cos(angle), math.sin(angle)
-        momentum = math.sqrt(self.mu * self.semi_major_axis * (1 - self.eccentricity**2))
-        return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]), np.array([0, 0, momentum / radius**2])
+        return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]), np.array([0, 0, self._momentum / radius**2])
+
+    def state(self, time: float) -> tuple[Array, Array]:
+        """Position and velocity, from the central body's centre."""
+        (radius, angle), axes = self._polar(time), self.lvlh(time)[0]
+        climb = self.mu / self._momentum * self.eccentricity * math.sin(self.true_anomaly + angle)
+        return radius * axes[:, 0], axes @ [climb, self._momentum / radius, 0]
 
     def relative_gravity(self, time: float, offset: Array) -> tuple[Array, Array]:
         """The acceleration of a body at `offset` from the chaser, less the chaser's (Eq. 7); and its Jacobian."""
@@ -40,6 +45,10 @@ class Orbit:
         return self.mu / radius**3 * chaser - strength * body, strength * (
             3 * np.outer(body, body) / squared - np.eye(3)
         )
+
+    @property
+    def _momentum(self) -> float:
+        return math.sqrt(self.mu * self.semi_major_axis * (1 - self.eccentricity**2))
 
     def _polar(self, time: float) -> tuple[float, float]:
         """The distance from the central body, and the angle travelled since time zero."""
@@ -56,6 +65,39 @@ class Orbit:
                 break
         anomaly = 2 * math.atan(stretch * math.tan(eccentric / 2))
         return self.semi_major_axis * (1 - e * math.cos(eccentric)), anomaly - self.true_anomaly
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitState:
+    """A Kepler orbit by its state vector at `epoch`, in any inertial axes."""
+
+    mu: float
+    epoch: float
+    position: Array
+    velocity: Array
+
+    @property
+    def is_elliptic(self) -> bool:
+        bound = self.velocity @ self.velocity * np.linalg.norm(self.position) < 2 * self.mu
+        return bool(bound and np.cross(self.position, self.velocity).any() and self.elements()[0].eccentricity < 1)
+
+    def elements(self) -> tuple[Orbit, Array]:
+        """The orbit with its time zero at `epoch`, and the rotation from LVLH at that time to these axes."""
+        normal = np.cross(self.position, self.velocity)
+        radius, momentum = math.hypot(*self.position), math.hypot(*normal)
+        up, normal = self.position / radius, normal / momentum
+        # The eccentricity times the cosine and the sine of the true anomaly.
+        cos, sin = momentum**2 / (self.mu * radius) - 1, momentum * float(up @ self.velocity) / self.mu
+        axis = 1 / (2 / radius - float(self.velocity @ self.velocity) / self.mu)
+        orbit = Orbit(self.mu, axis, math.hypot(cos, sin), math.atan2(sin, cos))
+        return orbit, np.column_stack([up, np.cross(normal, up), normal])
+
+    def at(self, time: float) -> "OrbitState":
+        orbit, R_axes_lvlh = self.elements()
+        return OrbitState(self.mu, time, *orbit.state(time - self.epoch)).rotated(R_axes_lvlh)
+
+    def rotated(self, R_new_old: Array) -> "OrbitState":
+        return replace(self, position=R_new_old @ self.position, velocity=R_new_old @ self.velocity)
 
 
 def coast(orbit: Orbit | None, motion: Array, start: float, end: float) -> tuple[Array, Array]:

@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.perturbations import TERM_SIZES, Term
 from tumblest_ros.health import Health
 from tumblest_ros.inertia import tensors, uncertainty
+from tumblest_ros.inertia.chosen_model import ChosenModel
 from tumblest_ros.inertia.classification import as_constant_spin, describe, energy_class
 from tumblest_ros.inertia.consensus import polhode_consensus, pool
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
+from tumblest_ros.inertia.ladder import find_stretches, fit_unbroken
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.polhode import analyse_polhode
 from tumblest_ros.inertia.series import Log, roughness
 from tumblest_ros.inertia.starts import body_rates
-from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, find_stretches, fit_as_one
+from tumblest_ros.inertia.stretches import FEWEST_SAMPLES
 from tumblest_ros.settings.inertia import InertiaSettings
 
 # A constant rate over less of a turn than this, rad, may be a slow stretch of any tumble.
@@ -26,22 +29,34 @@ _UNOBSERVABLE: dict[Kind, str] = {
     "single_axis": "a spin about one axis shows neither the inertia ratios nor where the centre of mass lies along it",
     "undetermined": "too little torque-free motion was seen to tell the inertia ratios",
 }
+_ORBIT_CONTRADICTED = (
+    "the target does not move as the gravity gradient on this orbit would make it, so that torque is left out; "
+    "check orbit.attitude_xyzw, and the place on the orbit"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
     fit: Fit
-    # With its covariance.
+    # With its covariance, which covers the fit's rivals.
     motion: MotionModel
     spins: bool
+    # Of the tensor's shape, under the fit's own model.
+    shape_covariance: Array
 
     @classmethod
     def of(cls, fit: Fit) -> "Stretch":
         covariance = uncertainty.covariance(fit)
         if spin := as_constant_spin(fit, covariance):
             # The body is not known to be a sphere: the covariance allows any wobble that the data does.
-            fit, covariance = spin, uncertainty.covariance(replace(spin, prior=ANY_BODY))
-        return cls(fit, replace(fit.model, covariance=covariance), spin is not None)
+            covariance = uncertainty.covariance(replace(spin, prior=ANY_BODY))
+            return cls(spin, replace(spin.model, covariance=covariance), True, covariance[SHAPE, SHAPE])
+        return cls.tumbling(fit, covariance)
+
+    @classmethod
+    def tumbling(cls, fit: Fit, covariance: Array) -> "Stretch":
+        covering = covariance + fit.rivals.state if fit.rivals else covariance
+        return cls(fit, replace(fit.model, covariance=covering), False, covariance[SHAPE, SHAPE])
 
     @property
     def span(self) -> tuple[float, float]:
@@ -58,24 +73,27 @@ class Analysis:
 def analyse(
     log: Log, settings: InertiaSettings, health: Health, hint: MotionModel | None = None, as_one: bool = False
 ) -> Analysis:
-    """With `as_one`, the whole log is taken for torque-free. `hint` is an earlier fit of its end."""
+    """With `as_one`, the whole log is taken for one stretch. `hint` is an earlier fit of its end."""
     fits = []
     if log.series and len(log.times) >= FEWEST_SAMPLES:
-        fits = [fit_as_one(log)] if as_one else find_stretches(log, hint)
+        fits = [fit_unbroken(log)] if as_one else find_stretches(log, hint)
     return analyse_fits(fits, log, settings, health)
 
 
 def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: Health) -> Analysis:
-    """From a fit of each torque-free stretch."""
+    """From a fit of each stretch."""
     stretches = [Stretch.of(fit) for fit in fits]
     if not stretches:
         return Analysis(InertiaEstimate("undetermined", unobservable=_UNOBSERVABLE["undetermined"]), [], log)
     last = stretches[-1]
     current = last.span[1] == log.times[-1]
     if len(stretches) > 1 or not current or last.span[0] > log.times[0]:
-        health.note(
-            "torque", f"the motion is not torque-free throughout; it last changed at {last.span[not current]:.3f} s"
-        )
+        changed = last.span[not current]
+        health.note("torque", f"the motion is not torque-free throughout; it last changed at {changed:.3f} s")
+    if log.orbit and not last.motion.perturbations.orbit:
+        health.note("orbit_contradicted", _ORBIT_CONTRADICTED)
+    else:
+        health.withdraw("orbit_contradicted")
 
     tumbling = [stretch for stretch in stretches if not stretch.spins]
     kind, ratios = _describe(tumbling) if tumbling else (_spin_kind(stretches), None)
@@ -90,18 +108,35 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
         unobservable=_UNOBSERVABLE[kind],
         stretches=tuple(stretch.span for stretch in stretches),
         motion=_anchored(last) if current else None,
+        model=_chosen_model(stretches),
     )
     return Analysis(estimate, stretches, log)
 
 
-def _pool(stretches: list[Stretch]) -> tuple[Array, Array]:
-    shapes = np.array([tensors.to_shape(stretch.motion.inertia) for stretch in stretches])
-    return pool(shapes, np.array([stretch.motion.covariance[SHAPE, SHAPE] for stretch in stretches]))
+def _chosen_model(stretches: list[Stretch]) -> ChosenModel:
+    """The last stretch's, with the values that all of them give together."""
+    last = stretches[-1].motion.perturbations
+    found = {term: [each.motion.term(term) for each in stretches if term in each.motion.terms] for term in last.terms}
+    terms = {term: pool(*map(np.array, zip(*each, strict=True))) for term, each in found.items()}
+    weighed = [each for each in stretches if each.fit.rivals]
+    return ChosenModel(last.names, terms, {term: _chance(term, weighed) for term in TERM_SIZES if weighed})
+
+
+def _chance(term: Term, stretches: list[Stretch]) -> float:
+    """The mean over their time."""
+    chances = [each.fit.rivals.chance(term) for each in stretches if each.fit.rivals]
+    return float(np.average(chances, weights=[np.ptp(each.span) for each in stretches]))
+
+
+def _pool(stretches: list[Stretch], with_rivals: bool = True) -> tuple[Array, Array]:
+    shapes = np.array([tensors.to_shape(each.motion.inertia) for each in stretches])
+    rivals = [each.fit.rivals.shape if each.fit.rivals and with_rivals else 0.0 for each in stretches]
+    return pool(shapes, np.array([each.shape_covariance + more for each, more in zip(stretches, rivals, strict=True)]))
 
 
 def _describe(tumbling: list[Stretch]) -> tuple[Kind, Ratios | None]:
-    shape, covariance = _pool(tumbling)
-    return describe(tensors.physical(tensors.to_tensor(shape)), covariance)
+    shape, covariance = _pool(tumbling, with_rivals=False)
+    return describe(tensors.physical(tensors.to_tensor(shape)), covariance, _pool(tumbling)[1])
 
 
 def _spin_kind(stretches: list[Stretch]) -> Kind:
@@ -129,7 +164,7 @@ def _informed(stretch: Stretch, shape: Array, covariance: Array) -> Stretch:
     fit = fit_motion(stretch.fit.log, start, ShapePrior(shape, np.linalg.inv(covariance + 1e-20 * np.eye(5))))
     if fit.misfit > stretch.fit.misfit + 25:
         return stretch
-    return Stretch(fit, replace(fit.model, covariance=uncertainty.covariance(fit)), spins=False)
+    return Stretch.tumbling(replace(fit, rivals=stretch.fit.rivals), uncertainty.covariance(fit))
 
 
 def _anchored(stretch: Stretch) -> MotionModel:

@@ -25,7 +25,10 @@ def as_constant_spin(fit: Fit, covariance: Array) -> Fit | None:
     """The fit of a constant rate, if the full `fit` is not significantly better."""
     times = fit.log.times[:: len(fit.log.times) // 200 + 1]
     attitudes, rates = fit.model.states(times)
-    start = replace(fit.model, inertia=np.eye(3), rate=rates.mean(axis=0))
+    # A sphere with a wheel would wobble. One with damping only slows down.
+    start = replace(
+        fit.model.with_terms(fit.model.terms - {"stored_momentum"}), inertia=np.eye(3), rate=rates.mean(axis=0)
+    )
     spin = fit_motion(fit.log, start, SPHERE, rounds=6)
     threshold = chi_square_gate(5, _SPIN_LEVEL)
     if spin.misfit - fit.misfit < threshold:
@@ -42,25 +45,28 @@ def as_constant_spin(fit: Fit, covariance: Array) -> Fit | None:
     return spin if unsure and np.less(spin.scales, 2 * np.array(fit.scales)).all() else None
 
 
-def describe(inertia: Array, covariance: Array) -> tuple[Kind, Ratios | None]:
-    """From a tensor and the covariance of its shape."""
+def describe(inertia: Array, covariance: Array, covering: Array | None = None) -> tuple[Kind, Ratios | None]:
+    """From a tensor and the covariance of its shape. The ratios get the one `covering` rival models too, if given."""
+    covering = covariance if covering is None else covering
     frame = _Principal(inertia)
     tests = {pair: frame.splitting(covariance, *pair) for pair in ((0, 1), (1, 2))}
     pair = min(tests, key=lambda each: tests[each][0])
     statistic, change, remaining = tests[pair]
     if statistic >= chi_square_gate(2, _SYMMETRY_LEVEL):
-        ratios = frame.ratios(covariance)
-        return ("triaxial", ratios) if _is_firm(ratios, _LOOSEST_RATIO) else ("undetermined", None)
+        firm = _is_firm(frame.ratios(covariance), _LOOSEST_RATIO)
+        return ("triaxial", frame.ratios(covering)) if firm else ("undetermined", None)
     frame = _Principal(tensors.physical(inertia + np.tensordot(change, tensors.BASIS, 1)))
     frame.moments[list(pair)] = frame.moments[list(pair)].mean()
     # The sigmas stay those of the free fit, since a smaller difference between the two would not have shown.
     ratios = frame.ratios(covariance)
     firm = _is_firm(frame.ratios(remaining), _LOOSEST_RATIO) and _is_firm(ratios, 3 * _LOOSEST_RATIO)
-    return ("axisymmetric", ratios) if firm else ("undetermined", None)
+    return ("axisymmetric", frame.ratios(covering)) if firm else ("undetermined", None)
 
 
-def energy_class(model: MotionModel) -> Energy:
-    """Setterfield Eqs. 11 to 13."""
+def energy_class(model: MotionModel) -> Energy | None:
+    """Setterfield Eqs. 11 to 13. With stored momentum, the rate need not circle a principal axis."""
+    if "stored_momentum" in model.terms:
+        return None
     moments, axes = np.linalg.eigh(model.inertia)
     return "low" if (moments * (moments - moments[1])) @ (model.rate @ axes) ** 2 > 0 else "high"
 

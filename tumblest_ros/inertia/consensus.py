@@ -1,4 +1,4 @@
-"""One tensor from several stretches, which agree less well than their own covariances say when drag is at work."""
+"""One body from several stretches, which agree less well than their covariances say where the model lacks a torque."""
 
 from collections.abc import Sequence
 
@@ -11,26 +11,27 @@ from tumblest_ros.inertia.polhode import Polhode
 _FREEDOM, _ROUNDS = 4.0, 30
 
 
-def pool(shapes: Array, covariances: Array) -> tuple[Array, Array]:
+def pool(values: Array, covariances: Array) -> tuple[Array, Array]:
     """Mean and covariance by a random-effects model with Student's weights, so that a stray stretch counts little."""
-    if len(shapes) == 1:
-        return shapes[0], covariances[0]
-    best = np.argsort(np.linalg.slogdet(covariances)[1])[: max((len(shapes) + 1) // 2, 3)]
-    mean = np.median(shapes[best], axis=0)
-    between = np.diag(np.median((shapes[best] - mean) ** 2, axis=0))
+    if len(values) == 1:
+        return values[0], covariances[0]
+    size = values.shape[1]
+    best = np.argsort(np.linalg.slogdet(covariances)[1])[: max((len(values) + 1) // 2, 3)]
+    mean = np.median(values[best], axis=0)
+    between = np.diag(np.median((values[best] - mean) ** 2, axis=0))
     for _ in range(_ROUNDS):
-        informations = np.linalg.inv(covariances + between + 1e-24 * np.eye(5))
-        offsets = shapes - mean
+        informations = np.linalg.inv(covariances + between + 1e-24 * np.eye(size))
+        offsets = values - mean
         distances = np.einsum("ni,nij,nj->n", offsets, informations, offsets)
-        weights = (_FREEDOM + 5) / (_FREEDOM + distances)
+        weights = (_FREEDOM + size) / (_FREEDOM + distances)
         pooled = np.linalg.inv(np.tensordot(np.minimum(weights, 1), informations, 1))
         mean = mean + np.linalg.solve(
             np.tensordot(weights, informations, 1), np.einsum("n,nij,nj->i", weights, informations, offsets)
         )
         # The EM step for the spread between stretches.
         gains = between @ informations
-        effects = np.einsum("nij,nj->ni", gains, shapes - mean)
-        between = (effects.T * weights) @ effects / len(shapes) + between - np.mean(gains @ between, axis=0)
+        effects = np.einsum("nij,nj->ni", gains, values - mean)
+        between = (effects.T * weights) @ effects / len(values) + between - np.mean(gains @ between, axis=0)
     return mean, pooled
 
 

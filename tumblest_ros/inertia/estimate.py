@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
+from tumblest_ros.inertia.chosen_model import ChosenModel
 from tumblest_ros.inertia.motion import MotionModel
 
 Kind = Literal["triaxial", "axisymmetric", "single_axis", "undetermined"]
@@ -32,10 +33,12 @@ class InertiaEstimate:
     energy: Energy | None = None
     # What cannot be known from this motion, and why.
     unobservable: str = ""
-    # The torque-free stretches that were used, each from and to in seconds.
+    # The stretches that the model explains, each from and to in seconds.
     stretches: tuple[tuple[float, float], ...] = ()
-    # None where the log does not end in torque-free motion.
+    # None where the log does not end in one of them.
     motion: MotionModel | None = None
+    # None where there is no stretch.
+    model: ChosenModel | None = None
 
     def to_dict(self) -> Mapping[str, Any]:
         """The `inertia` object of summary.json."""
@@ -51,5 +54,6 @@ class InertiaEstimate:
             "energy": self.energy,
             "unobservable": self.unobservable or None,
             "stretches": [list(stretch) for stretch in self.stretches],
+            "model": self.model.to_dict() if self.model else None,
             "motion": self.motion.to_dict() if self.motion else None,
         }

@@ -1,4 +1,4 @@
-"""The robust maximum-likelihood fit of one torque-free motion."""
+"""The robust maximum-likelihood fit of one motion."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.perturbations import Term
 from tumblest_ros.inertia import tensors
 from tumblest_ros.inertia.motion import SIZE, MotionModel
 from tumblest_ros.inertia.series import Log
@@ -16,6 +17,9 @@ SHAPE = slice(6, SIZE)
 _OUTLIER = 3.0
 _SETTLED = 0.01
 _KNEE = (_OUTLIER * MEDIAN_LENGTH) ** 2
+# The sigma of each unknown of a term, as a multiple of the rate: wheels that hold more momentum than the body, and a
+# spin that dies away within two turns.
+WIDEST_TERMS: dict[Term, float] = {"stored_momentum": 2.0, "damping": 0.1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,21 @@ SPHERE = ShapePrior(np.zeros(5), np.eye(5) * 1e24)
 
 
 @dataclass(frozen=True, eq=False)
+class Rivals:
+    """The other motion models that the data leaves open."""
+
+    # By its terms, the chance of each model, this one's too.
+    chances: dict[frozenset[Term], float]
+    # What they add to the covariance of the state as it predicts, of the tensor's shape, and of the biases.
+    state: Array
+    shape: Array
+    biases: Array
+
+    def chance(self, term: Term) -> float:
+        return sum(chance for terms, chance in self.chances.items() if term in terms)
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """A motion and what it leaves unexplained. The model's covariance is not filled in yet."""
 
@@ -39,6 +58,8 @@ class Fit:
     biases: Array
     errors: list[Array]
     prior: ShapePrior
+    # None where they have not been weighed.
+    rivals: Rivals | None = None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -63,16 +84,19 @@ class Fit:
 
 def fit_motion(log: Log, start: MotionModel, prior: ShapePrior = ANY_BODY, rounds: int = 25) -> Fit:
     """Levenberg-Marquardt from `start`. It is written out, since the attitude and the noise's scale move with it."""
+    start = replace(start, perturbations=replace(start.perturbations, orbit=log.orbit))
     fit = _evaluate(log, start, np.zeros(log.bias_places[-1].stop), prior)
     damping = 1e-7
     for _ in range(rounds):
         scales = fit.scales
         cost, (hessian, gradient) = _cost(fit, scales), normal_equations(fit, weighted_jacobians(fit))
+        if not np.isfinite(hessian).all():
+            break
         for _ in range(8):
             step = _bounded_step(hessian + damping * np.diag(hessian.diagonal()), gradient, fit.model.inertia)
             model = fit.model.retract(step)
             model = replace(model, inertia=tensors.physical(model.inertia))
-            trial = _evaluate(log, model, fit.biases + step[SIZE:], prior)
+            trial = _evaluate(log, model, fit.biases + step[model.size :], prior)
             if (gain := cost - _cost(trial, scales)) > -_SETTLED / 10:
                 break
             damping *= 20
@@ -107,11 +131,17 @@ def weighted_jacobians(fit: Fit) -> list[Linearised]:
 
 
 def prior_information(fit: Fit) -> Array:
-    information = np.eye(SIZE + fit.biases.size)
     # Without attitudes, nothing else fixes the attitude.
-    information[:6, :6] *= 1e-6
+    information = np.diag(np.concatenate([np.full(SIZE, 1e-6), extras(fit)[1] ** -2]))
     information[SHAPE, SHAPE] = fit.prior.information
     return information
+
+
+def extras(fit: Fit) -> tuple[Array, Array]:
+    """The unknowns beyond those of a free rigid body, and their priors' sigmas: the terms' values, then the biases."""
+    perturbations, speed = fit.model.perturbations, np.linalg.norm(fit.model.rate) + 1e-9
+    sigmas = [speed * WIDEST_TERMS[term] for term in perturbations.owners]
+    return np.concatenate([perturbations.values, fit.biases]), np.concatenate([sigmas, np.ones(len(fit.biases))])
 
 
 def solve_scaled(matrix: Array, right: Array) -> Array:
@@ -139,11 +169,12 @@ def _evaluate(log: Log, model: MotionModel, biases: Array, prior: ShapePrior) ->
 def _cost(fit: Fit, scales: list[float]) -> float:
     offset = tensors.to_shape(fit.model.inertia) - fit.prior.mean
     data = sum(_losses(errors / scale).sum() for errors, scale in zip(fit.errors, scales, strict=True))
-    return float(data + offset @ fit.prior.information @ offset + fit.biases @ fit.biases)
+    return float(data + offset @ fit.prior.information @ offset + np.sum(np.divide(*extras(fit)) ** 2))
 
 
 def normal_equations(fit: Fit, blocks: list[Linearised]) -> tuple[Array, Array]:
-    hessian, gradient = prior_information(fit), np.concatenate([np.zeros(SIZE), -fit.biases])
+    values, sigmas = extras(fit)
+    hessian, gradient = prior_information(fit), np.concatenate([np.zeros(SIZE), -values / sigmas**2])
     gradient[SHAPE] = fit.prior.information @ (fit.prior.mean - tensors.to_shape(fit.model.inertia))
     for errors, jacobians, _ in blocks:
         rows = jacobians.reshape(errors.size, -1)

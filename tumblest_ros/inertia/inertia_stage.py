@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +10,12 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
+from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import angle_between, transposed
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import analyse
 from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.orbit_anchor import OrbitAnchor
 from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
 from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import GYRO_BIAS_SIGMA, Attitudes, Gyro, Log
@@ -38,7 +40,7 @@ class _Kept(NamedTuple):
 
 
 class InertiaStage:
-    """Gathers a bounded history, and fits it when asked. `fit` may run in another thread than `add`."""
+    """Gathers a bounded history, and fits it when asked."""
 
     def __init__(self, settings: Settings, health: Health) -> None:
         self._settings, self._health = settings, health
@@ -46,12 +48,18 @@ class InertiaStage:
         self.calibration: Calibration | None = None
         # Of the calibration, from the tracks before this one, and from this one.
         self._earlier = self._evidence = Evidence.none()
+        self._attitudes: deque[_Kept] = deque(maxlen=_CAPACITY)
+        # At the oldest of them.
+        self._anchor = OrbitAnchor(settings)
+        # Where the target reports its own attitude, the frame that it does so in takes the chaser's place.
+        self._outside_orbit: OrbitState | None = None
         self.reset()
 
     def reset(self) -> None:
         """Forget the target. What it has shown of the chaser's sensors stays."""
         self._earlier, self._evidence = self._earlier + self._evidence, Evidence.none()
-        self._attitudes: deque[_Kept] = deque(maxlen=_CAPACITY)
+        self._advance_anchor(self._attitudes)
+        self._attitudes.clear()
         self._rates: deque[Rate] = deque(maxlen=_CAPACITY)
         self._first = self._newest = self._fitted = math.nan
         self._estimate: InertiaEstimate | None = None
@@ -77,6 +85,7 @@ class InertiaStage:
         if math.isnan(self._first):
             self._first = self._fitted = sample.time
         if attitude and self._is_new_attitude(attitude):
+            self._follow_orbit(attitude.time, raw)
             self._attitudes.append(_Kept(attitude, gyro_drift, raw))
             self._check(attitude)
         elif rate and not attitude and self._is_new_rate(rate):
@@ -100,7 +109,7 @@ class InertiaStage:
             return None
         hint = self._estimate.motion if self._estimate else None
         if raw := [(each.raw, each.attitude) for each in kept if each.raw]:
-            track = RawTrack.of(*zip(*raw, strict=True))
+            track = RawTrack.of([each for each, _ in raw], [each for _, each in raw], self._anchor.orbit)
             found = SelfCalibration(track, self._settings, self._earlier, slice(None)).run(raw[-1][0].applied, hint)
             estimate = found.analyse(self._settings, self._health).estimate
             self.calibration, self._evidence = found.calibration, found.evidence if found.fits else self._evidence
@@ -138,7 +147,19 @@ class InertiaStage:
         if rates:
             times, values = np.array([each.time for each in rates]), np.array([each.angular_velocity for each in rates])
             gyro = Gyro.of(times, values, GYRO_BIAS_SIGMA if kept else 0.0)
-        return Log(attitudes, gyro)
+        return Log(attitudes, gyro, self._outside_orbit if kept else None)
+
+    def _follow_orbit(self, time: float, raw: RawAttitude | None) -> None:
+        if self._settings.orbit and self._settings.topics.target_attitude:
+            self._outside_orbit = self._outside_orbit or self._settings.orbit.in_chaser_frame(time)
+        elif raw and not any(each.raw for each in self._attitudes):
+            self._anchor.begin_track(raw, self.calibration or raw.applied)
+        elif len(self._attitudes) == _CAPACITY:
+            self._advance_anchor([self._attitudes[1]])
+
+    def _advance_anchor(self, kept: Iterable[_Kept]) -> None:
+        if raw := [each.raw for each in kept if each.raw]:
+            self._anchor.advance(raw, self.calibration or raw[-1].applied)
 
     def _is_new_attitude(self, attitude: Attitude) -> bool:
         if not self._attitudes:

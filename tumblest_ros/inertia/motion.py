@@ -1,6 +1,6 @@
 """The fitted motion, which predicts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,14 +8,17 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics import propagator
+from tumblest_ros.dynamics.orbit import OrbitState
+from tumblest_ros.dynamics.perturbations import NONE, TERM_SIZES, Perturbations, Term
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw, skew, so3_exp, to_xyzw, transposed
 from tumblest_ros.inertia.tensors import BASIS, positive
 
-# Attitude, rate, and the five numbers of the tensor's shape.
+# Attitude, rate, and the five numbers of the tensor's shape. The values of the perturbations follow them.
 SIZE = 11
 # The RMS angle of a rotation that is wholly unknown.
 _UNKNOWN_ANGLE = np.sqrt(np.pi**2 / 3 + 2)
+_ORBIT_SHAPES = {"mu": (), "epoch": (), "position": (3,), "velocity": (3,)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +69,36 @@ class MotionModel:
     rate: Array
     # In the target frame, with a trace of 3.
     inertia: Array
-    # SIZE x SIZE.
+    # size x size.
     covariance: Array
+    perturbations: Perturbations = NONE
+
+    @property
+    def size(self) -> int:
+        return SIZE + len(self.perturbations.values)
+
+    @property
+    def terms(self) -> frozenset[Term]:
+        return frozenset(self.perturbations.terms)
+
+    def term(self, term: Term) -> tuple[Array, Array]:
+        """Its values and their covariance."""
+        places = SIZE + np.flatnonzero(self.perturbations.owners == term)
+        return self.perturbations.terms[term], self.covariance[np.ix_(places, places)]
+
+    def with_terms(self, terms: Collection[Term]) -> "MotionModel":
+        """A start for a fit with just these terms. It has no covariance."""
+        model = replace(self, perturbations=self.perturbations.with_terms(terms))
+        return replace(model, covariance=np.zeros((model.size, model.size)))
 
     def states(self, times: Array) -> tuple[Array, Array]:
         """Attitudes and rates, without their uncertainty."""
-        return propagator.propagate(positive(self.inertia), self.R_world_target, self.rate, times - self.epoch)
+        start = positive(self.inertia), self.R_world_target, self.rate
+        return propagator.propagate(*start, times - self.epoch, self.perturbations.since(self.epoch))
 
     def rates(self, times: Array) -> Array:
+        if self.perturbations:
+            return self.states(times)[1]
         return propagator.propagate_rates(positive(self.inertia), self.rate, times - self.epoch)
 
     def predict(self, times: Array) -> Prediction:
@@ -91,41 +116,56 @@ class MotionModel:
         return Prediction(attitudes, rates, covariances)
 
     def linearise(self, times: Array) -> tuple[Array, Array, Array]:
-        """Attitudes, rates, and the N x 6 x SIZE derivatives of both by this model's state."""
-        return propagator.linearise(positive(self.inertia), self.R_world_target, self.rate, times - self.epoch, BASIS)
+        """Attitudes, rates, and the N x 6 x size derivatives of both by this model's state."""
+        start = positive(self.inertia), self.R_world_target, self.rate
+        return propagator.linearise(*start, times - self.epoch, BASIS, self.perturbations.since(self.epoch))
 
     def linearise_rates(self, times: Array) -> tuple[Array, Array]:
-        """Rates, and their N x 3 x SIZE derivatives."""
+        """Rates, and their N x 3 x size derivatives."""
+        if self.perturbations:
+            _, rates, jacobians = self.linearise(times)
+            return rates, jacobians[:, 3:]
         return propagator.linearise_rates(positive(self.inertia), self.rate, times - self.epoch, BASIS)
 
     def retract(self, step: Array) -> "MotionModel":
-        inertia = self.inertia + np.tensordot(step[6:SIZE], BASIS, 1)
         return replace(
-            self, R_world_target=self.R_world_target @ so3_exp(step[:3]), rate=self.rate + step[3:6], inertia=inertia
+            self,
+            R_world_target=self.R_world_target @ so3_exp(step[:3]),
+            rate=self.rate + step[3:6],
+            inertia=self.inertia + np.tensordot(step[6:SIZE], BASIS, 1),
+            perturbations=self.perturbations.with_values(self.perturbations.values + step[SIZE : self.size]),
         )
 
     def at(self, epoch: float) -> "MotionModel":
         """The same motion, described from another time."""
         attitudes, rates, jacobians = self.linearise(np.array([epoch]))
-        transition = np.vstack([jacobians[0], np.eye(SIZE)[6:]])
-        return MotionModel(epoch, attitudes[0], rates[0], self.inertia, transition @ self.covariance @ transition.T)
+        transition = np.vstack([jacobians[0], np.eye(self.size)[6:]])
+        covariance = transition @ self.covariance @ transition.T
+        return replace(self, epoch=epoch, R_world_target=attitudes[0], rate=rates[0], covariance=covariance)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        stored = {
             "epoch": self.epoch,
             "attitude_xyzw": to_xyzw(self.R_world_target).tolist(),
             "rate": self.rate.tolist(),
             "inertia": self.inertia.tolist(),
             "covariance": self.covariance.tolist(),
         }
+        stored.update((term, values.tolist()) for term, values in self.perturbations.terms.items())
+        if orbit := self.perturbations.orbit:
+            stored["orbit"] = {key: np.array(getattr(orbit, key)).tolist() for key in _ORBIT_SHAPES}
+        return stored
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "MotionModel":
-        shapes = {"epoch": (), "attitude_xyzw": (4,), "rate": (3,), "inertia": (3, 3), "covariance": (SIZE, SIZE)}
-        epoch, xyzw, rate, inertia, covariance = (stored_array(stored, key, shape) for key, shape in shapes.items())
+        shapes = {"epoch": (), "attitude_xyzw": (4,), "rate": (3,), "inertia": (3, 3)}
+        epoch, xyzw, rate, inertia = (stored_array(stored, key, shape) for key, shape in shapes.items())
         if abs(np.linalg.norm(xyzw) - 1) > 0.01 or np.linalg.eigvalsh(inertia)[0] <= 0:
             raise InputError("the stored motion's attitude_xyzw or inertia is not one that a body can have")
-        return cls(float(epoch), from_xyzw(xyzw), rate, inertia, covariance)
+        terms = {term: stored_array(stored, term, (size,)) for term, size in TERM_SIZES.items() if term in stored}
+        perturbations = Perturbations(terms, _stored_orbit(stored["orbit"]) if "orbit" in stored else None)
+        covariance = stored_array(stored, "covariance", (SIZE + len(perturbations.values),) * 2)
+        return cls(float(epoch), from_xyzw(xyzw), rate, inertia, covariance, perturbations)
 
     def _polhode_radius(self) -> float:
         """The rate's distance from the principal axis that it circles."""
@@ -143,3 +183,11 @@ def stored_array(stored: Mapping[str, Any], key: str, shape: tuple[int, ...]) ->
     if array.shape != shape or not np.isfinite(array).all():
         raise InputError(f"the stored '{key}' is missing or damaged")
     return array
+
+
+def _stored_orbit(stored: Mapping[str, Any]) -> OrbitState:
+    mu, epoch, position, velocity = (stored_array(stored, key, shape) for key, shape in _ORBIT_SHAPES.items())
+    orbit = OrbitState(float(mu), float(epoch), position, velocity)
+    if not orbit.is_elliptic:
+        raise InputError("the stored orbit is not an ellipse")
+    return orbit

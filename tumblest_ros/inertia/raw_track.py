@@ -8,6 +8,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.calibration import WIDEST, Calibration
+from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import so3_exp, transposed
 from tumblest_ros.inertia.series import Attitudes, Log
 from tumblest_ros.records import Attitude, RawAttitude
@@ -40,9 +41,13 @@ class RawTrack:
     R_chaser_target: Array
     covariances: Array
     R_world_last: Array
+    # In the chaser's axes at the first sample.
+    orbit: OrbitState | None = None
 
     @classmethod
-    def of(cls, raw: Sequence[RawAttitude], published: Sequence[Attitude]) -> "RawTrack":
+    def of(
+        cls, raw: Sequence[RawAttitude], published: Sequence[Attitude], orbit: OrbitState | None = None
+    ) -> "RawTrack":
         return cls(
             np.array([each.time for each in raw]),
             np.array([each.R_gyro_chaser for each in raw]),
@@ -51,6 +56,7 @@ class RawTrack:
             np.array([each.R_chaser_target for each in raw]),
             np.array([each.covariance for each in published]),
             raw[-1].R_world_chaser,
+            orbit,
         )
 
     def chaser_attitudes(self, calibration: Calibration) -> Array:
@@ -62,12 +68,15 @@ class RawTrack:
     def log(self, calibration: Calibration, settings: Settings, rows: Indices | slice = slice(None)) -> Log:
         """The calibration is held, and its covariance is carried into the fit's."""
         series, effect = self._linearised(calibration, settings, rows)
-        return Log(series.with_effects(held=effect @ calibration.root))
+        return Log(series.with_effects(held=effect @ calibration.root), orbit=self._world_orbit(calibration))
 
     def free_log(self, calibration: Calibration, settings: Settings, rows: Indices | slice = slice(None)) -> Log:
         """Its biases are the calibration's error, in units of WIDEST."""
         series, effect = self._linearised(calibration, settings, rows)
-        return Log(series.with_effects(fitted=effect * WIDEST))
+        return Log(series.with_effects(fitted=effect * WIDEST), orbit=self._world_orbit(calibration))
+
+    def _world_orbit(self, calibration: Calibration) -> OrbitState | None:
+        return self.orbit and self.orbit.rotated(self.chaser_attitudes(calibration)[0])
 
     def _linearised(
         self, calibration: Calibration, settings: Settings, rows: Indices | slice

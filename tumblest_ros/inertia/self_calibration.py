@@ -1,5 +1,6 @@
-"""Calibrates the chaser's sensors on the target: the right calibration is one under which it moves as a rigid body."""
+"""Calibrates the chaser's sensors on the target: the right calibration is one under which a model explains it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +11,15 @@ from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.fitting import Fit
+from tumblest_ros.inertia.ladder import climb, contradicts_orbit, fit_richer, shared_terms, weighed
+from tumblest_ros.inertia.model_odds import BiasPrior
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack
 from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, fit_whole, peel_stretches
 from tumblest_ros.inertia.turned_mount import describe_turned_mount, find_turned_mount
 from tumblest_ros.inertia.uncertainty import bias_likelihood
-from tumblest_ros.sensors.flaw_prior import Evidence
+from tumblest_ros.sensors.flaw_prior import Evidence, prior_parts
 from tumblest_ros.settings import Settings
 
 _ROUNDS = 5
@@ -30,10 +33,15 @@ class Calibrated:
     # What this track says of it.
     evidence: Evidence
     log: Log
-    # Of the torque-free stretches.
+    # Of the stretches.
     fits: list[Fit]
     # Why no small correction will do.
     doubt: str = ""
+
+    @property
+    def whole(self) -> Fit | None:
+        """The fit that explains all of the log, if there is one."""
+        return next((fit for fit in self.fits if len(fit.log.times) == len(self.log.times)), None)
 
     def analyse(self, settings: Settings, health: Health) -> Analysis:
         """It also tells `health` of the flaws."""
@@ -58,17 +66,40 @@ class SelfCalibration:
     negligible: float = 0.5
 
     def run(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
+        """The calibration and the motion model are each found under the other."""
+        found = self._calibrate(start, hint)
+        if found.log.orbit and found.fits and contradicts_orbit(found.log, found.whole):
+            without = replace(self, track=replace(self.track, orbit=None)).run(start, hint)
+            return replace(without, log=replace(without.log, orbit=found.log.orbit))
+        if not found.fits:
+            return found
+        tested = self._weighed(found)
+        if (terms := shared_terms(tested)) != found.fits[-1].model.terms:
+            other = climb(tested[-1], self._flaw_prior(found.calibration)) if found.whole else tested[-1]
+            again = self._calibrate(_corrected(found.calibration, other.biases), other.model.with_terms(terms))
+            if again.fits:
+                found, tested = again, self._weighed(again)
+        return _with_rivals(found, tested)
+
+    def _calibrate(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
         """Gauss-Newton on the calibration. Starting at the sound one makes the first step a score test of it."""
-        calibration, fits, evidence = start, [], Evidence.none()
+        calibration, fits, evidence, searching = start, [], Evidence.none(), True
         for remaining in reversed(range(_ROUNDS if len(self.track.times[self.rows]) >= FEWEST_SAMPLES else 0)):
             whole = fit_whole(log := self._log(calibration), hint)
-            # Our own sensors are ruled out before a torque is blamed.
-            if whole is None and remaining and (free := self._fit_freely(calibration, hint)):
-                calibration, hint = replace(calibration, values=calibration.values + WIDEST * free.biases), free.model
-                continue
-            if whole is None and (swap := self._turned_mount()) is not None:
+            # Our own sensors are ruled out before a richer model is tried, and that before a torque is blamed.
+            free = self._fit_freely(calibration, hint) if whole is None and remaining else None
+            if not (whole or free) and (swap := self._turned_mount()) is not None:
                 return Calibrated(start, Evidence.none(), log, [], describe_turned_mount(swap))
-            fits = [whole] if whole else peel_stretches(log)
+            if not (whole or free) and searching:
+                if self.settings.navigation.calibrated or not remaining:
+                    whole = fit_richer(log, hint)
+                else:
+                    free = self._fit_freely(calibration, hint, fit_richer)
+                searching = bool(whole or free)
+            if free:
+                calibration, hint = _corrected(calibration, free.biases), free.model
+                continue
+            fits = [whole] if whole else peel_stretches(log, hint.terms if hint else ())
             if not fits:
                 calibration = start
                 break
@@ -92,22 +123,50 @@ class SelfCalibration:
     def _log(self, calibration: Calibration) -> Log:
         return self.track.log(calibration, self.settings, self.rows)
 
-    def _fit_freely(self, calibration: Calibration, hint: MotionModel | None) -> Fit | None:
+    def _fit_freely(
+        self,
+        calibration: Calibration,
+        hint: MotionModel | None,
+        search: Callable[[Log, MotionModel | None], Fit | None] = fit_whole,
+    ) -> Fit | None:
         if self.settings.navigation.calibrated:
             return None
-        return fit_whole(self.track.free_log(calibration, self.settings, self.rows), hint)
+        fit = search(self.track.free_log(calibration, self.settings, self.rows), hint)
+        # Large flaws can mimic a wheel for a while.
+        return fit and climb(fit, self._flaw_prior(calibration))
+
+    def _weighed(self, found: Calibrated) -> list[Fit]:
+        prior = self._flaw_prior(found.calibration)
+        return [weighed(fit, prior) for fit in self._freed(found.fits, found.calibration)]
+
+    def _flaw_prior(self, calibration: Calibration) -> BiasPrior:
+        return BiasPrior(*prior_parts(self.settings), calibration.values / WIDEST, self.earlier)
+
+    def _freed(self, fits: list[Fit], calibration: Calibration) -> list[Fit]:
+        """With the calibration's error for their biases."""
+        free = self.track.free_log(calibration, self.settings, self.rows)
+        return [replace(fit, log=free.between(*fit.span), biases=np.zeros(len(WIDEST))) for fit in fits]
 
     def _turned_mount(self) -> Array | None:
         return None if self.settings.navigation.calibrated else find_turned_mount(self.track, self.settings, self.rows)
 
     def _evidence(self, fits: list[Fit], calibration: Calibration) -> Evidence:
-        free, present = self.track.free_log(calibration, self.settings, self.rows), calibration.values / WIDEST
-        evidence = Evidence.none()
-        for fit in fits:
-            biases: Array = np.zeros(len(WIDEST))
-            information, pull = bias_likelihood(replace(fit, log=free.between(*fit.span), biases=biases))
+        evidence, present = Evidence.none(), calibration.values / WIDEST
+        for information, pull in map(bias_likelihood, self._freed(fits, calibration)):
             evidence += Evidence(information, pull + information @ present)
         return evidence
+
+
+def _corrected(calibration: Calibration, biases: Array) -> Calibration:
+    return replace(calibration, values=calibration.values + WIDEST * biases)
+
+
+def _with_rivals(found: Calibrated, tested: list[Fit]) -> Calibrated:
+    """Under another model the calibration would be another too."""
+    fits = [replace(fit, rivals=each.rivals) for fit, each in zip(found.fits, tested, strict=True)]
+    rivals = max(fits, key=lambda fit: np.ptp(fit.span)).rivals
+    covariance = found.calibration.covariance + (rivals.biases * np.outer(WIDEST, WIDEST) if rivals else 0)
+    return replace(found, fits=fits, calibration=replace(found.calibration, covariance=covariance))
 
 
 def _angle_turned(fit: Fit) -> float:

@@ -8,20 +8,24 @@ from typing import TypeVar
 import numpy as np
 
 from tumblest_ros.arrays import Array, Indices, Mask
+from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import rotation_vectors_between, transposed
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.tensors import BASIS
 from tumblest_ros.stats.gates import MEDIAN_LENGTH
 
 SeriesT = TypeVar("SeriesT", bound="Series")
 
 # The least noise that is believed, as an angle and as a share of the rate: what nine digits in a file leave.
 _FLOOR = 1e-8
-# What a torque-free fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.
+# What a fit may miss by, however exact the data: in attitude, rad, and as a share of the rate.
 _ATTITUDE_TOLERANCE, _RATE_TOLERANCE = math.radians(0.75), 0.03
 # How many times its stated sigma the noise of a registered attitude may be.
 _UNDERSTATED = 2.0
 # rad/s. Beside attitudes, a gyro's bias is estimated.
 GYRO_BIAS_SIGMA = 0.02
+# Of a gyro's scale factors, and of the angles between its axes, rad.
+_GYRO_SCALE_SIGMA = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +121,11 @@ class Gyro(Series):
             times, rates, unit / noise, unit * bias_sigma, _no_effect(len(times)), _RATE_TOLERANCE * speeds / noise
         )
 
+    def with_flaws(self) -> "Gyro":
+        """Its bias, and the errors of its axes' scales and angles, are fitted."""
+        by_bias, by_scales = np.tile(np.eye(3), (len(self), 1, 1)), np.einsum("kij,nj->nik", BASIS, self.values)
+        return self.with_effects(np.concatenate([GYRO_BIAS_SIGMA * by_bias, _GYRO_SCALE_SIGMA * by_scales], axis=2))
+
     def errors(self, model: MotionModel, bias: Array) -> Array:
         return self._whiten(self.values - model.rates(self.times), bias)
 
@@ -131,6 +140,8 @@ class Log:
 
     attitudes: Attitudes | None = None
     gyro: Gyro | None = None
+    # In the attitudes' world. With it, every motion that is fitted feels the gravity gradient.
+    orbit: OrbitState | None = None
 
     @property
     def series(self) -> list[Series]:
@@ -157,7 +168,7 @@ class Log:
             count = min(int(last - first), most or len(series))
             return series.select(np.linspace(first, last - 1, count).round().astype(np.intp)) or None
 
-        return Log(cut(self.attitudes), cut(self.gyro))
+        return Log(cut(self.attitudes), cut(self.gyro), self.orbit)
 
 
 def _no_effect(count: int) -> Array:

@@ -7,6 +7,7 @@ maximum likelihood; that accounts for the slow errors which the fit itself has a
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tumblest_ros.geometry.rotations import transposed
 from tumblest_ros.inertia.fitting import (
     Fit,
     Linearised,
+    extras,
     normal_equations,
     prior_information,
     solve_scaled,
@@ -41,7 +43,7 @@ def covariance(fit: Fit) -> Array:
     blocks = weighted_jacobians(fit)
     bread, _ = normal_equations(fit, blocks)
     inverse = solve_scaled(bread, np.eye(len(bread)))
-    result = (inverse @ _gradient_covariance(fit, blocks) @ inverse.T)[:SIZE, :SIZE]
+    result = (inverse @ _gradient_covariance(fit, blocks) @ inverse.T)[: fit.model.size, : fit.model.size]
     return (result + result.T) / 2
 
 
@@ -59,23 +61,38 @@ def with_drift(fit: Fit, times: Array, drift_sigmas: Array) -> Fit:
     return replace(fit, log=replace(fit.log, attitudes=replace(series, held_effect=held)))
 
 
-def bias_likelihood(fit: Fit) -> tuple[Array, Array]:
-    """The information and the pull of the data alone on the biases, linearised where they are zero.
+class Likelihood(NamedTuple):
+    """Of a step z in some unknowns, in units of their priors' sigmas: its logarithm is pull.z - z.information.z / 2."""
 
-    With the motion eliminated, the gradient is g = A b + noise, and the noise has the real errors' covariance F.
+    information: Array
+    pull: Array
+    # How far the other unknowns move with each unit of z.
+    following: Array
+
+
+def bias_likelihood(fit: Fit) -> tuple[Array, Array]:
+    """The information and the pull of the data alone on the biases."""
+    return likelihood(fit, fit.model.size)[:2]
+
+
+def likelihood(fit: Fit, first: int) -> Likelihood:
+    """What the data alone says of the unknowns from the `first` on, which are among the fit's `extras`.
+
+    With the others eliminated, the gradient is g = A z + noise, and the noise has the real errors' covariance F.
     """
     blocks = weighted_jacobians(fit)
     hessian, gradient = normal_equations(fit, blocks)
-    # What the biases explain is not noise.
+    # What these unknowns explain is not noise.
     step = solve_scaled(hessian, gradient)
     left = [each._replace(errors=each.errors - each.jacobians @ step) for each in blocks]
     spread = _gradient_covariance(fit, left, _STATED_VIEW_SHARE)
-    unit = np.eye(len(fit.biases))
-    eliminate = np.hstack([-solve_scaled(hessian[:SIZE, :SIZE], hessian[:SIZE, SIZE:]).T, unit])
+    values, sigmas = (each[first - SIZE :] for each in extras(fit))
+    unit, following = np.eye(len(values)), -solve_scaled(hessian[:first, :first], hessian[:first, first:]) * sigmas
+    eliminate = np.hstack([following.T, np.diag(sigmas)])
     response = eliminate @ hessian @ eliminate.T - unit
     gain = np.linalg.solve(eliminate @ spread @ eliminate.T - (1 - _ROUNDING) * unit, response).T
     information = gain @ response
-    return (information + information.T) / 2, gain @ eliminate @ gradient
+    return Likelihood((information + information.T) / 2, gain @ (eliminate @ gradient + values / sigmas), following)
 
 
 def _gradient_covariance(fit: Fit, blocks: list[Linearised], stated_share: float = 0.0) -> Array:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tumblest_ros.inertia.chosen_model import WORDS, ChosenModel
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.stats.gates import SIGMAS_95
@@ -13,6 +14,10 @@ _KINDS = {
     "axisymmetric": "an axisymmetric tumble",
     "single_axis": "a spin about one axis",
     "undetermined": "undetermined",
+}
+_TERM_LABELS = {
+    "stored_momentum": ("Stored momentum along x, y, z, over the mean moment of inertia", "rad/s"),
+    "damping": ("Damping about x, y, z, over the mean moment of inertia", "1/s"),
 }
 _AXES = {"low": "major", "high": "minor"}
 _USEFUL_SIGMA, _LONGEST_HORIZON = math.radians(5), 86_400.0
@@ -31,18 +36,23 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
             for n, pair in enumerate(zip(estimate.ratios.values, margins, strict=True), 1)
         )
         lines.append(f"Inertia ratios: {', '.join(ratios)} (95 %).")
+    if estimate.model:
+        lines += _model_verdict(estimate.model)
     if estimate.unobservable:
         lines.append(f"Not observable: {estimate.unobservable}.")
     if stretches := [f"{start:.2f} to {end:.2f} s" for start, end in estimate.stretches]:
         more = len(stretches) - _STRETCHES_LISTED
         listed = ", ".join(stretches[:_STRETCHES_LISTED]) + f", and {more} more in summary.json" * (more > 0)
-        lines.append(f"Torque-free stretches used: {listed}.")
+        lines.append(
+            f"{'Stretches' if estimate.model and estimate.model.names else 'Torque-free stretches'} used: {listed}."
+        )
     if estimate.motion:
         end = estimate.stretches[-1][1]
         speed, ahead = np.linalg.norm(estimate.motion.rates(np.array([end]))), horizon(estimate.motion, end)
         reach = "a day or more" if ahead == _LONGEST_HORIZON else f"{ahead:.0f} s"
+        proviso = f"Without {'any other ' * bool(estimate.motion.perturbations)}torque"
         lines.append(
-            f"Final spin: {math.degrees(speed):.4g} deg/s. Without torque, a prediction holds to 5 deg for {reach}."
+            f"Final spin: {math.degrees(speed):.4g} deg/s. {proviso}, a prediction holds to 5 deg for {reach}."
         )
     else:
         lines.append("No prediction: the data does not end in enough torque-free motion.")
@@ -52,8 +62,21 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
 def horizon(motion: MotionModel, now: float) -> float:
     """How long the prediction's RMS error stays under 5 degrees, s."""
     ahead = np.concatenate([[0], np.geomspace(0.1, _LONGEST_HORIZON, 400)])
-    failing = np.flatnonzero(motion.predict(now + ahead).sigma > _USEFUL_SIGMA)
-    return float(ahead[max(failing[0] - 1, 0)]) if len(failing) else _LONGEST_HORIZON
+    # In parts, since a motion that has to be integrated costs more the further it goes.
+    for rows in np.array_split(np.arange(len(ahead)), 10):
+        if len(failing := rows[motion.predict(now + ahead[rows]).sigma > _USEFUL_SIGMA]):
+            return float(ahead[max(failing[0] - 1, 0)])
+    return _LONGEST_HORIZON
+
+
+def _model_verdict(model: ChosenModel) -> list[str]:
+    name = f"with {' and '.join(WORDS[each] for each in model.names)}" if model.names else "rigid and torque-free"
+    lines = [f"Model: {name}; {model.reason}."]
+    for term, (values, covariance) in model.terms.items():
+        label, unit = _TERM_LABELS[term]
+        margins = SIGMAS_95 * np.sqrt(covariance.diagonal())
+        lines.append(f"{label}: {', '.join(map(_with_margin, values[:3], margins))} {unit} (95 %).")
+    return lines
 
 
 def _with_margin(value: float, margin: float) -> str:

@@ -1,7 +1,7 @@
 """summary.json: what every command that finds an inertia writes, and what `predict` reads back."""
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,13 +13,29 @@ from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel, stored_array
 
-FORMAT = 1
+# A reader of the first would take any motion for torque-free, so a file gets the second only where its motion is not.
+FORMAT, _PERTURBED_FORMAT = _FORMATS = 1, 2
 _DAMAGED = "it is damaged, or is not a summary of `tumblest inspect` or `inertia`"
 
 
 def summary(inertia: InertiaEstimate, health: Health) -> dict[str, Any]:
     faults = {name: asdict(fault) for name, fault in health.faults.items()}
-    return {"format": FORMAT, "com_xyz": None, "inertia": inertia.to_dict(), "faults": faults}
+    return {
+        "format": _PERTURBED_FORMAT if inertia.motion and inertia.motion.perturbations else FORMAT,
+        "com_xyz": None,
+        "inertia": inertia.to_dict(),
+        "faults": faults,
+    }
+
+
+def last_time(stored: Mapping[str, Any]) -> float | None:
+    """Of the last sample. Where a summary does not state it, that is where its last stretch ends."""
+    if stored.get("last_time") is not None:
+        return float(stored_array(stored, "last_time", ()))
+    stretches = stored["inertia"].get("stretches")
+    if not (stretches and isinstance(stretches, list)):
+        return None
+    return float(stored_array({"stretches": stretches[-1]}, "stretches", (2,))[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +44,7 @@ class StoredMotion:
     # The centre of mass and its covariance, where they are known.
     com: tuple[Array, Array] | None
     relative_to_sensor: bool
+    last_time: float | None
 
 
 def read_motion(folder: Path) -> StoredMotion:
@@ -40,7 +57,9 @@ def read_motion(folder: Path) -> StoredMotion:
         com = None
         if stored.get("com_xyz") is not None:
             com = stored_array(stored, "com_xyz", (3,)), stored_array(stored, "com_covariance", (3, 3))
-        return StoredMotion(MotionModel.from_dict(motion), com, bool(stored.get("relative_to_sensor")))
+        return StoredMotion(
+            MotionModel.from_dict(motion), com, bool(stored.get("relative_to_sensor")), last_time(stored)
+        )
 
 
 @contextmanager
@@ -62,8 +81,8 @@ def _parse(content: bytes, inertia_keys: Collection[str]) -> dict[str, Any]:
         raise InputError(_DAMAGED) from error
     if not isinstance(stored, dict) or "format" not in stored:
         raise InputError(_DAMAGED)
-    if stored["format"] != FORMAT:
-        raise InputError(f"it has format {stored['format']!r}, and this tumblest reads format {FORMAT}")
+    if stored["format"] not in _FORMATS:
+        raise InputError(f"it has format {stored['format']!r}, and this tumblest reads formats up to {_FORMATS[-1]}")
     inertia = stored.get("inertia")
     if not (isinstance(inertia, dict) and all(key in inertia for key in inertia_keys)):
         raise InputError(_DAMAGED)

@@ -43,7 +43,7 @@ class Navigator:
         self._raw_gyro = RawGyro.start() if first.imu and not outside else None
         self._log, self._first_time = InputLog(), first.item.time
         self._begin_graph(first, self._imu.level_attitude() if attitude is None else attitude)
-        self._tides = Tides(settings.orbit, self.start.R_world_chaser) if settings.orbit else None
+        self._tides = Tides(settings.orbit, self._first_time, self.start.R_world_chaser) if settings.orbit else None
         self.history = History(track_id, self.start, calibration) if keep_history else None
 
     def advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:

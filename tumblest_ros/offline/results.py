@@ -76,6 +76,7 @@ def _describe(inspection: Inspection, smoothed: Smoothed | None, shape: Shape | 
     last = smoothed.estimates[-1] if smoothed else None
     inertia = smoothed.inertia if smoothed else InertiaEstimate("undetermined", unobservable="no motion was fitted")
     return summary(inertia, inspection.health) | {
+        "last_time": last.state.time if last else None,
         "com_xyz": last.state.com if last and last.state.metric else None,
         "com_covariance": last.state.com_covariance if last and last.state.metric else None,
         "shape": shape.to_dict() if shape else None,

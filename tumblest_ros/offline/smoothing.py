@@ -14,11 +14,12 @@ from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.fitting import Fit
+from tumblest_ros.inertia.ladder import find_stretches
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
 from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import Log
-from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, find_stretches
+from tumblest_ros.inertia.stretches import FEWEST_SAMPLES
 from tumblest_ros.inertia.uncertainty import with_drift
 from tumblest_ros.navigation.batch import ComFix, History, smooth
 from tumblest_ros.navigation.navigator import replayed
@@ -112,7 +113,8 @@ class Smoother:
             log = Log(registered_attitudes(times, attitudes, covariances, self._settings, walks=False))
             fits = _drifting(find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], samples)
             return FittedMotion(analyse_fits(fits, log, self._settings.inertia, health), samples)
-        track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets)
+        orbit = self._settings.orbit.in_chaser_frame(targets[0].time) if self._settings.orbit else None
+        track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets, orbit)
         found = SelfCalibration(track, self._settings, Evidence.none(), rows, _NEGLIGIBLE).run(
             self._history.calibration, hint
         )

@@ -41,7 +41,7 @@ class Evidence:
 
     def posterior(self, settings: Settings) -> Calibration:
         """The mean over the combinations of the prior's parts that are believed, and its mean square error over all."""
-        sigmas, chances = _prior_parts(settings)
+        sigmas, chances = prior_parts(settings)
         scaled = sigmas[:, :, None] * self.information * sigmas[:, None] + np.eye(SIZE)
         covariances = sigmas[:, :, None] * np.linalg.inv(scaled) * sigmas[:, None]
         means = covariances @ self.pull
@@ -65,7 +65,7 @@ def prior_calibration(settings: Settings) -> Calibration:
     return Evidence.none().posterior(settings)
 
 
-def _prior_parts(settings: Settings) -> tuple[Array, Array]:
+def prior_parts(settings: Settings) -> tuple[Array, Array]:
     """A row of sigmas for each combination, and its chance."""
 
     def parts(sound: float, may_be_flawed: bool) -> list[tuple[float, float]]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.orbit import Orbit
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.rotations import from_xyzw, skew
+from tumblest_ros.geometry.rotations import skew
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.records import NANOSECONDS, FeatureFrame, Stamped
@@ -55,8 +56,8 @@ class StereoStage:
         if settings.camera is None:
             raise InputError("the cameras are not described; set stereo.camera, or pass --focal, --centre, --baseline")
         self._settings, self._camera, self._health = settings, settings.camera, health
-        self._orbit = orbit.orbit() if orbit else None
-        self._R_lvlh_camera = from_xyzw(orbit.attitude_xyzw) if orbit else np.eye(3)
+        self._orbit_settings, self._R_lvlh_camera = orbit, np.eye(3)
+        self._orbit: Orbit | None = None
         self._sigmas = np.repeat([settings.noise, settings.flow_noise, settings.noise], [4, 4, 1]) / self._camera.focal
         self._first_ns: int | None = None
         self._stamp_ns = self._track_id = 0
@@ -76,6 +77,9 @@ class StereoStage:
             self._health.note("too_few_features", f"fewer than {_FEWEST} features are usable at {frame.time:.3f} s")
             return None
         if self._first_ns is None:
+            if self._orbit_settings:
+                self._orbit, R_camera_lvlh = self._orbit_settings.in_chaser_frame(frame.time).elements()
+                self._R_lvlh_camera = R_camera_lvlh.T
             self._first_ns = frame.stamp_ns
         view = self.view(frame.stamp_ns)
         prior = self._predicted(frame)

@@ -13,7 +13,8 @@ from tumblest_ros.errors import InputError
 
 def predict(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `inspect` or `inertia`.")],
-    time: Annotated[list[float], typer.Option(metavar="T...", help="Times on the recording's clock, s.")],
+    time: Annotated[list[float] | None, typer.Option(metavar="T...", help="Times on the recording's clock, s.")] = None,
+    after: Annotated[list[float] | None, typer.Option(metavar="S...", help="Or seconds after the last sample.")] = None,
     more_times: Annotated[list[float] | None, typer.Argument(hidden=True, metavar="")] = None,
     point: Annotated[
         list[str] | None,
@@ -27,21 +28,29 @@ def predict(
     from tumblest_ros.io.output import format_csv
     from tumblest_ros.io.summary import read_motion
 
-    times = [*time, *(more_times or [])]
-    if not all(map(math.isfinite, times)):
-        raise InputError("--time takes finite numbers")
+    if bool(time) == bool(after):
+        raise InputError("give either --time or --after")
+    times = np.array([*(time or after or []), *(more_times or [])])
+    if not np.isfinite(times).all():
+        raise InputError(f"{'--time' if time else '--after'} takes finite numbers")
     points = dict(map(_parse_point, point or []))
     if len(points) < len(point or []):
         raise InputError("each --point needs a name of its own")
     stored = read_motion(folder)
+    if after:
+        if stored.last_time is None:
+            raise InputError(f"--after needs the time of the last sample, which the results in {folder} lack")
+        times += stored.last_time
     if points and stored.com is None:
         raise InputError(f"--point needs the centre of mass, which the results in {folder} lack")
     if stored.relative_to_sensor:
         logging.getLogger(__name__).warning("the recording had no IMU, so this motion is relative to the sensor")
     if min(times) < stored.motion.epoch / 2 and stored.motion.epoch > 1e8:
-        logging.getLogger(__name__).warning("times are on the recording's clock, near %.0f s", stored.motion.epoch)
+        logging.getLogger(__name__).warning(
+            "times are on the recording's clock, near %.0f s; see --after", stored.motion.epoch
+        )
     arrays = {name: np.array(xyz) for name, xyz in points.items()}
-    print(format_csv(*prediction_table(stored.motion, np.array(times), arrays, stored.com)), end="")
+    print(format_csv(*prediction_table(stored.motion, times, arrays, stored.com)), end="")
 
 
 def _parse_point(text: str) -> tuple[str, list[float]]:

@@ -70,7 +70,7 @@ class Trial:
     """The runs of one case. They share the motion, and differ in the features, the first guess and the noise."""
 
     def __init__(self, case: Case, method: str) -> None:
-        self._case, orbit = case, _ORBIT.orbit()
+        self._case, orbit = case, _ORBIT.in_chaser_frame(0.0).elements()[0]
         self._settings = StereoSettings(
             camera=StereoCamera(focal=1.0, centre=(0.0, 0.0), baseline=1.0),
             noise=_NOISE,
@@ -117,7 +117,9 @@ class Trial:
             kept = np.eye(len(sigmas)) - gain @ jacobian
             draws = kept @ draws + gain @ random.normal(size=(len(jacobian), _DRAWS))
             errors.append([_errors(true.retract(draw), true, view) for draw in draws.T])
-            transition = block_diag(propagate(true, time, time + 1, _ORBIT.orbit())[1], np.eye(true.points.size))
+            transition = block_diag(
+                propagate(true, time, time + 1, _ORBIT.in_chaser_frame(0.0).elements()[0])[1], np.eye(true.points.size)
+            )
             covariance = transition @ (kept @ covariance @ kept.T + gain @ gain.T) @ transition.T
             draws = transition @ draws
         return np.mean(errors[_SETTLING:], axis=0)

@@ -67,4 +67,10 @@ def prediction_section(estimate: InertiaEstimate) -> list[Section]:
         Curve("5 deg", ahead[[0, -1]], np.full(2, 5.0), GREY),
     ]
     figure = panels("time after the last sample, s", {"attitude error, deg": curves})
-    return [Section("Prediction", "How sure the predicted attitude is, provided that no torque acts.", figure)]
+    return [
+        Section(
+            "Prediction",
+            "How sure the predicted attitude is, provided that no torque acts beyond those of the model.",
+            figure,
+        )
+    ]

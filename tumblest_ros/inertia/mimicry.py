@@ -1,0 +1,51 @@
+"""Tells when the terms of a richer model only stand in for a torque that no model has, such as a thruster's."""
+
+import numpy as np
+
+from tumblest_ros.inertia.fitting import Fit, fit_motion
+
+# A break is tried at so many times, and each side is thinned to so many samples.
+_BREAKS, _SAMPLES, _ROUNDS = 7, 50, 5
+# More unknowns always take up some of the lasting errors, but do not leave as little as this share of the RMS.
+_BETTER = 0.65
+_FEWEST_SAMPLES = 48
+# In units of the white noise. Errors of a sensor that last leave less than this.
+_UNEXPLAINED = 3.0
+
+
+def is_mimicry(fit: Fit) -> bool:
+    return bool(fit.model.terms) and (_is_driven(fit) or _has_break(fit))
+
+
+def has_idle_wheel(fit: Fit) -> bool:
+    """Whether much is unexplained, and about as much without the stored momentum. Uneven air drag does that."""
+    if "stored_momentum" not in fit.model.terms or max(fit.scales) < _UNEXPLAINED:
+        return False
+    without = fit_motion(fit.log, fit.model.with_terms(fit.model.terms - {"stored_momentum"}), rounds=_ROUNDS)
+    return _BETTER * max(without.scales) < max(fit.scales)
+
+
+def _is_driven(fit: Fit) -> bool:
+    """Whether its damping adds energy."""
+    rates = fit.model.rates(np.linspace(*fit.span))
+    return bool(np.sum(rates @ fit.model.perturbations.damping * rates) < 0)
+
+
+def _has_break(fit: Fit) -> bool:
+    """Whether a rigid body explains the attitudes much better, given one impulse. A gyro shows that as a plain step."""
+    # No motion gets below the white noise, which is the unit of the errors.
+    if not fit.log.attitudes or len(fit.log.attitudes) < _FEWEST_SAMPLES or _BETTER * fit.scales[0] < 1:
+        return False
+    times = fit.log.attitudes.times
+    edges = times[np.linspace(0, len(times) - 1, _BREAKS + 2).astype(int)]
+
+    def scale(start: float, end: float) -> float:
+        middle = fit.model.at((start + end) / 2).with_terms(())
+        return fit_motion(fit.log.between(start, end, _SAMPLES), middle, rounds=_ROUNDS).scales[0]
+
+    # The impulse lies somewhere between two edges.
+    sides = [(edges[0], edge) for edge in edges[:-1]], [(edge, edges[-1]) for edge in edges[1:]]
+    return any(
+        all(scale(*side) < _BETTER * fit.scales[0] for side in pair if side[0] < side[1])
+        for pair in zip(*sides, strict=True)
+    )
