@@ -8,5 +8,5 @@ from tumblest_ros.sim.simulation import Simulation
 
 
 def simulation_for(scenario: str, robot_files: Iterable[Path], namespace: str) -> Simulation:
-    overrides = {key: value for file in robot_files for key, value in robot_overrides(file).items()}
+    overrides = {key: value for file in robot_files for key, value in robot_overrides(file, namespace).items()}
     return Simulation(load_scenario(scenario, overrides | {"namespace": namespace}))

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.settings.loading import flatten, load_settings, read_parameters, read_yaml, validate
+from tumblest_ros.settings import Settings
+from tumblest_ros.settings.loading import flatten, read_parameters, read_yaml, validate
 from tumblest_ros.sim.scenario import Scenario
 
 _TILTED = (0.3, -0.2, 0.4, 0.84)
@@ -73,6 +74,17 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     },
     "pure_spin": {"target": {"inertia": (0.15, 0.14, 0.17), "attitude_xyzw": _TILTED, "rate_dps": (0.0, 0.0, 6.0)}},
     "thruster": {"target.torque_pulse": {"start": 120.0, "duration": 2.0, "torque": (300.0, -1500.0, 900.0)}},
+    "wheel": {"target.stored_momentum": (1200.0, -2000.0, 1500.0)},
+    "damped": {"target.damping": (15.0, 80.0, 100.0)},
+    "slow_orbit": {
+        "duration": 1500.0,
+        "target": {"shape": "winged_box", "size": 8.0, "attitude_xyzw": _TILTED, "rate_dps": (0.2, 0.3, 0.35)},
+        "target.orbit": {"semi_major_axis": 7.15e6, "attitude_xyzw": (0.0, 0.0, 0.0, 1.0)},
+        "chaser": {"range": 24.0, "period": 1500.0, "arc_deg": 20.0},
+        "camera.rate": 0.2,
+        "imu.rate": 10.0,
+        "chaser_pose": {"present": True, "rate": 2.0, "attitude_noise": 1e-4},
+    },
     "turntable": {
         "duration": 90.0,
         "target": {"shape": "asteroid", "size": 0.2, "inertia": (1.0, 1.2, 1.5), "rate_dps": (0.0, 0.0, 8.0)},
@@ -122,11 +134,11 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
     return validate(Scenario, _defaults() | changes | flatten(overrides or {}))
 
 
-def robot_overrides(params: Path) -> dict[str, Any]:
+def robot_overrides(params: Path, namespace: str | None = None) -> dict[str, Any]:
     """What a settings file says that a scenario says too: the mounts, the IMU's noise, and gravity."""
-    load_settings(params)
-    shared = _defaults()
-    return {name: value for name, value in read_parameters(params).items() if name in shared}
+    values, shared = read_parameters(params, namespace), _defaults()
+    validate(Settings, values)
+    return {name: value for name, value in values.items() if name in shared}
 
 
 def _defaults() -> dict[str, Any]:

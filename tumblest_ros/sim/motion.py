@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.perturbations import NONE, Perturbations
 from tumblest_ros.dynamics.propagator import Torque, integrate
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw, rigid, so3_exp
@@ -45,7 +46,9 @@ def chaser_motion(chaser: Chaser, times: Array) -> ChaserMotion:
     return ChaserMotion(pose, *vectors)
 
 
-def free_tumble(target: Target, inertia: Array, times: Array) -> tuple[Array, Array]:
+def free_tumble(
+    target: Target, inertia: Array, times: Array, perturbations: Perturbations = NONE
+) -> tuple[Array, Array]:
     """R_world_target and the body rate, at times in any order."""
     attitude, rate = from_xyzw(target.attitude_xyzw), np.radians(target.rate_dps)
     attitudes, rates = np.tile(attitude, (len(times), 1, 1)), np.tile(rate, (len(times), 1))
@@ -54,7 +57,7 @@ def free_tumble(target: Target, inertia: Array, times: Array) -> tuple[Array, Ar
         if start < end:
             inside = (start < times) & (times <= end)
             knots, place = np.unique(np.append(times[inside], [start, end]), return_inverse=True)
-            path, spin = integrate(inertia, attitude, rate, knots, torque)
+            path, spin = integrate(inertia, attitude, rate, knots, torque, perturbations)
             attitudes[inside], rates[inside] = path[place[:-2]], spin[place[:-2]]
             attitude, rate = path[-1], spin[-1]
     return attitudes, rates

@@ -59,6 +59,7 @@ class Simulation:
         self._T_chaser_sensor = self._T_chaser_stated.copy()
         self._T_chaser_sensor[:3, :3] = so3_exp(np.radians(scenario.flaws.mount_deg)) @ self._T_chaser_stated[:3, :3]
         self._motion = TargetMotion(scenario, self.body.inertia, self._scan_ns / NANOSECONDS, self._rng(_HAND))
+        self.perturbations = self._motion.perturbations
         self._at_scans = self._truth(self._scan_ns / NANOSECONDS)
         self._shots = self._plan_shots()
         self.surroundings = Surroundings(scenario, self.body)
@@ -164,7 +165,8 @@ class Simulation:
     def _imu_samples(self) -> Iterator[ImuSample]:
         if self.has_imu:
             imu, flaws, gravity = self.scenario.imu, self.scenario.flaws, self.scenario.world.gravity
-            motion = chaser_motion(self.scenario.chaser, self._imu_ns / NANOSECONDS - flaws.imu_delay)
+            times = self._imu_ns / NANOSECONDS - flaws.imu_delay
+            motion = self._motion.with_tide(chaser_motion(self.scenario.chaser, times), times)
             readings = read_imu(imu, flaws, self._T_chaser_imu, gravity, motion, self._rng(_IMU))
             for elapsed_ns, rate, force in zip(self._imu_ns.tolist(), *readings, strict=True):
                 yield ImuSample(_START_NS + elapsed_ns, self._prefix + "imu", rate, force)

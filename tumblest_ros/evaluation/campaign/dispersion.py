@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, StrictBool, field_validator
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.evaluation.campaign.sensors import SENSORS, sensor_settings
 from tumblest_ros.settings.loading import flatten, validate
 from tumblest_ros.settings.section import NonNegative, Number, Section
@@ -17,7 +18,10 @@ from tumblest_ros.sim.scenario.target import Shape
 Factor = Annotated[Number, Field(ge=1, le=100)]
 Angle = Annotated[Number, Field(ge=0, le=180)]
 # Each has random numbers of its own, so that a seed gives the same target with any flaws and sensor.
-_FLAWS, _SENSOR = 1, 2
+_FLAWS, _SENSOR, _MODEL = 1, 2, 3
+# Evenly in the logarithm: a wheel's momentum as a share of the body's, and the share of the spin lost during the run.
+_WHEEL_SHARES, _LOST_SHARES = (0.02, 2.0), (0.01, 0.3)
+_ORBIT_RADII, _GREATEST_ECCENTRICITY = (7.0e6, 8.0e6), 0.03
 
 
 class Dispersion(Section):
@@ -49,6 +53,12 @@ class Dispersion(Section):
     """m/s^2."""
     jump_deg: Angle = 10.0
     jump_m: NonNegative = 1.0
+    wheel: Fraction = 0.0
+    """The chance that a free target is given stored momentum."""
+    damping: Fraction = 0.0
+    """The chance that it is given damping."""
+    orbit: Fraction = 0.0
+    """The chance that it is put on a low orbit, which the estimator is told."""
 
     @field_validator("sensors")
     @classmethod
@@ -87,7 +97,10 @@ def disperse(scenario: Scenario, dispersion: Dispersion, seed: int) -> Scenario:
             factors["size"] * np.array(target.com_offset) + dispersion.com_offset * size * offset
         ).tolist()
     values = flatten(scenario.model_dump()) | changes
-    growth = Body(validate(Scenario, values).target).radius / Body(target).radius
+    drawn = validate(Scenario, values)
+    body = Body(drawn.target)
+    growth = body.radius / Body(target).radius
+    values |= _perturbations(drawn, body.inertia, dispersion, seed)
     values["chaser.range"] = scenario.chaser.range * growth * factors["range"]
     if "camera.baseline" in sensor:
         values["camera.baseline"] *= growth
@@ -130,6 +143,29 @@ def _flaws(scenario: Scenario, dispersion: Dispersion, seed: int) -> dict[str, A
     if random.random() < dispersion.flaws / 2 and (dispersion.jump_m or dispersion.jump_deg):
         drawn |= flatten({"flaws.pose_jump": jump, "chaser_pose.present": True})
     return drawn
+
+
+def _perturbations(scenario: Scenario, inertia: Array, dispersion: Dispersion, seed: int) -> dict[str, Any]:
+    """One that is not drawn stays as the scenario has it."""
+    if scenario.support.kind != "none" or scenario.target.motion != "free":
+        return {}
+    random = np.random.default_rng([seed, _MODEL])
+    wheel, loss = (np.exp(random.uniform(*np.log(bounds))) for bounds in (_WHEEL_SHARES, _LOST_SHARES))
+    axis, attitude = (each / np.linalg.norm(each) for each in (random.normal(size=3), random.normal(size=4)))
+    momentum = wheel * np.linalg.norm(inertia @ np.radians(scenario.target.rate_dps)) * axis
+    damping = loss / scenario.duration * inertia.diagonal() * random.uniform(0.5, 1.5, 3)
+    orbit = {
+        "semi_major_axis": random.uniform(*_ORBIT_RADII),
+        "eccentricity": random.uniform(0, _GREATEST_ECCENTRICITY),
+        "true_anomaly": random.uniform(-np.pi, np.pi),
+        "attitude_xyzw": attitude.tolist(),
+    }
+    kinds = (
+        (dispersion.wheel, "target.stored_momentum", momentum.tolist()),
+        (dispersion.damping, "target.damping", damping.tolist()),
+        (dispersion.orbit, "target.orbit", orbit),
+    )
+    return flatten({name: value for chance, name, value in kinds if random.random() < chance})
 
 
 def _grown_surroundings(scenario: Scenario, growth: float) -> dict[str, Any]:

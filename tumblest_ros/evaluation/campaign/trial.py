@@ -10,6 +10,7 @@ from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.evaluation.campaign.judging import QUANTITIES, Judge
 from tumblest_ros.evaluation.campaign.known_shape import MODEL_COLUMNS, given_model, with_model_errors
 from tumblest_ros.health import Health
+from tumblest_ros.inertia.chosen_model import model_name
 from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.smoothing import Smoothed
@@ -47,6 +48,7 @@ COLUMNS = (
     *("sensor", "gyro_bias_dps", "mount_deg", "imu_delay", "accel_spike", "jump_deg", "jump_m", "tracks", "wrong"),
     *(name for name in _JUDGED if name not in _FIRST_COLUMNS),
     *MODEL_COLUMNS,
+    *("true_motion_model", "motion_model"),
 )
 
 
@@ -72,7 +74,9 @@ def run_trial(plan: Plan, seed: int) -> Row:
         scenario = disperse(plan.scenario, plan.dispersion, seed)
         row |= _drawn(scenario)
         simulation, health = Simulation(scenario), Health(quiet=True)
-        with given_model(plan.settings, simulation) as settings:
+        row["true_motion_model"] = model_name(simulation.perturbations.names)
+        on_orbit = plan.settings.model_copy(update={"orbit": scenario.target.orbit or plan.settings.orbit})
+        with given_model(on_orbit, simulation) as settings:
             inspection = Inspection.of(simulation, settings, health)
         inspection.track()
         row |= _judge(inspection, inspection.smooth(), simulation)
@@ -113,6 +117,7 @@ def _judge(inspection: Inspection, smoothed: Smoothed, simulation: Simulation) -
     wrong = sorted(final.wrong) + sorted(f"live_{name}" for name in live.wrong)
     row = final.figures() | {f"live_{name}": value for name, value in live.figures().items()}
     row |= {"kind": smoothed.inertia.kind, "tracks": len(tracks), "silent_wrong": bool(wrong), "wrong": " ".join(wrong)}
+    row["motion_model"] = smoothed.inertia.model and smoothed.inertia.model.name
     predicted = final.misses("predict")
     if len(predicted.sizes):
         row |= {

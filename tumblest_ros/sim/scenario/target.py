@@ -6,7 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidationError, field_validator
 
-from tumblest_ros.settings.section import Number, Positive, Section, Vector
+from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.perturbations import Term
+from tumblest_ros.settings.orbit import OrbitSettings
+from tumblest_ros.settings.section import NonNegative, Number, Positive, Section, Vector
 from tumblest_ros.sim.scenario.fields import Attitude, Fraction, Interval
 
 # Two turns a second is far beyond what a chaser could capture, and integration time grows with the rate.
@@ -54,6 +57,27 @@ class Target(Section):
     glass: Fraction = 0.0
     """The same, of glass."""
     torque_pulse: TorquePulse | None = None
+    stored_momentum: Vector = (0.0, 0.0, 0.0)
+    """Of wheels, in the target frame, N m s."""
+    damping: tuple[NonNegative, NonNegative, NonNegative] = (0.0, 0.0, 0.0)
+    """The torque about each of the target's axes that opposes a unit of its rate, N m s."""
+    orbit: OrbitSettings | None = None
+    """As the estimator's setting, by elements. The target feels its gravity gradient, and the chaser its tide."""
+
+    @property
+    def terms(self) -> dict[Term, Array]:
+        given: dict[Term, Array] = {
+            "stored_momentum": np.array(self.stored_momentum),
+            "damping": np.append(self.damping, np.zeros(3)),
+        }
+        return {term: values for term, values in given.items() if values.any()}
+
+    @field_validator("orbit")
+    @classmethod
+    def _is_by_elements(cls, orbit: OrbitSettings | None) -> OrbitSettings | None:
+        if orbit and orbit.semi_major_axis is None:
+            raise ValueError("a scenario's orbit is given by semi_major_axis")
+        return orbit
 
     @field_validator("glass")
     @classmethod
