@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Generic
 
 from tumblest_ros.health import Health
-from tumblest_ros.io.decoding import decode_gyro as decode_gyro
 from tumblest_ros.sensors.stamps import StampedT, StampGuard
 
 

@@ -10,13 +10,16 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 import tumblest_ros.msg as msg
+from tumblest_ros.errors import InputError
+from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.inertia_stage import InertiaStage
+from tumblest_ros.io.decoding import decode_gyro
 from tumblest_ros.records import Attitude, Rate, RawAttitude
 from tumblest_ros.ros import conversion, geometry, qos, table
 from tumblest_ros.ros.calibration import RawAttitudes, calibration_message
-from tumblest_ros.ros.cooperative import Tracks, decode_gyro
+from tumblest_ros.ros.cooperative import Tracks
 from tumblest_ros.ros.host import Host
-from tumblest_ros.ros.inertia_conversion import inertia_message, prediction, void_message
+from tumblest_ros.ros.inertia_conversion import inertia_message, motion_message, prediction, void_message
 from tumblest_ros.ros.sensors import decoded
 from tumblest_ros.settings import Settings
 from tumblest_ros.srv import Predict
@@ -35,6 +38,11 @@ class _Sample(NamedTuple):
     raw: RawAttitude | None = None
 
 
+class _Fitted(NamedTuple):
+    estimate: InertiaEstimate
+    message: msg.TargetInertia
+
+
 class InertiaNode:
     """A thread of its own feeds and fits the stage, so that the services answer during a fit."""
 
@@ -43,15 +51,16 @@ class InertiaNode:
         self._stage = InertiaStage(settings, host.health)
         self._health, self._frames = host.health, host.frames
         self._samples: deque[_Sample] = deque(maxlen=_BACKLOG)
-        self._arrival = Event()
+        self._arrival, self._heartbeat = Event(), host.heartbeat()
         # Keeps a fit of the old track from being published after the track has changed.
         self._lock = Lock()
         self._track_id: int | None = None
         self._void_track_id: int | None = None
-        self._latest = void_message(0, self._frames)
+        self._latest = self._void(0)
         self._doubt = ""
         self._outside_attitudes = bool(settings.topics.target_attitude)
         self._estimates = host.create_publisher(msg.TargetInertia, table.TARGET_INERTIA, qos.latched())
+        self._motions = host.create_publisher(msg.TargetMotion, table.TARGET_MOTION, qos.latched())
         self._resets = host.create_publisher(Empty, table.RESET_EVENT, qos.reliable(1))
         self._calibrations = host.create_publisher(msg.Calibration, table.CALIBRATION, qos.latched())
         self._raw = RawAttitudes(host)
@@ -76,7 +85,7 @@ class InertiaNode:
             self._change_track(None)
         with self._lock:
             changed, self._doubt = bool(status.doubt) != bool(self._doubt), status.doubt
-            if changed and self._latest.track_id:
+            if changed and self._latest.message.track_id:
                 self._publish(self._latest)
 
     def _on_gyro(self, rate: Rate, track_id: int) -> None:
@@ -93,15 +102,19 @@ class InertiaNode:
             self._change_track(sample.target.track_id)
         self._samples.append(sample)
         self._arrival.set()
+        self._heartbeat.beat()
 
     def _change_track(self, track_id: int | None) -> None:
         with self._lock:
             self._track_id = track_id
-            if self._latest.track_id:
-                self._publish(self._void())
+            if self._latest.message.track_id:
+                self._publish(self._withdrawn())
 
-    def _void(self) -> msg.TargetInertia:
-        return void_message(geometry.read_time(self._latest.header.stamp), self._frames)
+    def _void(self, stamp_ns: int) -> _Fitted:
+        return _Fitted(InertiaEstimate("undetermined"), void_message(stamp_ns, self._frames))
+
+    def _withdrawn(self) -> _Fitted:
+        return self._void(geometry.read_time(self._latest.message.header.stamp))
 
     def _keep_fitting(self) -> None:
         os.nice(_NICENESS)
@@ -119,6 +132,8 @@ class InertiaNode:
                     self._stage.add(sample.attitude, sample.rate, drift, sample.raw)
                 if sample and self._stage.fit_due():
                     self._fit(sample)
+            except InputError as error:
+                self._health.note("orbit_unused", str(error))
             except Exception as error:
                 self._health.note_bug("fit_failed", "the inertia fit failed", error)
 
@@ -128,19 +143,23 @@ class InertiaNode:
             self._calibrations.publish(calibration_message(self._stage.calibration, newest.rate.stamp_ns))
         with self._lock:
             if estimate and newest.target.track_id == self._track_id:
-                self._publish(inertia_message(estimate, newest.rate.stamp_ns, newest.target, self._frames))
+                message = inertia_message(estimate, newest.rate.stamp_ns, newest.target, self._frames)
+                self._publish(_Fitted(estimate, message))
 
-    def _publish(self, message: msg.TargetInertia) -> None:
+    def _publish(self, fitted: _Fitted) -> None:
         """While the track is in doubt, the fit is held back."""
-        self._latest = message
-        self._estimates.publish(self._void() if self._doubt else message)
+        self._latest = fitted
+        estimate, message = self._withdrawn() if self._doubt else fitted
+        self._motions.publish(motion_message(estimate, message))
+        self._estimates.publish(message)
 
     def _predict(self, request: Predict.Request) -> Predict.Response:
         if not 0 < len(request.times) * (1 + len(request.points)) <= _MOST_PREDICTIONS:
             return Predict.Response(message=f"times x (1 + points) must be from 1 to {_MOST_PREDICTIONS}")
         if self._doubt:
             return Predict.Response(message=f"the track is in doubt: {self._doubt}")
-        return prediction(self._latest, request, self._frames)
+        estimate, message = self._latest
+        return prediction(message, request, self._frames, estimate.motion)
 
     def _reset(self, request: Trigger.Request) -> Trigger.Response:
         if self._track_id is not None:

@@ -1,10 +1,15 @@
 """Inertia estimates and predictions, to and from messages."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 import tumblest_ros.msg as msg
+from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.orbit import OrbitState
+from tumblest_ros.dynamics.perturbations import GRAVITY_GRADIENT, TERM_SIZES, Perturbations, Term
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel, PointPrediction
 from tumblest_ros.records import NANOSECONDS
@@ -28,21 +33,35 @@ def inertia_message(
         has_ratios=estimate.ratios is not None,
         j1=math.nan,
         j2=math.nan,
-        has_motion=estimate.motion is not None,
     )
     if ratios := estimate.ratios:
         message.j1, message.j2 = ratios.values.tolist()
         message.ratio_covariance = ros.row_major(ratios.covariance)
         message.axes = ros.quaternion(ratios.R_target_principal)
         message.axes_covariance = ros.row_major(ratios.axes_covariance)
-    if motion := estimate.motion:
-        message.motion = msg.MotionModel(
-            epoch=float(motion.epoch),
-            orientation=ros.quaternion(motion.R_world_target),
-            angular_velocity=ros.vector(motion.rate),
-            inertia=ros.row_major(motion.inertia),
-            covariance=ros.row_major(motion.covariance),
-        )
+    # Its subscribers would propagate any motion as a torque-free one.
+    if (motion := estimate.motion) and not motion.perturbations:
+        message.has_motion, message.motion = True, msg.MotionModel(**_state_fields(motion))
+    return message
+
+
+def motion_message(estimate: InertiaEstimate, inertia: msg.TargetInertia) -> msg.TargetMotion:
+    """The companion of the estimate's `inertia` message."""
+    motion, model = estimate.motion, estimate.model
+    message = msg.TargetMotion(
+        header=inertia.header,
+        track_id=inertia.track_id,
+        terms=model.names if model else [],
+        reason=model.reason if model else "",
+        has_motion=motion is not None,
+        **(_state_fields(motion) if motion else {}),
+    )
+    if motion:
+        terms = motion.perturbations.with_terms(TERM_SIZES).terms
+        message.stored_momentum, message.damping = ros.vector(terms["stored_momentum"]), terms["damping"].tolist()
+    if motion and (orbit := motion.perturbations.orbit):
+        message.mu, message.orbit_epoch = float(orbit.mu), float(orbit.epoch)
+        message.orbit_position, message.orbit_velocity = ros.vector(orbit.position), ros.vector(orbit.velocity)
     return message
 
 
@@ -51,17 +70,26 @@ def void_message(stamp_ns: int, frames: Frames) -> msg.TargetInertia:
 
 
 def read_motion(message: msg.TargetInertia) -> MotionModel | None:
+    return _read_state(message.motion) if message.has_motion else None
+
+
+def read_chosen_motion(message: msg.TargetMotion) -> MotionModel | None:
     if not message.has_motion:
         return None
-    motion = message.motion
-    attitude, rate = ros.read_rotation(motion.orientation), ros.read_xyz(motion.angular_velocity)
-    return MotionModel(
-        motion.epoch, attitude, rate, ros.read_matrix(motion.inertia), ros.read_matrix(motion.covariance)
-    )
+    terms: dict[Term, Array] = {
+        "stored_momentum": ros.read_xyz(message.stored_momentum),
+        "damping": np.array(message.damping),
+    }
+    vectors = ros.read_xyz(message.orbit_position), ros.read_xyz(message.orbit_velocity)
+    orbit = OrbitState(message.mu, message.orbit_epoch, *vectors) if GRAVITY_GRADIENT in message.terms else None
+    return replace(_read_state(message), perturbations=Perturbations(terms, orbit).with_terms(message.terms))
 
 
-def prediction(inertia: msg.TargetInertia, request: Predict.Request, frames: Frames) -> Predict.Response:
-    motion = read_motion(inertia)
+def prediction(
+    inertia: msg.TargetInertia, request: Predict.Request, frames: Frames, chosen: MotionModel | None = None
+) -> Predict.Response:
+    """By the `chosen` model, or else by the torque-free one that `inertia` holds."""
+    motion = chosen or read_motion(inertia)
     if motion is None:
         return Predict.Response(message="there is no motion model: too little is seen so far, or a torque is acting")
     points = [ros.read_xyz(point) for point in request.points]
@@ -92,6 +120,22 @@ def prediction(inertia: msg.TargetInertia, request: Predict.Request, frames: Fra
         track_id=inertia.track_id,
         states=states,
     )
+
+
+def _state_fields(motion: MotionModel) -> dict[str, Any]:
+    """Those that MotionModel and TargetMotion share."""
+    return {
+        "epoch": float(motion.epoch),
+        "orientation": ros.quaternion(motion.R_world_target),
+        "angular_velocity": ros.vector(motion.rate),
+        "inertia": ros.row_major(motion.inertia),
+        "covariance": ros.row_major(motion.covariance).tolist(),
+    }
+
+
+def _read_state(state: msg.MotionModel | msg.TargetMotion) -> MotionModel:
+    attitude, rate = ros.read_rotation(state.orientation), ros.read_xyz(state.angular_velocity)
+    return MotionModel(state.epoch, attitude, rate, ros.read_matrix(state.inertia), ros.read_matrix(state.covariance))
 
 
 def _point_message(path: PointPrediction, row: int) -> msg.PredictedPoint:

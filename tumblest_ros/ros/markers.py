@@ -12,7 +12,7 @@ from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros import qos, table
 from tumblest_ros.ros.host import Host
-from tumblest_ros.ros.inertia_conversion import read_motion
+from tumblest_ros.ros.inertia_conversion import read_chosen_motion
 from tumblest_ros.settings import Settings
 
 _PERIOD = 0.2
@@ -31,13 +31,14 @@ class MarkerNode:
     def __init__(self, host: Host) -> None:
         host.read(Settings)
         self._health, self._frames = host.health, host.frames
-        self._inertia = msg.TargetInertia()
+        self._inertia, self._motion = msg.TargetInertia(), msg.TargetMotion()
         self._rate: msg.TargetRate | None = None
         # The length of an arrow, m, until a model gives the target's size.
         self._reach = 1.0
         self._markers = host.create_publisher(MarkerArray, table.MARKERS, qos.reliable(1))
         host.listen([msg.TargetRate], table.TARGET_RATE, lambda rate: setattr(self, "_rate", rate), 1)
         host.listen_latched(msg.TargetInertia, table.TARGET_INERTIA, lambda found: setattr(self, "_inertia", found))
+        host.listen_latched(msg.TargetMotion, table.TARGET_MOTION, lambda found: setattr(self, "_motion", found))
         host.listen_latched(PointCloud2, table.TARGET_MODEL, self._on_model)
         host.every(_PERIOD, self._publish)
 
@@ -62,7 +63,7 @@ class MarkerNode:
         if axes is not None:
             tips |= dict(zip(_COLOURS, axes.T, strict=False))
         shapes = {name: np.array([np.zeros(3), attitude @ tip]) for name, tip in tips.items()}
-        if current and speed and (motion := read_motion(inertia)):
+        if speed and self._motion.track_id == rate.target.track_id and (motion := read_chosen_motion(self._motion)):
             ahead = np.linspace(0, min(2 * np.pi / speed, _LONGEST_PATH), _PATH_POINTS)
             attitudes = motion.states(ros.read_time(rate.header.stamp) / NANOSECONDS + ahead)[0]
             shapes["predicted path"] = attitudes @ (np.eye(3) if axes is None else axes)[:, 2]

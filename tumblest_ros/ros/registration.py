@@ -11,7 +11,7 @@ from tumblest_ros.records import Images, ImuSample, Scan
 from tumblest_ros.ros import geometry, imaging, qos, sensors, table
 from tumblest_ros.ros.conversion import registration_message, status_message
 from tumblest_ros.ros.host import Host
-from tumblest_ros.ros.inertia_conversion import read_motion
+from tumblest_ros.ros.inertia_conversion import read_chosen_motion
 from tumblest_ros.ros.track_log import TrackLog
 from tumblest_ros.settings import Settings
 
@@ -36,7 +36,7 @@ class RegistrationNode:
             imaging.listen_to_cameras(host, settings, mounts, self._on_scan)
         else:
             imaging.listen_to_scans(host, settings, self._on_scan)
-        host.listen_latched(msg.TargetInertia, table.TARGET_INERTIA, self._on_inertia)
+        host.listen_latched(msg.TargetMotion, table.TARGET_MOTION, self._on_motion)
         host.on_reset(self._reset)
         host.on_lull(settings.imu.wait, lambda: self._publish(final=True))
         host.every(_MODEL_PERIOD, self._publish_model)
@@ -49,8 +49,8 @@ class RegistrationNode:
         self._stage.add_scan(scan)
         self._publish()
 
-    def _on_inertia(self, message: msg.TargetInertia) -> None:
-        self._stage.set_motion(message.track_id, read_motion(message))
+    def _on_motion(self, message: msg.TargetMotion) -> None:
+        self._stage.set_motion(message.track_id, read_chosen_motion(message))
 
     def _publish(self, final: bool = False) -> None:
         for registration in self._stage.process(final):
