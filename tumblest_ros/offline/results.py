@@ -13,6 +13,7 @@ from tumblest_ros.offline.corrected_settings import corrected_settings
 from tumblest_ros.offline.exports import mcap_bytes, tum_files
 from tumblest_ros.offline.feature_tracks import TRACK_COLUMNS, feature_tracks, with_stereo_camera
 from tumblest_ros.offline.inspection import Inspection
+from tumblest_ros.offline.model_comparison import describe_model
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import COLUMNS, Trajectory
 from tumblest_ros.shape.meshing import Shape, reconstruct
@@ -80,6 +81,7 @@ def _describe(inspection: Inspection, smoothed: Smoothed | None, shape: Shape | 
         "com_xyz": last.state.com if last and last.state.metric else None,
         "com_covariance": last.state.com_covariance if last and last.state.metric else None,
         "shape": shape.to_dict() if shape else None,
+        "model": describe_model(inspection, smoothed),
         "relative_to_sensor": not last.state.inertial if last else None,
         "calibration": smoothed.calibration.to_dict() if smoothed and smoothed.calibration else None,
         "scans": inspection.recording.scan_count,

@@ -121,6 +121,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "earth": _BY_CAMERA | {"camera.kind": "stereo", "world.earth.nadir": (0.6, 0.0, -0.8)},
     "foil": {"camera.kind": "cw_tof", "target.foil": 0.4, "target.glass": 0.15},
     "uncalibrated": {"flaws": {"gyro_bias_dps": (0.3, -0.2, 0.25), "mount_deg": (2.0, -3.0, 1.5), "imu_delay": 0.08}},
+    "known_shape": {"drawing.present": True},
     "testbed": {"world.gravity": 9.81},
     "sphere": {"target": {"shape": "sphere", "size": 0.5}},
     "cylinder": {"target": {"shape": "cylinder", "size": 0.7, "inertia": "uniform", "rate_dps": (4.0, 0.0, 3.0)}},
