@@ -1,5 +1,6 @@
 """The pip build: runs the CMake project that colcon runs, and packs the messages and resources that it installs."""
 
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -50,6 +51,9 @@ def matching(folder: Path, patterns: list[str]) -> list[Path]:
 
 class BuildMessages(build_ext):
     def run(self) -> None:
+        # Without the ROS wheels, which exist for x86_64 alone, the package has only its offline commands.
+        if importlib.util.find_spec("ament_package") is None:
+            return
         prefix = Path(self.build_temp).resolve() / "install"
         shutil.rmtree(prefix, ignore_errors=True)
         cmake_install(prefix)

@@ -16,11 +16,11 @@ CONFIG = Path(__file__).parents[2] / "config"
 FILES = sorted(CONFIG.rglob("*.yaml"))
 
 
-def setting_names(section, prefix=""):
+def setting_fields(section, prefix=""):
     for name, field in section.model_fields.items():
         kinds = (field.annotation, *get_args(field.annotation))
         inner = [kind for kind in kinds if type(kind) is type(Section) and issubclass(kind, Section)]
-        yield from setting_names(inner[0], f"{prefix}{name}.") if inner else [prefix + name]
+        yield from setting_fields(inner[0], f"{prefix}{name}.") if inner else [(prefix + name, field)]
 
 
 def with_examples(file):
@@ -36,7 +36,7 @@ def test_the_files_are_valid_and_name_every_setting(tmp_path):
         copy.write_text(with_examples(file))
         load_settings(copy)
         named |= read_parameters(copy).keys()
-    assert named == set(setting_names(Settings))
+    assert named == dict(setting_fields(Settings)).keys()
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
@@ -44,6 +44,11 @@ def test_each_key_is_explained(file):
     lines = [line.strip() for line in with_examples(file).splitlines()]
     bare = [line for above, line in pairwise(lines) if re.match(r"\w+: ", line) and above[:1] != "#"]
     assert not bare
+
+
+def test_each_setting_has_a_description():
+    """It becomes that of the ROS parameter."""
+    assert [name for name, field in setting_fields(Settings) if not field.description] == []
 
 
 def test_the_estimator_file_holds_the_defaults():

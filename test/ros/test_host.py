@@ -14,6 +14,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, PointCloud2
 from tf2_msgs.msg import TFMessage
 
+from tumblest_ros import InputError
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import rigid
 from tumblest_ros.health import Health
@@ -81,6 +82,15 @@ class TestHost:
         with running(graph, "-p", f"publish_tf:={publishes}", name="navigation") as (host, _):
             NavigationNode(host)
             assert ("/tf" in {publisher.topic_name for publisher in host.publishers}) == publishes
+
+    def test_input_that_a_stage_refuses_is_a_fault_and_no_bug(self, graph):
+        def refuse():
+            raise InputError("the orbit is too old")
+
+        with running(graph) as (host, until):
+            host.every(0.01, refuse)
+            assert until(lambda: host.health.faults)["input_refused"].detail == "the orbit is too old"
+            assert not host.health.bugs
 
     def test_no_estimate_is_an_error(self, graph, monkeypatch):
         with running(graph) as (host, _):

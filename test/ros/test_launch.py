@@ -1,5 +1,6 @@
 """The launch files under the real `ros2 launch`."""
 
+import re
 import shutil
 
 import pytest
@@ -11,15 +12,16 @@ from nav_msgs.msg import Odometry
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not on PATH")
 
 
-def check(graph, file, *arguments, alongside=()):
+def check(graph, file, *arguments, alongside=(), frames=60):
     heard = graph.hear(Odometry, "/honey/tumblest/target/odometry")
-    launch = graph.start("ros2", "launch", "tumblest_ros", file, "ns:=honey", "robot:=astrobee", *arguments)
+    launch = graph.start("ros2", "launch", "tumblest_ros", file, "ns:=honey", "robot:=honey", *arguments)
     if alongside:
         graph.tumblest(*alongside)
-    graph.until(lambda: len(heard) >= 60)
+    graph.until(lambda: len(heard) >= frames)
     assert heard[0].header.frame_id == "honey/tumblest/world"
     assert graph.interrupt(launch) == 0
-    assert "process has died" not in launch.log.read_text()
+    assert "locked on to the target" in launch.log.read_text()
+    assert not re.search("process has died|Traceback", launch.log.read_text())
 
 
 class TestLaunch:
@@ -28,7 +30,23 @@ class TestLaunch:
         check(graph, "robot.launch.py", "world:=iss", alongside=play)
 
     def test_replay(self, graph, inspection):
-        check(graph, "replay.launch.py", f"bag:={inspection[1]}", "rate:=8")
+        check(graph, "replay.launch.py", f"bag:={inspection[1]}", "rate:=8", f"out:={graph.folder / 'out'}")
+        assert (graph.folder / "out/report.html").exists()
 
-    def test_sim(self, graph):
-        check(graph, "sim.launch.py", "world:=testbed", "rate:=8")
+    @pytest.mark.parametrize("scenario", ["astrobee", "stereo"])
+    def test_sim(self, graph, scenario):
+        check(graph, "sim.launch.py", f"scenario:={scenario}", "world:=granite", "rate:=4", frames=10)
+
+    @pytest.mark.parametrize(
+        ("arguments", "reason"),
+        [
+            (["replay.launch.py", "bag:=no/such/bag"], "no/such/bag does not exist"),
+            (["robot.launch.py", "publish_tf:=maybe"], "setting publish_tf"),
+            (["robot.launch.py", "target_imu_topic:=not a name"], "not a valid ROS topic name"),
+        ],
+    )
+    def test_a_refusal_ends_it_with_the_reason(self, graph, arguments, reason):
+        launch = graph.start("ros2", "launch", "tumblest_ros", *arguments)
+        assert launch.wait(100) == 1
+        assert reason in launch.log.read_text()
+        graph.processes.remove(launch)

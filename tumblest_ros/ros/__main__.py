@@ -1,5 +1,6 @@
 """`python -m tumblest_ros.ros NAME [--ros-args ...]` runs one node. With `plan JSON`, it answers a launch file."""
 
+import gc
 import importlib
 import json
 import os
@@ -26,6 +27,9 @@ def main() -> None:
         except InputError as error:
             sys.stderr.write(f"{node_name(name)}: {error}\n" if name in NODES else f"{error}\n")
             sys.exit(REFUSED)
+        finally:
+            # Python would otherwise spend most of a second on collecting the libraries' objects as it exits.
+            gc.freeze()
 
 
 def _print_plan(choices: str) -> None:

@@ -155,6 +155,8 @@ class Host(Node):
                 # The executor empties its queue before it returns.
                 if not self.interruption.requested:
                     callback(message)
+            except InputError as error:
+                self.health.note("input_refused", str(error))
             except Exception as error:
                 self.health.note_bug("node_error", "dropped a message", error)
 
