@@ -13,13 +13,14 @@ from tumbles import FRAME, pulse, tumble
 from tumblest_ros import InputError, estimate_inertia, load_results
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.dynamics.perturbations import NONE, Perturbations
-from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp
+from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, to_xyzw
 from tumblest_ros.health import Health
 from tumblest_ros.inertia import inertia_stage
 from tumblest_ros.inertia.analysis import analyse, analyse_fits
 from tumblest_ros.inertia.inertia_stage import InertiaStage
 from tumblest_ros.inertia.series import Attitudes, Log
 from tumblest_ros.inertia.verdict import verdict
+from tumblest_ros.io.output import format_csv
 from tumblest_ros.io.summary import summary
 from tumblest_ros.records import Attitude, RawAttitude
 from tumblest_ros.settings import Settings
@@ -147,10 +148,16 @@ def test_a_file_has_the_format_that_its_model_needs_and_predicts_the_same(name, 
     assert ahead.sigma == pytest.approx(wanted.sigma, rel=1e-3)
 
 
-def test_predict_counts_from_the_last_sample(tmp_path):
-    stored("torque_free", tmp_path)
-    by_time = tumblest("predict", tmp_path, "--time", TIMES[-1] + 5, TIMES[-1] + 60).stdout
-    assert tumblest("predict", tmp_path, "--after", 5, 60).stdout == by_time
+def test_the_commands_take_an_orbit_and_predict_after_the_last_sample(tmp_path):
+    attitudes, log, params = truth("gravity_gradient"), tmp_path / "log.csv", tmp_path / "orbit.yaml"
+    rows = np.column_stack([1000 + TIMES, to_xyzw(seen(attitudes[:-1]))])
+    log.write_text(format_csv(["time", "qx", "qy", "qz", "qw"], rows))
+    params.write_text(json.dumps({"orbit": ORBIT_SETTINGS}))
+    assert "with gravity gradient" in tumblest("inertia", log, "--params", params, "--out", tmp_path / "out").stdout
+    printed = tumblest("predict", tmp_path / "out", "--after", 5, AHEAD - TIMES[-1]).stdout
+    table = np.loadtxt(printed.splitlines(), delimiter=",", skiprows=1)
+    assert table[:, 0].tolist() == [1005 + TIMES[-1], 1000 + AHEAD]
+    assert np.degrees(angle_between(from_xyzw(table[1, 1:5]), attitudes[-1])) < 1
 
 
 def test_times_and_after_exclude_each_other(tmp_path):

@@ -1,6 +1,7 @@
 """The inertia analysis of a log in arrays."""
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import from_xyzw
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, analyse
@@ -17,11 +18,14 @@ def analyse_arrays(
     settings: InertiaSettings,
     health: Health,
     as_one: bool = False,
+    orbit: OrbitState | None = None,
 ) -> Analysis:
-    """Either array may have NaN rows. With `as_one`, no torque is looked for."""
+    """Either array may have NaN rows. With `as_one`, no break is looked for. `orbit` is in the attitudes' world."""
     attitudes = gyro = None
     if xyzw is not None and len(seen := fresh_rows(times, xyzw, "attitude", health)) >= FEWEST_SAMPLES:
         attitudes = Attitudes.of(times[seen], from_xyzw(xyzw[seen]))
     if rates is not None and len(seen := fresh_rows(times, rates, "rate", health)) >= FEWEST_SAMPLES:
         gyro = Gyro.of(times[seen], rates[seen], GYRO_BIAS_SIGMA if attitudes else 0.0)
-    return analyse(Log(attitudes, gyro), settings, health, as_one=as_one)
+    if orbit and not attitudes:
+        health.note("orbit_unused", "the orbit is left out: rates alone do not show the attitude in it")
+    return analyse(Log(attitudes, gyro, orbit if attitudes else None), settings, health, as_one=as_one)

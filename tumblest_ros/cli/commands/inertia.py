@@ -27,7 +27,7 @@ def inertia(
     out: Out,
     params: Params = None,
     start: Annotated[
-        float | None, typer.Option("--from", metavar="T", help="Take the motion for torque-free from this time, s.")
+        float | None, typer.Option("--from", metavar="T", help="Take the motion for unbroken from this time, s.")
     ] = None,
     end: Annotated[float | None, typer.Option("--to", metavar="T", help="And up to this time, s.")] = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="likelihood (the default), or polhode.")] = None,
@@ -72,11 +72,12 @@ def inertia(
         raise InputError(
             f"no sample lies between --from and --to; the log runs from {log.times[0]:.3f} to {log.times[-1]:.3f} s"
         )
+    orbit = settings.orbit.in_chaser_frame(float(log.times[0])) if settings.orbit else None
     folder = OutputFolder(out, ["summary.json", "params.yaml", "report.html"])
     folder.keep_input(file)
     rates, xyzw = (log.values[each][chosen] if each in log.values else None for each in (RATE, ATTITUDE))
     as_one = start is not None or end is not None
-    analysis = analyse_arrays(log.times[chosen], rates, xyzw, settings.inertia, health, as_one)
+    analysis = analyse_arrays(log.times[chosen], rates, xyzw, settings.inertia, health, as_one, orbit)
     folder.write_json("summary.json", summary(analysis.estimate, health))
     folder.write_settings(settings)
     folder.write_bytes("report.html", inertia_report(file.name, analysis, health))
