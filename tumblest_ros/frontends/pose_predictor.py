@@ -60,6 +60,11 @@ class PosePredictor:
         self.motion: MotionModel | None = None
         self._rates = AdaptiveFilter(self._record(epoch, T_target_sensor, covariance))
 
+    @property
+    def jitter(self) -> float:
+        """The variance of the attitudes about a smooth path, as a share of what was stated for them."""
+        return self._rates.white_share
+
     def predict(self, epoch: Epoch, centre: Array) -> PosePrior:
         """`centre` is the middle of the target, in its own frame."""
         last, R_sensor_gyro = self._seen[-1], epoch.R_gyro_sensor.T

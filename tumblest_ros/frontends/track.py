@@ -39,6 +39,8 @@ ADRIFT = math.radians(30)
 _LEAP = math.radians(60)
 # A hand or a collision may put it this far off.
 _JOLT = math.radians(25)
+# Jitter of more than this many times the stated variance is the motion's, as when a hand turns the target.
+_ROUGH_MOTION = 4.0
 # Of Student's t for the attitude's innovation. Its tails are heavy, because a collision makes the prediction wrong.
 _FREEDOMS = 4.0
 
@@ -104,7 +106,13 @@ class Track(Generic[FrameT, HypothesisT]):
         drift_sigma = math.sqrt(
             chosen.drift_sigma**2 + (self._weak_variance if chosen.loop_closed else self._weak_sum**2)
         )
-        return replace(chosen, covariance=(covariance + covariance.T) / 2, drift_sigma=drift_sigma)
+        covariance = self._understatement() * (covariance + covariance.T) / 2
+        return replace(chosen, covariance=covariance, drift_sigma=drift_sigma)
+
+    def _understatement(self) -> float:
+        """Poses that jitter more than their residuals explain have larger errors of every kind."""
+        jitter = self.predictor.jitter
+        return max(jitter / self.tracker.white_share, 1.0) if jitter < _ROUGH_MOTION else 1.0
 
     @staticmethod
     def _step(chosen: HypothesisT, prior: PosePrior) -> float:

@@ -73,6 +73,8 @@ class Tracker(ABC, Generic[FrameT, HypothesisT]):
     radius: float
     # False for a single camera, whose lengths have an unknown unit.
     metric = True
+    # The share of a pose's stated variance that is white noise, where the sensor is as the tracker takes it to be.
+    white_share = 1.0
 
     @property
     def doubt(self) -> str:

@@ -34,6 +34,10 @@ class AdaptiveFilter:
         # A sample that the motion so far does not explain. If the next is another, the motion starts again from it.
         self._suspect: Attitude | None = first
 
+    @property
+    def white_share(self) -> float:
+        return self._noise.white_share
+
     def predict(self, stamp_ns: int) -> tuple[Array, Array]:
         """The attitude at a later time, and its covariance. Needs two samples."""
         forecast = self._bank.forecast((stamp_ns - self._stamp_ns) / NANOSECONDS)

@@ -22,8 +22,9 @@ _MOTION, _SIZE = 15, 15 + TERMS
 _LASTING, _VIEW = slice(9, 12), slice(9, 15)
 # Each filter's bandwidth, in radians per sample. In those units, and the noise's, they suit any sensor.
 _BANDWIDTHS = np.array([0.0005, 0.004, 0.012, 0.03, 0.07, 0.16, 0.4, 1.0, 3.0])
-# The variance of the lasting error, as a share of what the source leaves room for.
-_LASTING_SHARES = (0.25, 1.0)
+# The variance of the lasting error, as a multiple of what the source leaves room for.
+# The likelihood can hardly tell it from a torque, so the least is not set so low that a looser filter would win.
+_LASTING_SHARES = (1.0, 4.0)
 # The share of the log-likelihoods kept at each sample, and how far behind the best one a filter can fall.
 _MEMORY, _FURTHEST_BEHIND = 0.99, 25.0
 _LARGEST_ANGLE, _MOST_STEPS = 0.25, 400

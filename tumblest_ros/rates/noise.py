@@ -59,6 +59,11 @@ class NoiseLevel:
     def settled(self) -> bool:
         return len(self._ratios) >= _SETTLED
 
+    @property
+    def white_share(self) -> float:
+        """The white noise's variance, as a share of the stated. Zero until there is evidence."""
+        return self._scale or 0.0
+
     def covariance(self, attitude: Attitude) -> Array:
         """Of the white noise."""
         if attitude.covariance is None:

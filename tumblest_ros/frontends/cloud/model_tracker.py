@@ -27,6 +27,9 @@ _FEWEST_ACTIVE = 3
 class ModelTracker(CloudTracker):
     """Until a loop has closed, what has drifted away from the present view is left out of the active map."""
 
+    # Measured on a simulated ToF camera and lidar. Foil and multipath raise it, and the lasting error with it.
+    white_share = 0.18
+
     def __init__(self, first: Keyframe, solver: RobustSolver, settings: RegistrationSettings) -> None:
         super().__init__(first, solver, settings)
         self._capacity = settings.max_model_points
