@@ -125,12 +125,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(scenario, local, tmp_
 
 
 def test_a_failed_run_is_a_row():
-    plan = Plan(
-        scenario=load_scenario("sphere", {"duration": 5.0}), dispersion=Dispersion(shapes=()), settings=Settings()
-    )
+    dark = load_scenario("astrobee", {"duration": 5.0, "camera.blackout": {"start": 0.0, "duration": 9.0}})
+    plan = Plan(scenario=dark, dispersion=Dispersion(), settings=Settings())
     row = run_trial(plan, 3)
     assert (row["seed"], row["status"]) == (3, "failed")
-    assert "unobservable" in row["failure"]
+    assert "nothing could be tracked" in row["failure"]
     assert "1 failed (100%)" in campaign_verdict([row | {"kind": ""}])[0]
 
 

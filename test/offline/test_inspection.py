@@ -5,7 +5,6 @@ import pytest
 from inspections import inspect, median_deg
 from scipy.spatial import KDTree
 
-from tumblest_ros import InputError
 from tumblest_ros.offline.comparison import prediction_error
 
 
@@ -58,12 +57,6 @@ def test_a_turntable_without_an_imu():
     run = inspect("turntable")
     assert (run.smoothed.inertia.kind, run.smoothed.estimates[-1].state.inertial) == ("single_axis", False)
     assert median_deg(run.errors.rate) < 0.05
-
-
-@pytest.mark.parametrize("name", ["sphere", "cylinder"])
-def test_a_body_of_revolution_is_unobservable(name):
-    with pytest.raises(InputError, match="attitude is unobservable"):
-        inspect(name, {"duration": 40.0})
 
 
 def test_a_thruster_is_noticed_and_the_motion_refitted():

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from tumblest_ros.errors import InputError
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
+from tumblest_ros.geometry.rotations import angle_between, transposed
+from tumblest_ros.geometry.symmetry import nearest_roll, symmetry_axes
 from tumblest_ros.health import Health
+from tumblest_ros.offline.comparison import mean_frame
 from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.records import Registration, TrackState
 from tumblest_ros.settings import Settings
@@ -75,12 +77,15 @@ def _share_on_target(track: list[Registration], inspection: Inspection, simulati
 
 
 def _attitude_errors(track: list[Registration], simulation: Simulation) -> np.ndarray:
-    offsets = Rotation.from_matrix(
-        [(each.T_target_sensor @ simulation.T_sensor_target(_frame_index(each, simulation)))[:3, :3] for each in track]
-    )
-    return np.atleast_1d((offsets.mean().inv() * offsets).magnitude())
+    frames = [_frame_index(each, simulation) for each in track]
+    T_target_true = np.array([each.T_target_sensor for each in track]) @ [*map(simulation.T_sensor_target, frames)]
+    offsets, axes = transposed(T_target_true[:, :3, :3]), symmetry_axes(track[-1].covariance)
+    axes = track[-1].T_target_sensor[:3, :3] @ axes
+    mean = mean_frame(offsets, axes)
+    return angle_between(nearest_roll(offsets, mean, axes), mean)
 
 
 def _has_wrong_attitude(track: list[Registration], simulation: Simulation) -> bool:
-    sigmas = np.array([math.sqrt(each.covariance[:3, :3].trace() + each.status.drift_sigma**2) for each in track])
+    variances = [each.covariance_given_roll[:3, :3].trace() + each.status.drift_sigma**2 for each in track]
+    sigmas = np.sqrt(variances)
     return bool((_attitude_errors(track, simulation) > np.maximum(_WRONG_ANGLE, _WRONG_SIGMAS * sigmas)).any())

@@ -13,11 +13,12 @@ from tumblest_ros.frontends.pose_predictor import PosePredictor
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support, Tracker
 from tumblest_ros.geometry.rotations import angle_between
+from tumblest_ros.geometry.symmetry import given_roll
 from tumblest_ros.records import Registration
 from tumblest_ros.stats.gates import student_cost
 
 UNOBSERVABLE = Failure(
-    "unobservable", "the attitude is unobservable: the shape looks the same when turned, as a sphere or a cylinder does"
+    "unobservable", "the attitude is unobservable: what is seen of the shape looks the same when turned"
 )
 UNKNOWN_SIDE = Failure(
     "not_tracked", "the target does not match what is known of it; waiting for a known side to come round"
@@ -55,7 +56,7 @@ class Ranked(Generic[HypothesisT]):
 class Track(Generic[FrameT, HypothesisT]):
     def __init__(self, tracker: Tracker[FrameT, HypothesisT], epoch: Epoch, first: HypothesisT | Registration) -> None:
         self.tracker = tracker
-        self.predictor = PosePredictor(epoch, first.T_target_sensor, first.covariance)
+        self.predictor = PosePredictor(epoch, first.T_target_sensor, given_roll(first.covariance))
         # What weak views have built into the map. Each loses part of its step, so until a loop closes their sigmas add.
         self._weak_variance = self._weak_sum = 0.0
 
@@ -65,7 +66,8 @@ class Track(Generic[FrameT, HypothesisT]):
     ) -> "Track[FrameT, HypothesisT]":
         track = cls(tracker, *poses[0])
         for epoch, pose in poses[1:]:
-            track.predictor.observe(epoch, pose.T_target_sensor, pose.covariance, track.predict(epoch), tracker.radius)
+            covariance = pose.covariance_given_roll
+            track.predictor.observe(epoch, pose.T_target_sensor, covariance, track.predict(epoch), tracker.radius)
         return track
 
     def predict(self, epoch: Epoch) -> PosePrior:

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.geometry.symmetry import NO_AXES
 from tumblest_ros.records import Link
 from tumblest_ros.stats.gates import widest_sigma
 
@@ -75,6 +76,8 @@ class Tracker(ABC, Generic[FrameT, HypothesisT]):
     metric = True
     # The share of a pose's stated variance that is white noise, where the sensor is as the tracker takes it to be.
     white_share = 1.0
+    # Columns in the target frame, through its origin: the axes about which the map looks the same at any angle.
+    symmetry_axes = NO_AXES
 
     @property
     def doubt(self) -> str:

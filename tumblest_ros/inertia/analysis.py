@@ -10,6 +10,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.inertia import tensors, uncertainty
 from tumblest_ros.inertia.chosen_model import ChosenModel
 from tumblest_ros.inertia.classification import as_constant_spin, describe, energy_class
+from tumblest_ros.inertia.cone import Cone
 from tumblest_ros.inertia.consensus import polhode_consensus, pool
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
@@ -29,6 +30,11 @@ _UNOBSERVABLE: dict[Kind, str] = {
     "single_axis": "a spin about one axis shows neither the inertia ratios nor where the centre of mass lies along it",
     "undetermined": "too little torque-free motion was seen to tell the inertia ratios",
 }
+# By the number of axes of symmetry.
+_UNSEEN = {
+    1: "a body of revolution shows neither its roll nor its spin about its axis, and so not the inertia ratios",
+    3: "a sphere shows neither its attitude nor its spin, only its position",
+}
 _ORBIT_CONTRADICTED = (
     "the target does not move as the gravity gradient on this orbit would make it, so that torque is left out; "
     "check orbit.attitude_xyzw, and the place on the orbit"
@@ -47,6 +53,8 @@ class Stretch:
     @classmethod
     def of(cls, fit: Fit) -> "Stretch":
         covariance = uncertainty.covariance(fit)
+        if fit.log.symmetry_axes.size:
+            return cls(fit, replace(fit.model, covariance=covariance), True, covariance[SHAPE, SHAPE])
         if spin := as_constant_spin(fit, covariance):
             # The body is not known to be a sphere: the covariance allows any wobble that the data does.
             covariance = uncertainty.covariance(replace(spin, prior=ANY_BODY))
@@ -84,7 +92,8 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
     """From a fit of each stretch."""
     stretches = [Stretch.of(fit) for fit in fits]
     if not stretches:
-        return Analysis(InertiaEstimate("undetermined", unobservable=_UNOBSERVABLE["undetermined"]), [], log)
+        unobservable = _UNSEEN.get(log.symmetry_axes.shape[1], _UNOBSERVABLE["undetermined"])
+        return Analysis(InertiaEstimate("undetermined", unobservable=unobservable), [], log)
     last = stretches[-1]
     current = last.span[1] == log.times[-1]
     if len(stretches) > 1 or not current or last.span[0] > log.times[0]:
@@ -95,6 +104,8 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
     else:
         health.withdraw("orbit_contradicted")
 
+    if log.symmetry_axes.size:
+        return Analysis(_coning_estimate(last), stretches, log)
     tumbling = [stretch for stretch in stretches if not stretch.spins]
     kind, ratios = _describe(tumbling) if tumbling else (_spin_kind(stretches), None)
     if ratios and settings.method == "polhode":
@@ -111,6 +122,18 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
         model=_chosen_model(stretches),
     )
     return Analysis(estimate, stretches, log)
+
+
+def _coning_estimate(stretch: Stretch) -> InertiaEstimate:
+    cone = Cone.of(stretch.motion, stretch.fit.log.symmetry_axes[:, 0])
+    return InertiaEstimate(
+        "axisymmetric" if cone else "undetermined",
+        unobservable=_UNSEEN[1],
+        stretches=(stretch.span,),
+        motion=stretch.motion,
+        model=_chosen_model([stretch]),
+        cone=cone,
+    )
 
 
 def _chosen_model(stretches: list[Stretch]) -> ChosenModel:

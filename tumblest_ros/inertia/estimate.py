@@ -7,6 +7,7 @@ from typing import Any, Literal
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.inertia.chosen_model import ChosenModel
+from tumblest_ros.inertia.cone import Cone
 from tumblest_ros.inertia.motion import MotionModel
 
 Kind = Literal["triaxial", "axisymmetric", "single_axis", "undetermined"]
@@ -39,6 +40,8 @@ class InertiaEstimate:
     motion: MotionModel | None = None
     # None where there is no stretch.
     model: ChosenModel | None = None
+    # Of a body of revolution whose roll does not show. It has no ratios, whatever its kind.
+    cone: Cone | None = None
 
     def to_dict(self) -> Mapping[str, Any]:
         """The `inertia` object of summary.json."""
@@ -55,5 +58,6 @@ class InertiaEstimate:
             "unobservable": self.unobservable or None,
             "stretches": [list(stretch) for stretch in self.stretches],
             "model": self.model.to_dict() if self.model else None,
+            "coning": self.cone.to_dict() if self.cone else None,
             "motion": self.motion.to_dict() if self.motion else None,
         }

@@ -7,6 +7,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.perturbations import Term
+from tumblest_ros.geometry.symmetry import UNKNOWN_ANGLE_VARIANCE
 from tumblest_ros.inertia import tensors
 from tumblest_ros.inertia.motion import SIZE, MotionModel
 from tumblest_ros.inertia.series import Log
@@ -134,6 +135,9 @@ def prior_information(fit: Fit) -> Array:
     # Without attitudes, nothing else fixes the attitude.
     information = np.diag(np.concatenate([np.full(SIZE, 1e-6), extras(fit)[1] ** -2]))
     information[SHAPE, SHAPE] = fit.prior.information
+    # The roll of a body of revolution is any angle, and where its axis stands still, so is the turn in each second.
+    roll = fit.log.symmetry_axes @ fit.log.symmetry_axes.T / UNKNOWN_ANGLE_VARIANCE
+    information[:6, :6] += np.kron(np.eye(2), roll)
     return information
 
 

@@ -12,6 +12,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import angle_between, transposed
+from tumblest_ros.geometry.symmetry import given_roll, nearest_roll
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import analyse
 from tumblest_ros.inertia.estimate import InertiaEstimate
@@ -182,6 +183,9 @@ def _contradicts(estimate: InertiaEstimate, attitudes: Sequence[Attitude]) -> bo
     if estimate.motion is None:
         return False
     predicted = estimate.motion.predict(np.array([each.time for each in attitudes]))
-    innovations = angle_between(predicted.attitudes, np.array([each.R_world_body for each in attitudes]))
-    noise = np.array([0.0 if each.covariance is None else np.trace(each.covariance) for each in attitudes])
-    return bool((innovations > np.maximum(_STALE_SIGMAS * np.sqrt(predicted.sigma**2 + noise), _STALE_ANGLE)).all())
+    measured = nearest_roll(
+        np.array([each.R_world_body for each in attitudes]), predicted.attitudes, predicted.symmetry_axes
+    )
+    noise = np.array([0.0 if each.covariance is None else given_roll(each.covariance).trace() for each in attitudes])
+    limits = np.maximum(_STALE_SIGMAS * np.sqrt(predicted.axis_sigma**2 + noise), _STALE_ANGLE)
+    return bool((angle_between(predicted.attitudes, measured) > limits).all())

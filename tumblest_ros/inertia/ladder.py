@@ -41,7 +41,7 @@ def fit_unbroken(log: Log) -> Fit:
 
 def fit_richer(log: Log, hint: MotionModel | None) -> Fit | None:
     """One motion for all of a log that no rigid body explains, if more terms give one."""
-    if len(log.times) < _FEWEST_SAMPLES:
+    if not _shows_terms(log):
         return None
     for term in TERM_SIZES:
         # A hint that has the other term gives a start with both.
@@ -66,7 +66,7 @@ def climb(fit: Fit, prior: BiasPrior | None = None) -> Fit:
 
 def weighed(fit: Fit, prior: BiasPrior | None = None) -> Fit:
     """With its rivals. `prior` is that of its biases, where it is other than the one that they are fitted under."""
-    if len(fit.log.times) < _FEWEST_SAMPLES:
+    if not _shows_terms(fit.log):
         return fit
     doubted = fit
     if (log := _doubting_gyro(fit.log)) is not fit.log:
@@ -92,6 +92,10 @@ def contradicts_orbit(log: Log, whole: Fit | None) -> bool:
         return fit_whole(without) is not None
     other = fit_near(without, whole.model)
     return other is not None and other.misfit < whole.misfit and is_beaten(whole, other.model)
+
+
+def _shows_terms(log: Log) -> bool:
+    return len(log.times) >= _FEWEST_SAMPLES and not log.symmetry_axes.size
 
 
 def _called_for(fit: Fit) -> frozenset[Term]:

@@ -1,7 +1,7 @@
 """The fitted motion, which predicts."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.dynamics.perturbations import NONE, TERM_SIZES, Perturbations, Term
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw, skew, so3_exp, to_xyzw, transposed
+from tumblest_ros.geometry.symmetry import NO_AXES, UNKNOWN_ANGLE_VARIANCE, UNKNOWN_RATE_SIGMA, symmetry_axes
 from tumblest_ros.inertia.tensors import BASIS, positive
 
 # Attitude, rate, and the five numbers of the tensor's shape. The values of the perturbations follow them.
@@ -31,11 +32,21 @@ class Prediction:
     rates: Array
     # 6x6, of the attitude's error (in the target frame) and the rate's.
     covariances: Array
+    # As in MotionModel.
+    symmetry_axes: Array = field(default_factory=lambda: NO_AXES)
 
     @property
     def sigma(self) -> Array:
         """The RMS of the whole angle error."""
-        variance = np.einsum("nii->n", self.covariances[:, :3, :3])
+        return self._rms(np.eye(3))
+
+    @property
+    def axis_sigma(self) -> Array:
+        """The same without the roll of a body of revolution: that of where its axis points."""
+        return self._rms(np.eye(3) - self.symmetry_axes @ self.symmetry_axes.T)
+
+    def _rms(self, projection: Array) -> Array:
+        variance = np.einsum("nij,ji->n", self.covariances[:, :3, :3], projection)
         # A fit too ill-conditioned to give a variance knows nothing.
         return np.minimum(np.sqrt(np.where(variance >= 0, variance, np.inf)), _UNKNOWN_ANGLE)
 
@@ -78,6 +89,11 @@ class MotionModel:
         return SIZE + len(self.perturbations.values)
 
     @property
+    def symmetry_axes(self) -> Array:
+        """That of a body of revolution. Its motion is a sphere's, with any roll; other motions have no such axis."""
+        return symmetry_axes(self.covariance) if np.allclose(self.inertia, np.eye(3)) else NO_AXES
+
+    @property
     def terms(self) -> frozenset[Term]:
         return frozenset(self.perturbations.terms)
 
@@ -103,17 +119,16 @@ class MotionModel:
 
     def predict(self, times: Array) -> Prediction:
         attitudes, rates, jacobians = self.linearise(times)
-        covariances = jacobians @ self.covariance @ transposed(jacobians)
+        covariances, axes = jacobians @ self.covariance @ transposed(jacobians), self.symmetry_axes
+        roll = np.kron(np.eye(2), axes @ axes.T)
+        covariances = (np.eye(6) - roll) @ covariances @ (np.eye(6) - roll)
         # A large error runs along a curve, not a line, and so spills into the directions that are otherwise certain.
         for part, radius in ((slice(0, 3), 2.0), (slice(3, 6), self._polhode_radius() + 1e-300)):
             variance = np.einsum("nii->n", covariances[:, part, part])
-            covariances[:, part, part] += (
-                np.minimum(np.sqrt(np.abs(variance)) / radius, 1)[:, None, None] ** 2
-                * variance[:, None, None]
-                * np.eye(3)
-                / 3
-            )
-        return Prediction(attitudes, rates, covariances)
+            spill = np.minimum(np.sqrt(np.abs(variance)) / radius, 1) ** 2 * variance / 3
+            covariances[:, part, part] += spill[:, None, None] * np.eye(3)
+        unknown = np.repeat([UNKNOWN_ANGLE_VARIANCE, UNKNOWN_RATE_SIGMA**2], 3)
+        return Prediction(attitudes, rates, covariances + unknown * roll, axes)
 
     def linearise(self, times: Array) -> tuple[Array, Array, Array]:
         """Attitudes, rates, and the N x 6 x size derivatives of both by this model's state."""

@@ -17,6 +17,9 @@ def prediction_table(
     predicted = motion.predict(times)
     columns = ["time", *(f"target_{name}" for name in ("qx", "qy", "qz", "qw", "wx", "wy", "wz")), "sigma_deg"]
     blocks = [times, to_xyzw(predicted.attitudes), predicted.rates, np.degrees(predicted.sigma)]
+    if (axes := predicted.symmetry_axes).size:
+        columns += ["axis_x", "axis_y", "axis_z", "axis_sigma_deg"]
+        blocks += [predicted.attitudes @ axes[:, 0], np.degrees(predicted.axis_sigma)]
     rows, others = np.triu_indices(len(_STATE))
     for name, point in points.items():
         assert com is not None

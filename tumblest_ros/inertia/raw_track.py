@@ -10,7 +10,8 @@ from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.calibration import WIDEST, Calibration
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import so3_exp, transposed
-from tumblest_ros.inertia.series import Attitudes, Log
+from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
+from tumblest_ros.inertia.series import Attitudes, AxisDirections, Log
 from tumblest_ros.records import Attitude, RawAttitude
 from tumblest_ros.settings import Settings
 
@@ -24,6 +25,9 @@ def registered_attitudes(
     times: Array, attitudes: Array, covariances: Array, settings: Settings, walks: bool
 ) -> Attitudes:
     """With the kinds of error that navigation's have. `walks`: the world is held by a gyro alone."""
+    if (axes := symmetry_axes(covariances[-1])).size:
+        measured = np.array([given_roll(each) for each in covariances])
+        return AxisDirections.from_attitudes(registered_attitudes(times, attitudes, measured, settings, walks), axes)
     typical = math.sqrt(np.median(np.einsum("nii->n", covariances)))
     systematic = max(_SYSTEMATIC[settings.registration.method], _SYSTEMATIC_SHARE * typical)
     walk = (settings.imu.gyro_noise, settings.imu.gyro_bias_walk) if walks else (0.0, 0.0)
@@ -76,6 +80,9 @@ class RawTrack:
         return Log(series.with_effects(fitted=effect * WIDEST), orbit=self._world_orbit(calibration))
 
     def _world_orbit(self, calibration: Calibration) -> OrbitState | None:
+        # The gravity gradient depends on the ratios, which the axis alone does not show.
+        if symmetry_axes(self.covariances[-1]).size:
+            return None
         return self.orbit and self.orbit.rotated(self.chaser_attitudes(calibration)[0])
 
     def _linearised(

@@ -1,7 +1,7 @@
 """The measurements that a motion is fitted to."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import rotation_vectors_between, transposed
+from tumblest_ros.geometry.symmetry import NO_AXES
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.tensors import BASIS
 from tumblest_ros.stats.gates import MEDIAN_LENGTH
@@ -111,6 +112,35 @@ class Attitudes(Series):
 
 
 @dataclass(frozen=True, eq=False)
+class AxisDirections(Attitudes):
+    """Of a body of revolution: only where its axis points counts. Errors are about the measured frame's axes."""
+
+    # As `symmetry_axes` gives them.
+    axes: Array = field(default_factory=lambda: NO_AXES)
+
+    @classmethod
+    def from_attitudes(cls, series: Attitudes, axes: Array) -> "AxisDirections":
+        return cls(**vars(series) | {"whitening": series.whitening @ (np.eye(3) - axes @ axes.T), "axes": axes})
+
+    def errors(self, model: MotionModel, bias: Array) -> Array:
+        return self._whiten(self._tilts(transposed(self.values) @ model.states(self.times)[0]), bias)
+
+    def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
+        attitudes, _, jacobians = model.linearise(self.times)
+        R_measured_model = transposed(self.values) @ attitudes
+        across = np.eye(3) - self.axes @ self.axes.T
+        errors = self._whiten(self._tilts(R_measured_model), bias)
+        return errors, self.whitening @ R_measured_model @ across @ jacobians[:, :3]
+
+    def _tilts(self, R_measured_model: Array) -> Array:
+        axis = self.axes[:, 0]
+        modelled = R_measured_model @ axis
+        sines = np.cross(modelled, axis)
+        size = np.linalg.norm(sines, axis=1) + 1e-300
+        return sines * (np.arctan2(size, modelled @ axis) / size)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
 class Gyro(Series):
     @classmethod
     def of(cls, times: Array, rates: Array, bias_sigma: float = 0.0) -> "Gyro":
@@ -146,6 +176,10 @@ class Log:
     @property
     def series(self) -> list[Series]:
         return [each for each in (self.attitudes, self.gyro) if each]
+
+    @property
+    def symmetry_axes(self) -> Array:
+        return self.attitudes.axes if isinstance(self.attitudes, AxisDirections) else NO_AXES
 
     @property
     def times(self) -> Array:

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.perturbations import NONE, Perturbations, Term
+from tumblest_ros.inertia.coning import coning_fits
 from tumblest_ros.inertia.fitting import Fit, fit_motion
 from tumblest_ros.inertia.flights import flights
 from tumblest_ros.inertia.motion import MotionModel
@@ -32,6 +34,8 @@ Body = tuple[Array, Perturbations]
 
 def fit_whole(log: Log, hint: MotionModel | None = None, terms: Collection[Term] = ()) -> Fit | None:
     """The one motion that explains all of the log, if there is one: near an earlier fit `hint`, else with `terms`."""
+    if log.symmetry_axes.size:
+        return next((fit for fit in _last_cone(log) if len(fit.log.times) == len(log.times)), None)
     if hint and (fit := fit_near(log, hint)):
         return fit
     return _finish(log, whole) if (whole := _fit_whole(log, terms)) else None
@@ -45,6 +49,8 @@ def fit_near(log: Log, start: MotionModel) -> Fit | None:
 
 def peel_stretches(log: Log, terms: Collection[Term] = ()) -> list[Fit]:
     """Those of a log that no one motion explains, in order of time."""
+    if log.symmetry_axes.size:
+        return _last_cone(log)
     fits: list[Fit] = []
     for start, end, inertia in reversed(flights(log)):
         body = np.eye(3) if inertia is None else inertia, NONE.with_terms(terms)
@@ -55,6 +61,11 @@ def peel_stretches(log: Log, terms: Collection[Term] = ()) -> list[Fit]:
 def fit_as_one(log: Log) -> Fit:
     """The best single motion of a rigid body, however well it holds."""
     return _finish(log, min(_whole_fits(log, (), stop_early=False), key=lambda fit: fit.misfit))
+
+
+def _last_cone(log: Log) -> list[Fit]:
+    """The longest steady coning that the log ends in, if any."""
+    return list(takewhile(holds, coning_fits(log)))[-1:]
 
 
 def _fit_whole(log: Log, terms: Collection[Term]) -> Fit | None:

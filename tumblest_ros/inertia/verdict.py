@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tumblest_ros.inertia.chosen_model import WORDS, ChosenModel
+from tumblest_ros.inertia.cone import Cone
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.stats.gates import SIGMAS_95
@@ -36,6 +37,8 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
             for n, pair in enumerate(zip(estimate.ratios.values, margins, strict=True), 1)
         )
         lines.append(f"Inertia ratios: {', '.join(ratios)} (95 %).")
+    if estimate.cone:
+        lines.append(_cone_verdict(estimate.cone))
     if estimate.model:
         lines += _model_verdict(estimate.model)
     if estimate.unobservable:
@@ -51,9 +54,11 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
         speed, ahead = np.linalg.norm(estimate.motion.rates(np.array([end]))), horizon(estimate.motion, end)
         reach = "a day or more" if ahead == _LONGEST_HORIZON else f"{ahead:.0f} s"
         proviso = f"Without {'any other ' * bool(estimate.motion.perturbations)}torque"
-        lines.append(
-            f"Final spin: {math.degrees(speed):.4g} deg/s. {proviso}, a prediction holds to 5 deg for {reach}."
-        )
+        if estimate.motion.symmetry_axes.size:
+            lines.append(f"{proviso}, a prediction of the axis holds to 5 deg for {reach}.")
+        else:
+            spin = f"Final spin: {math.degrees(speed):.4g} deg/s"
+            lines.append(f"{spin}. {proviso}, a prediction holds to 5 deg for {reach}.")
     else:
         lines.append("No prediction: the data does not end in enough torque-free motion.")
     return lines
@@ -64,9 +69,18 @@ def horizon(motion: MotionModel, now: float) -> float:
     ahead = np.concatenate([[0], np.geomspace(0.1, _LONGEST_HORIZON, 400)])
     # In parts, since a motion that has to be integrated costs more the further it goes.
     for rows in np.array_split(np.arange(len(ahead)), 10):
-        if len(failing := rows[motion.predict(now + ahead[rows]).sigma > _USEFUL_SIGMA]):
+        if len(failing := rows[motion.predict(now + ahead[rows]).axis_sigma > _USEFUL_SIGMA]):
             return float(ahead[max(failing[0] - 1, 0)])
     return _LONGEST_HORIZON
+
+
+def _cone_verdict(cone: Cone) -> str:
+    rate, angle = (
+        _with_margin(math.degrees(value), math.degrees(SIGMAS_95 * sigma))
+        for value, sigma in ((cone.rate, cone.rate_sigma), (cone.half_angle, cone.half_angle_sigma))
+    )
+    momentum = ", ".join(f"{each:.3f}" for each in cone.momentum_direction_xyz)
+    return f"The axis circles the momentum, ({momentum}) in the world, at {rate} deg/s and {angle} deg from it (95 %)."
 
 
 def _model_verdict(model: ChosenModel) -> list[str]:

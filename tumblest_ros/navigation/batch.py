@@ -84,8 +84,8 @@ def smooth(
     indices: dict[int, int] = {}
     for step in steps:
         factors += step_factors(step, history.start, settings, indices)
-        if step.outside_frame.begins_at(step.index):
-            guess.insert(step.outside_frame.key, gtsam.Pose3())
+        if frame := step.outside_frame.new_key(step.index):
+            guess.insert(frame, gtsam.Pose3())
         if step.registration.tracking:
             indices[step.registration.stamp_ns] = step.index
             guess.insert(G(step.index), gtsam.Pose3(step.registration.T_target_sensor))
@@ -121,7 +121,8 @@ def _with_own_position(state: NavigationState, step: Step) -> NavigationState:
     by_scan = R_chaser_sensor @ np.hstack([-skew(transform(inverse(seen.T_target_sensor), state.com)), np.eye(3)])
     covariance = block_diag(
         state.chaser_covariance[:3, :3],
-        state.R_chaser_target @ state.com_covariance @ state.R_chaser_target.T + by_scan @ seen.covariance @ by_scan.T,
+        state.R_chaser_target @ state.com_covariance @ state.R_chaser_target.T
+        + by_scan @ seen.covariance_given_roll @ by_scan.T,
     )
     return replace(state, chaser_covariance=covariance)
 

@@ -83,8 +83,8 @@ class LiveGraph:
         guess.insert(X(step.index), gtsam.Pose3(T_world_body))
         guess.insert(V(step.index), predicted.velocity())
         guess.insert(B(step.index), self.bias(step.index - 1) if step.motion else gtsam.imuBias.ConstantBias())
-        if step.outside_frame.begins_at(step.index):
-            guess.insert(step.outside_frame.key, gtsam.Pose3())
+        if frame := step.outside_frame.new_key(step.index):
+            guess.insert(frame, gtsam.Pose3())
         if step.motion is None:
             for key, (mean, _) in constants(self.start).items():
                 guess.insert(key, mean)

@@ -73,7 +73,7 @@ class ImpulseDetector:
         sigmas, travel = calibration.sigmas, np.linalg.norm(before.chaser_velocity) * elapsed
         variance = (
             # This scan's noise, and as much for the one before.
-            2 * np.trace(to_com @ seen.covariance @ to_com.T)
+            2 * np.trace(to_com @ seen.covariance_given_roll @ to_com.T)
             + np.trace(before.chaser_velocity_covariance) * elapsed**2
             + np.trace(swing @ before.com_covariance @ swing.T)
             + np.trace(step.motion.preintMeasCov()[3:6, 3:6]) * (elapsed / step.motion.deltaTij()) ** 3

@@ -22,11 +22,12 @@ class OutsideFrame:
             return self
         return OutsideFrame(pose.jump, S(index), self.key)
 
-    def begins_at(self, index: int) -> bool:
-        return self.key == S(index)
+    def new_key(self, index: int) -> int | None:
+        """Its key, if it begins at this step."""
+        return self.key if self.key == S(index) else None
 
     def prior(self) -> gtsam.NonlinearFactor:
-        assert self.jump is not None
+        assert self.jump is not None and self.key is not None
         noise = gtsam.noiseModel.Gaussian.Covariance(self.jump.covariance, False)
         if self.earlier_key is None:
             return gtsam.PriorFactorPose3(self.key, gtsam.Pose3(), noise)

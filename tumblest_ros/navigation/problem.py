@@ -10,6 +10,7 @@ from gtsam.symbol_shorthand import B, G, L, V, X
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import WIDEST
 from tumblest_ros.geometry.rotations import transform
+from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
 from tumblest_ros.navigation.outside_frame import OutsideFrame
@@ -84,7 +85,12 @@ def guess_com(registration: Registration) -> tuple[Array, float]:
     """A wide prior for the centre of mass, which only matters where the motion does not show it."""
     centroid, radius = registration.centroid, registration.target_radius
     behind = centroid * (1 + _COM_DEPTH * radius / np.linalg.norm(centroid))
-    return transform(registration.T_target_sensor, behind), _COM_SPREAD * radius
+    guess, axes = transform(registration.T_target_sensor, behind), symmetry_axes(registration.covariance)
+    if axes.size:
+        # On the axis of a body of revolution, or at a sphere's centre.
+        axis = registration.T_target_sensor[:3, :3] @ axes[:, 0]
+        guess = axis * (axis @ guess) * (axes.shape[1] == 1)
+    return guess, _COM_SPREAD * radius
 
 
 def constants(start: Start) -> dict[int, tuple[Array, float]]:
@@ -138,7 +144,7 @@ def _motion_factors(step: Step, start: Start, settings: Settings) -> Iterator[gt
 
 def _outside_factors(step: Step, pose: ChaserPose, start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
     frame, attitude = step.outside_frame, gtsam.Pose3(gtsam.Rot3(pose.R_reference_chaser), np.zeros(3))
-    if frame.begins_at(step.index):
+    if frame.new_key(step.index):
         yield frame.prior()
     sigmas = np.repeat([settings.navigation.outside_attitude_noise, _IGNORED], 3)
     if frame.key is None:
@@ -161,13 +167,13 @@ def _target_factors(step: Step, indices: Mapping[int, int], window: int) -> Iter
         yield gtsam.BetweenFactorPose3(G(indices[link.earlier_stamp_ns]), G(now), measured, _robust(link.covariance))
     if not links or len(links) < len(measured_links):
         # Measured against the model, or against a scan that the graph never had or could not keep.
-        yield gtsam.PriorFactorPose3(G(now), gtsam.Pose3(seen.T_target_sensor), _robust(seen.covariance))
+        yield gtsam.PriorFactorPose3(G(now), gtsam.Pose3(seen.T_target_sensor), _robust(seen.covariance_given_roll))
     # Beyond the window the chaser's pose is not kept.
     if links and now - indices[links[0].earlier_stamp_ns] < window:
         yield factors.rotation_kinematic(indices[links[0].earlier_stamp_ns], now, step.T_body_sensor, slack)
         yield _range_and_bearing(step)
     else:
-        swing = seen.target_radius * min(np.sqrt(np.trace(seen.covariance[:3, :3])), _TILT_SIGMA)
+        swing = seen.target_radius * min(np.sqrt(np.trace(seen.covariance_given_roll[:3, :3])), _TILT_SIGMA)
         yield factors.com_at_origin(now, step.T_body_sensor, slack + _SWING_SLACK * swing)
 
 

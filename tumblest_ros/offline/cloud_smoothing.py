@@ -37,6 +37,11 @@ class CloudSmoother(Smoother):
 
     def run(self) -> Smoothed:
         samples = self._navigate({})
+        if self._tracker.symmetry_axes.size:
+            # Every scan was matched to the same profile, so there is no drift to take out.
+            fitted = self._fit(samples, self._health, self._clouds)
+            posed, estimates = [each.registration for each in fitted.samples], fitted.estimates(self._navigate({}))
+            return Smoothed(estimates, fitted.analysis.estimate, posed, *self._tracker.surface(), self._mounts)
         if self._settings.registration.method == "model":
             fitted = self._refine(samples)
             seen = fitted.posed()

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import angle_between, transposed
+from tumblest_ros.geometry.symmetry import nearest_roll
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
@@ -40,16 +41,19 @@ def compare(trajectory: Trajectory, truth: TrueStates, *, fixed_world: bool = Fa
     drifting = truth.T_world_chaser[:, :3, :3] @ transposed(trajectory.T_world_chaser[:, :3, :3])
     worlds = np.broadcast_to(drifting[0], drifting.shape) if fixed_world else drifting
     targets = transposed(truth.R_world_target) @ worlds @ trajectory.R_world_target
-    R_true_target = Rotation.from_matrix(targets).mean().as_matrix()
-    rate_frames = np.broadcast_to(R_true_target, targets.shape) if fixed_world else targets
+    axes = trajectory.symmetry_axes
+    R_true_target = mean_frame(targets, axes)
+    rate_frames = np.broadcast_to(R_true_target, targets.shape) if fixed_world and not axes.size else targets
+    # A spin about an axis of symmetry is not estimated.
+    across = np.eye(3) - R_true_target @ axes @ axes.T @ R_true_target.T
 
     def miss(frames: Array, ours: Array, true: Array) -> Array:
         return np.linalg.norm(np.einsum("nij,nj->ni", frames, ours) - true, axis=1)
 
     return Errors(
         times=trajectory.times,
-        attitude=angle_between(targets, R_true_target),
-        rate=miss(rate_frames, trajectory.target_rate, truth.target_rate),
+        attitude=angle_between(nearest_roll(targets, R_true_target, axes), R_true_target),
+        rate=miss(across @ rate_frames, trajectory.target_rate, truth.target_rate @ across),
         position=miss(worlds, trajectory.T_world_chaser[:, :3, 3], truth.T_world_chaser[:, :3, 3]),
         velocity=miss(worlds, trajectory.chaser_velocity, truth.chaser_velocity),
         chaser_attitude=angle_between(drifting, drifting[0]),
@@ -59,12 +63,18 @@ def compare(trajectory: Trajectory, truth: TrueStates, *, fixed_world: bool = Fa
     )
 
 
+def mean_frame(R_true_target: Array, axes: Array) -> Array:
+    """Of a stack of estimated target frames. About axes of symmetry it has the roll of the first."""
+    return Rotation.from_matrix(nearest_roll(R_true_target, R_true_target[0], axes)).mean().as_matrix()
+
+
 def prediction_error(motion: MotionModel, errors: Errors, simulation: Simulation, ahead: float) -> tuple[float, float]:
     """The attitude error `ahead` seconds after the last scan, and the sigma that the model states for it."""
     when = errors.times[-1:] + ahead
     predicted = motion.predict(when)
-    ours = errors.R_true_world @ predicted.attitudes[0] @ errors.R_true_target.T
-    return float(angle_between(ours, simulation.truth(when).R_world_target[0])), float(predicted.sigma[0])
+    true = simulation.truth(when).R_world_target[0] @ errors.R_true_target
+    ours = nearest_roll(errors.R_true_world @ predicted.attitudes[0], true, predicted.symmetry_axes)
+    return float(angle_between(ours, true)), float(predicted.axis_sigma[0])
 
 
 def median_errors(trajectories: Sequence[Trajectory], simulation: Simulation) -> list[tuple[str, ...]]:

@@ -80,6 +80,7 @@ def _describe(inspection: Inspection, smoothed: Smoothed | None, shape: Shape | 
         "last_time": last.state.time if last else None,
         "com_xyz": last.state.com if last and last.state.metric else None,
         "com_covariance": last.state.com_covariance if last and last.state.metric else None,
+        **_symmetry(smoothed),
         "shape": shape.to_dict() if shape else None,
         "model": describe_model(inspection, smoothed),
         "relative_to_sensor": not last.state.inertial if last else None,
@@ -93,4 +94,15 @@ def _describe(inspection: Inspection, smoothed: Smoothed | None, shape: Shape | 
             for each in (inspection.candidates() if smoothed is None or smoothed.doubt else ())
         ],
         "solver": pipeline.registration.solver_name,
+    }
+
+
+def _symmetry(smoothed: Smoothed | None) -> dict[str, Any]:
+    """A nozzle is at one end of the axis."""
+    count = smoothed.symmetry_axes.shape[1] if smoothed else 0
+    axis = smoothed.symmetry_axes[:, 0] if smoothed and count == 1 else None
+    return {
+        "symmetry": {1: "revolution", 3: "sphere"}.get(count),
+        "symmetry_axis_xyz": axis,
+        "axis_ends_xyz": smoothed.axis_ends if smoothed and count == 1 else None,
     }

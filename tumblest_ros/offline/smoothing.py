@@ -10,6 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.frontends.cloud.refinement import given_attitude
 from tumblest_ros.geometry.rotations import angle_between
+from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
@@ -50,6 +51,18 @@ class Smoothed:
     mounts: Mounts
     # Why none of this should be relied on.
     doubt: str = ""
+
+    @property
+    def symmetry_axes(self) -> Array:
+        """Columns in the target frame: that of a body of revolution, or a sphere's three."""
+        return symmetry_axes(self.estimates[-1].state.target.covariance)
+
+    @property
+    def axis_ends(self) -> Array:
+        """The two points where the surface of a body of revolution ends along its axis."""
+        axis = self.symmetry_axes[:, 0]
+        heights = self.surface_points @ axis
+        return np.outer([heights.min(), heights.max()], axis)
 
     @property
     def calibration(self) -> Calibration | None:

@@ -71,7 +71,7 @@ def _views(scans: Iterable[tuple[Scan, Sample]]) -> Iterator[_View]:
             pose = fit.T_reference_sensor
             T_room_world = pose @ inverse(T_world_sensor)
             to_com = pose[:3, :3] @ np.hstack([-skew(com), np.eye(3)])
-            covariance = to_com @ (fit.covariance + seen.covariance) @ to_com.T
+            covariance = to_com @ (fit.covariance + seen.covariance_given_roll) @ to_com.T
             yield _View(seen.time, pose @ inverse(seen.T_target_sensor), covariance)
         room.fuse(cloud, pose)
 

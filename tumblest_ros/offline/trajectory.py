@@ -7,6 +7,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
+from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.rates.unknown import is_known
 from tumblest_ros.records import Estimate, Stamped
 
@@ -37,6 +38,8 @@ class Trajectory:
     position_sigma: Array
     track_ids: list[int]
     confirmed: Array
+    # Of the last row.
+    symmetry_axes: Array
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate]) -> "Trajectory":
@@ -55,6 +58,7 @@ class Trajectory:
             position_sigma=np.sqrt([np.trace(state.chaser_covariance[3:, 3:]) for state in states]),
             track_ids=[state.track_id for state in states],
             confirmed=np.array([each.confirmed for each in estimates], bool),
+            symmetry_axes=symmetry_axes(states[-1].target.covariance if states else None),
         )
         unscaled = [not state.metric for state in states]
         for lengths in (trajectory.T_world_chaser[:, :3, 3], trajectory.chaser_velocity, trajectory.position_sigma):

@@ -29,6 +29,9 @@ def inspection_verdict(results: Results) -> list[str]:
         lines.append(f"Centre of mass: {_xyz(state.com)} in the target frame, to {sigma:.2g} m RMS.")
     else:
         lines.append("A single camera shows no scale, so lengths are left empty.")
+    if smoothed.symmetry_axes.shape[1] == 1:
+        ends = " to ".join(map(_xyz, smoothed.axis_ends))
+        lines.append(f"The axis runs from {ends} in the target frame, whose roll about it is a convention.")
     if comparison := ModelComparison.of(inspection, smoothed):
         lines += _model_verdict(comparison)
     if results.shape:

@@ -8,10 +8,11 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.geometry.symmetry import UNKNOWN_RATE_SIGMA
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.rates.bank import Bank
 from tumblest_ros.rates.noise import Noise, NoiseLevel
-from tumblest_ros.rates.unknown import UNKNOWN_RATE_SIGMA, unknown_rate
+from tumblest_ros.rates.unknown import unknown_rate
 from tumblest_ros.records import NANOSECONDS, Attitude, Rate
 from tumblest_ros.stats.gates import chi_square_gate, mahalanobis
 

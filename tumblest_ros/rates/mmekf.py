@@ -7,9 +7,10 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
+from tumblest_ros.geometry.symmetry import UNKNOWN_RATE_SIGMA
 from tumblest_ros.geometry.twists import rotation_vector_between, so3_exp_one
 from tumblest_ros.rates.daave import SpinAxis
-from tumblest_ros.rates.unknown import UNKNOWN_RATE_SIGMA, unknown_rate
+from tumblest_ros.rates.unknown import unknown_rate
 from tumblest_ros.records import NANOSECONDS, Attitude, Rate
 from tumblest_ros.settings.rates import DaaveSettings
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from tumblest_ros.geometry.rotations import so3_exp
+from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.rates.adaptive import AdaptiveFilter
 from tumblest_ros.rates.mmekf import Mmekf
-from tumblest_ros.rates.unknown import unknown_rate
+from tumblest_ros.rates.unknown import unknown_rate, without_spin
 from tumblest_ros.records import Attitude, Rate, RawAttitude
 from tumblest_ros.settings.rates import RateSettings
 
@@ -33,7 +34,12 @@ class RateStage:
             undo = so3_exp(self._mount) @ so3_exp(-raw.applied.mount)
             self._R_filter_world = self._R_filter_world @ raw.R_world_chaser @ undo @ raw.R_world_chaser.T
             self._mount = raw.applied.mount
-        rate = self._filtered(replace(attitude, R_world_body=self._R_filter_world @ attitude.R_world_body))
+        attitude = replace(attitude, R_world_body=self._R_filter_world @ attitude.R_world_body)
+        if attitude.covariance is not None and (axes := symmetry_axes(attitude.covariance)).size:
+            rate = self._filtered(replace(attitude, covariance=given_roll(attitude.covariance)))
+            rate = rate and without_spin(rate, axes)
+        else:
+            rate = self._filtered(attitude)
         return rate and with_calibration_error(rate, raw)
 
     def _filtered(self, attitude: Attitude) -> Rate | None:

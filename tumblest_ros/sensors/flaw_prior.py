@@ -1,7 +1,7 @@
 """How likely each flaw of the chaser's sensors is, before and after the evidence.
 
 Each has a mixture of Gaussians for its prior, from "as the settings say" to the largest that is allowed for. A sound
-rig then keeps its settings, since the narrow part explains it best; and the axes that show vouch for those that do not.
+rig then keeps its settings, since the narrow part explains it best. A gyro's axes that show vouch for the rest.
 """
 
 from dataclasses import dataclass
@@ -45,7 +45,8 @@ class Evidence:
         scaled = sigmas[:, :, None] * self.information * sigmas[:, None] + np.eye(SIZE)
         covariances = sigmas[:, :, None] * np.linalg.inv(scaled) * sigmas[:, None]
         means = covariances @ self.pull
-        weights = softmax(np.log(chances) + (means @ self.pull - np.linalg.slogdet(scaled)[1]) / 2)
+        odds = np.log(chances) + (means @ self.pull - np.linalg.slogdet(scaled)[1]) / 2
+        weights = softmax(odds)
         is_sound = np.array([sigmas[:, flaw.start] == sigmas[:, flaw.start].min() for flaw in _PLACES])
         believed = weights * is_sound.all(axis=0) if (is_sound @ weights > _STILL_SOUND).all() else weights
         mean = believed @ means / believed.sum()
@@ -55,8 +56,10 @@ class Evidence:
         for flaw in _PLACES:
             for level in np.unique(sigmas[:, flaw.start]):
                 parts = sigmas[:, flaw.start] == level
-                if _RULED_OUT < (chance := weights[parts].sum()) < _COVERED:
-                    moment = np.tensordot(weights[parts] / chance, moments[parts], 1)
+                # A mount is often wrong about one axis alone, so the axes that show do not rule out the widest.
+                least = 0.0 if flaw is MOUNT and level == _SIZES[-1] else _RULED_OUT
+                if least <= (chance := weights[parts].sum()) < _COVERED:
+                    moment = np.tensordot(softmax(odds[parts]), moments[parts], 1)
                     covariance[flaw, flaw] += (_COVERED - chance) * moment[flaw, flaw]
         return Calibration(WIDEST * mean, covariance * np.outer(WIDEST, WIDEST))
 

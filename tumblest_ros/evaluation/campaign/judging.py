@@ -10,6 +10,7 @@ from scipy.special import chdtri
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.geometry.rotations import so3_exp, so3_log, transposed
+from tumblest_ros.geometry.symmetry import nearest_roll
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.trajectory import Trajectory
@@ -79,19 +80,25 @@ class Judge:
         errors = compare(path, truth)
         # A track that was never confirmed, or is in doubt from some row on, has given its warning.
         trusted = np.logical_or.accumulate(path.confirmed[::-1])[::-1]
-        R_true_target, true_centre = self._target_frame(registrations)
+        R_true_target, true_centre = self._target_frame(registrations, axes := path.symmetry_axes)
+        # Of a body of revolution only the axis is judged, and of a sphere no rotation.
+        across = np.eye(3) - axes @ axes.T if axes.shape[1] < 3 else np.full((3, 3), np.nan)
+
+        def misses_of(frames: Array) -> Array:
+            return so3_log(transposed(frames) @ nearest_roll(R_true_target, frames, axes))
 
         # The frame takes up all the error of a single registration.
         if len(estimates) > 1:
             in_last_world = transposed(truth.R_world_target) @ errors.R_true_world @ path.R_world_target
-            offsets = so3_log(transposed(in_last_world if self._smoothed else errors.target_frames) @ R_true_target)
-            covariances = np.array([_attitude_covariance(each) for each in estimates])
+            offsets = misses_of(in_last_world if self._smoothed else errors.target_frames)
+            covariances = across @ np.array([_attitude_covariance(each) for each in estimates]) @ across
             self._add("attitude", offsets, covariances, _WRONG_ANGLE * np.where(trusted, 1, np.inf))
 
         stated = [
             np.full((3, 3), np.nan) if each.rate.covariance is None else each.rate.covariance for each in estimates
         ]
-        self._add("rate", truth.target_rate @ R_true_target - path.target_rate, np.array(stated))
+        true_rates = np.einsum("ni,nij->nj", truth.target_rate, nearest_roll(R_true_target, errors.target_frames, axes))
+        self._add("rate", (true_rates - path.target_rate) @ across, across @ np.array(stated) @ across)
 
         if states[0].metric:
             ours, true = (np.einsum("nji,nj->ni", *_split(each.T_world_chaser)) for each in (path, truth))
@@ -111,8 +118,9 @@ class Judge:
         if inertia and inertia.motion:
             when = path.times[-1:] + AHEAD
             predicted, true = inertia.motion.predict(when), self._simulation.truth(when).R_world_target
-            offsets = so3_log(transposed(errors.R_true_world @ predicted.attitudes) @ true @ R_true_target)
-            self._add("predict", offsets, predicted.covariances[:, :3, :3], _WRONG_ANGLE if trusted[-1] else np.inf)
+            offsets = misses_of(transposed(true) @ errors.R_true_world @ predicted.attitudes)
+            covariances = across @ predicted.covariances[:, :3, :3] @ across
+            self._add("predict", offsets, covariances, _WRONG_ANGLE if trusted[-1] else np.inf)
 
     def _add(self, quantity: str, errors: Array, covariances: Array, least_wrong: Array | float = np.inf) -> None:
         self._misses[quantity].append(Misses.of(errors, covariances))
@@ -120,7 +128,7 @@ class Judge:
         if (np.linalg.norm(errors, axis=1) > np.maximum(_WRONG_SIGMAS * sigmas, least_wrong)).any():
             self.wrong.add(quantity)
 
-    def _target_frame(self, registrations: Sequence[Registration]) -> tuple[Array, Array]:
+    def _target_frame(self, registrations: Sequence[Registration], axes: Array) -> tuple[Array, Array]:
         """R_true_target, and the true centre of mass in the target frame, as the registrations have them on the whole.
 
         They know nothing of the chaser, so the frame takes up no error of its calibration.
@@ -129,10 +137,11 @@ class Judge:
         frames = [int(np.abs(simulation.scan_times - each.time).argmin()) for each in registrations]
         ours = np.array([each.T_target_sensor for each in registrations])
         T_target_true = ours @ np.array([simulation.T_sensor_target(frame) for frame in frames])
-        covariances = np.array([each.covariance[:3, :3] for each in registrations])
+        covariances = np.array([each.covariance_given_roll[:3, :3] for each in registrations])
         covariances = ours[:, :3, :3] @ covariances @ transposed(ours[:, :3, :3])
         covariances += [(each.status.drift_sigma**2 + _LEAST_VARIANCE) / 3 * np.eye(3) for each in registrations]
-        frame = _weighted_mean(transposed(T_target_true[:, :3, :3]), covariances)
+        each_frame = transposed(T_target_true[:, :3, :3])
+        frame = _weighted_mean(nearest_roll(each_frame, each_frame[0], axes), covariances)
         return frame, np.median(T_target_true[:, :3, 3], axis=0)
 
 

@@ -20,12 +20,15 @@ from tumblest_ros.frontends.cloud.model_tracker import ModelTracker
 from tumblest_ros.frontends.cloud.pairwise_tracker import PairwiseTracker, keyframe_mark
 from tumblest_ros.frontends.cloud.paper_tracker import PaperTracker
 from tumblest_ros.frontends.cloud.refinement import KeptClouds
+from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
+from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.cloud.warm_up import compile_kernels
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import Acquisition, FrontEnd
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import UNOBSERVABLE
+from tumblest_ros.frontends.track_manager import TrackManager
 from tumblest_ros.frontends.tracker import Failure, Tracker
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import inverse, transform
@@ -59,7 +62,12 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
 
     def _start_map(self, points: Array, frame: CloudFrame) -> Acquisition[CloudFrame, CloudHypothesis] | Failure:
         """Fix the target frame by a track's first view. `points` are the returns that the frame was made of."""
-        if (pose := first_pose(points, frame.cloud)) is None:
+        pose, settings = first_pose(points, frame.cloud), self._settings.registration
+        self._roll_watch.add(pose is not None)
+        may_be_round = settings.method == "model" and not self._roll_watch.allows_start
+        if may_be_round and (begun := RevolutionTracker.begun(frame, self._solver, settings)):
+            return Acquisition(begun[0], frame, begun[1])
+        if pose is None:
             return UNOBSERVABLE
         tracker = self._tracker(frame, pose)
         if isinstance(tracker, PairwiseTracker):
@@ -77,7 +85,23 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
             return _EMPTY
         assert isinstance(tracker, CloudTracker)
         expected = Expectation.of(prior, tracker.radius, tracker.outline)
-        return self._cut_frame(item, epoch, self._segmenter.isolate(self._points(item, epoch), epoch, expected), prior)
+        points = self._segmenter.isolate(self._points(item, epoch), epoch, expected)
+        frame = self._cut_frame(item, epoch, points, prior)
+        if self._follows_profile and not isinstance(frame, Failure):
+            self._roll_watch.add(first_pose(points, frame.cloud) is not None)
+        return frame
+
+    def _follow(
+        self, manager: TrackManager[CloudFrame, CloudHypothesis], item: Scan, epoch: Epoch
+    ) -> tuple[CloudFrame, CloudHypothesis] | Failure:
+        outcome = super()._follow(manager, item, epoch)
+        if outcome is UNOBSERVABLE and manager.abandoned:
+            self._roll_watch.note_loss()
+        return outcome
+
+    @property
+    def _follows_profile(self) -> bool:
+        return self._manager is not None and isinstance(self._manager.track.tracker, RevolutionTracker)
 
     def _resume(
         self, epoch: Epoch, item: Scan, known: Registration, tracker: Tracker[CloudFrame, CloudHypothesis]
@@ -122,7 +146,7 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         mistaken = len(points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(points, epoch)
         if mistaken and self._offline:
             self.disowned.add(self._track_id)
-        return mistaken
+        return mistaken or (self._follows_profile and self._roll_watch.calls_for_start)
 
     def _choice_doubt(self) -> str:
         return self._segmenter.doubt
@@ -134,5 +158,5 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         self._downsampler = Downsampler(self._settings.registration.voxel_size)
 
     def _forget_scene(self) -> None:
-        self._segmenter = Segmenter(self._settings.registration)
+        self._segmenter, self._roll_watch = Segmenter(self._settings.registration), RollWatch()
         self._forget_target()

@@ -53,13 +53,13 @@ class Relocaliser:
         # A look-alike may fit better than the truth, so the best near the prediction go on as well.
         near = [each for each in trials if prior.mahalanobis(each.T_target_sensor, each.covariance) <= GATE]
         finalists = dict.fromkeys(near[:_FINALISTS] + trials[:_FINALISTS])
-        found = _distinct(filter(None, (self._settled(each.T_target_sensor) for each in finalists)))
+        found = distinct(filter(None, (self._settled(each.T_target_sensor) for each in finalists)))
         return [*(self._held(each, prior) for each in found), *self._unseen_side(prior, found)]
 
     def _align_each(self, cloud: DownsampledCloud, starts: list[tuple[Array, float]]) -> list[CloudHypothesis]:
         """The distinct fits, best first, from these starts, each with how far off it may be."""
         fits = (self._align(cloud, start, sigma) for start, sigma in starts)
-        return _distinct(self._weigh(cloud, fit) for fit in fits if fit)
+        return distinct(self._weigh(cloud, fit) for fit in fits if fit)
 
     def _settled(self, start: Array) -> CloudHypothesis | None:
         """A start holds the pose back about a weak axis, so one that has been left behind is replaced."""
@@ -139,13 +139,13 @@ def _spread(prior: PosePrior) -> Iterator[Array]:
         yield from attitude @ so3_exp(3 * BASIN * diagonals @ axes.T)
 
 
-def _distinct(hypotheses: Iterable[CloudHypothesis]) -> list[CloudHypothesis]:
+def distinct(hypotheses: Iterable[CloudHypothesis]) -> list[CloudHypothesis]:
     """Best first."""
-    distinct: list[CloudHypothesis] = []
+    kept: list[CloudHypothesis] = []
     for hypothesis in sorted(hypotheses, key=lambda each: each.misfit):
-        if all(_differ(hypothesis, kept) for kept in distinct):
-            distinct.append(hypothesis)
-    return distinct
+        if all(_differ(hypothesis, each) for each in kept):
+            kept.append(hypothesis)
+    return kept
 
 
 def _differ(first: CloudHypothesis, second: CloudHypothesis) -> bool:

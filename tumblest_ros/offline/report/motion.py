@@ -61,16 +61,17 @@ def prediction_section(estimate: InertiaEstimate) -> list[Section]:
     ahead = np.linspace(
         0, min(max(1.3 * horizon(estimate.motion, end), 0.5 * (end - estimate.stretches[-1][0])), 3600), 300
     )
-    sigma = np.degrees(estimate.motion.predict(end + ahead).sigma)
+    sigma = np.degrees(estimate.motion.predict(end + ahead).axis_sigma)
     curves = [
         Curve("stated RMS error", ahead, sigma, COLOURS[2]),
         Curve("5 deg", ahead[[0, -1]], np.full(2, 5.0), GREY),
     ]
-    figure = panels("time after the last sample, s", {"attitude error, deg": curves})
+    what = "axis" if estimate.motion.symmetry_axes.size else "attitude"
+    figure = panels("time after the last sample, s", {f"{what} error, deg": curves})
     return [
         Section(
             "Prediction",
-            "How sure the predicted attitude is, provided that no torque acts beyond those of the model.",
+            f"How sure the predicted {what} is, provided that no torque acts beyond those of the model.",
             figure,
         )
     ]

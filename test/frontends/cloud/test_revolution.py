@@ -1,0 +1,69 @@
+"""Bodies whose roll cannot be seen, from clouds to a prediction."""
+
+from itertools import groupby
+
+import numpy as np
+import pytest
+from inspections import each_scan, inspect, median_deg, tracked, worst_deg
+
+from tumblest_ros.geometry.rotations import inverse, transform
+from tumblest_ros.geometry.symmetry import symmetry_axes
+from tumblest_ros.offline.comparison import prediction_error
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
+
+BRIEF = {"imu.rate": 10.0}
+
+
+@pytest.fixture(scope="module")
+def cylinder():
+    side_on = {"target.attitude_xyzw": (0.0, 0.0, 0.5, 0.87), "target.rate_dps": (3.0, 4.0, 5.0)}
+    return inspect("cylinder", BRIEF | side_on | {"duration": 50.0}, {"navigation.calibrated": True})
+
+
+def test_the_axis_of_a_cylinder_is_tracked_and_predicted(cylinder):
+    assert len(cylinder.live.times) == 50
+    assert worst_deg(cylinder.live.attitude) < 0.5
+    assert median_deg(cylinder.live.rate[10:]) < 0.1
+    miss, sigma = prediction_error(cylinder.smoothed.inertia.motion, cylinder.errors, cylinder.simulation, 300)
+    assert miss < min(np.radians(1.5), 3 * sigma)
+
+
+def test_its_roll_and_ratios_are_unknown_in_every_answer(cylinder):
+    inertia = cylinder.smoothed.inertia
+    assert (inertia.kind, inertia.ratios) == ("axisymmetric", None)
+    for path in cylinder.paths:
+        assert path.attitude_sigma.min() > 1.8
+        assert path.rate_sigma.min() > 5
+    assert inertia.motion.predict(cylinder.live.times[-1:]).sigma > 1.8
+    assert all(each.covariance[:3, :3].trace() > 3 for each in cylinder.registrations)
+
+
+def test_the_ends_of_its_axis_are_found(cylinder):
+    length = np.ptp(cylinder.simulation.body.surface[:, 0])
+    assert np.linalg.norm(np.subtract(*cylinder.smoothed.axis_ends)) == pytest.approx(length, rel=0.04)
+
+
+def test_a_sphere_has_a_position_and_nothing_else():
+    run = inspect("sphere", BRIEF | {"duration": 15.0})
+    assert len(run.live.times) == 15
+    assert np.median(run.errors.position) < 0.02 * run.simulation.body.radius
+    assert run.smoothed.inertia.motion is None
+    assert all(np.isnan(path.target_rate).all() for path in run.paths)
+
+
+def test_a_fitting_that_comes_into_view_gives_the_roll():
+    scene = BRIEF | {"duration": 16.0}
+    stage = Simulation(load_scenario("rocket_stage", scene))
+
+    def plain_at_first(index, points):
+        """The fittings are pressed flat."""
+        pose = stage.T_sensor_target(index)
+        own, hull = transform(inverse(pose), points), 0.13 * stage.scenario.target.size
+        own[:, 1:] *= np.minimum(hull / np.linalg.norm(own[:, 1:], axis=1), 1)[:, None]
+        return transform(pose, own) if index < 6 else points
+
+    registrations = tracked("rocket_stage", scene, alter=each_scan(plain_at_first)).pipeline.registrations
+    assert all(each.tracking for each in registrations)
+    kinds = [count for count, _ in groupby(symmetry_axes(each.covariance).shape[1] for each in registrations)]
+    assert kinds == [1, 0]

@@ -1,0 +1,70 @@
+"""The fit of a cone, against the full motion of an axisymmetric body whose roll is then hidden."""
+
+import numpy as np
+import pytest
+
+from tumblest_ros.dynamics.propagator import propagate
+from tumblest_ros.geometry.rotations import so3_exp
+from tumblest_ros.geometry.symmetry import UNKNOWN_ANGLE_VARIANCE, given_roll, nearest_roll, symmetry_axes
+from tumblest_ros.health import Health
+from tumblest_ros.inertia.analysis import analyse
+from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.raw_track import registered_attitudes
+from tumblest_ros.inertia.series import Log
+from tumblest_ros.settings import Settings
+
+INERTIA, START, NOISE = np.diag([5.0, 5.0, 1.0]), so3_exp([0.3, -0.8, 0.5]), 1e-3
+AXIS, TIMES, LATER = np.array([0.0, 0.0, 1.0]), np.arange(200.0), np.array([500.0])
+COVARIANCE = NOISE**2 * np.eye(3) + UNKNOWN_ANGLE_VARIANCE * np.outer(AXIS, AXIS)
+
+
+def fitted(attitudes):
+    random = np.random.default_rng(0)
+    rolls = so3_exp(np.outer(random.uniform(-np.pi, np.pi, len(TIMES)), AXIS))
+    seen = attitudes @ so3_exp(random.normal(0, NOISE, (len(TIMES), 3))) @ rolls
+    series = registered_attitudes(TIMES, seen, np.tile(COVARIANCE, (len(TIMES), 1, 1)), Settings(), walks=False)
+    return analyse(Log(series), Settings().inertia, Health(quiet=True)).estimate
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [(0.06, 0.02, 0.1), (0.1, 0.0, 0.0), (0.004, 0.0, 0.3), (0.5, 0.3, 0.4)],
+    ids=["wide", "flat", "thin", "fast"],
+)
+def test_the_cone_is_the_momentums(rate):
+    estimate, momentum = fitted(propagate(INERTIA, START, np.array(rate), TIMES)[0]), INERTIA @ rate
+    cone, size = estimate.cone, np.linalg.norm(momentum)
+    assert cone.rate == pytest.approx(size / 5, rel=2e-3)
+    assert abs(cone.rate - size / 5) < 3 * cone.rate_sigma
+    assert cone.half_angle == pytest.approx(np.arccos(momentum[2] / size), abs=5e-4)
+    assert cone.momentum_direction_xyz == pytest.approx(START @ momentum / size, abs=5e-4)
+    predicted = MotionModel.from_dict(estimate.motion.to_dict()).predict(LATER)
+    miss = np.linalg.norm((predicted.attitudes - propagate(INERTIA, START, np.array(rate), LATER)[0]) @ AXIS)
+    assert miss < 3 * predicted.axis_sigma < 0.03
+
+
+def test_an_axis_that_stands_still_is_predicted_to_stay_and_has_no_cone():
+    estimate = fitted(np.tile(START, (len(TIMES), 1, 1)))
+    predicted = estimate.motion.predict(LATER)
+    assert (estimate.kind, estimate.cone) == ("undetermined", None)
+    assert np.linalg.norm((predicted.attitudes - START) @ AXIS) < 3 * predicted.axis_sigma < 0.03
+
+
+def test_after_a_push_only_the_new_cone_is_fitted():
+    before, rates = propagate(INERTIA, START, np.array([0.06, 0.02, 0.1]), TIMES[:101])
+    after = propagate(INERTIA, before[-1], rates[-1] + [0.02, 0, 0], TIMES[:100])[0]
+    estimate = fitted(np.concatenate([before[:-1], after]))
+    assert estimate.stretches[0][0] >= 100
+    assert estimate.cone.rate == pytest.approx(np.linalg.norm(INERTIA @ (rates[-1] + [0.02, 0, 0])) / 5, rel=2e-3)
+
+
+def test_a_covariance_names_its_axis_and_gives_back_what_was_measured():
+    turned = START @ COVARIANCE @ START.T
+    assert abs(symmetry_axes(turned)[:, 0] @ START @ AXIS) == pytest.approx(1)
+    assert given_roll(turned) == pytest.approx(NOISE**2 * np.eye(3), abs=1e-12)
+    assert symmetry_axes(0.1 * np.eye(3)).size == 0
+
+
+def test_the_nearest_roll_undoes_a_roll_and_keeps_a_tilt():
+    tilted = START @ so3_exp([0.1, 0, 0])
+    assert nearest_roll(tilted @ so3_exp(2.5 * AXIS), START, AXIS[:, None]) == pytest.approx(tilted)

@@ -1,0 +1,102 @@
+"""Registration against a profile. It measures the axis and the position; the roll follows a convention."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
+from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
+from tumblest_ros.frontends.cloud.evidence import CloudHypothesis, weigh_evidence
+from tumblest_ros.frontends.cloud.icp import Fit, Guess, align
+from tumblest_ros.frontends.cloud.keyframes import Keyframe
+from tumblest_ros.frontends.cloud.reference import Reference
+from tumblest_ros.frontends.cloud.relocaliser import distinct
+from tumblest_ros.frontends.cloud.revolution.axis import Revolution, find_revolution
+from tumblest_ros.frontends.cloud.revolution.profile import Profile
+from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.track import USELESS_SIGMA
+from tumblest_ros.frontends.tracker import Support
+from tumblest_ros.geometry.rotations import inverse, rigid
+from tumblest_ros.geometry.symmetry import nearest_roll
+from tumblest_ros.settings.registration import RegistrationSettings
+
+# rad: how firmly the convention holds the roll.
+_CONVENTION_SIGMA = 1e-3
+
+
+class RevolutionTracker(CloudTracker):
+    """The target frame turns as little as it can: it has no spin about the axis, and a sphere's does not turn."""
+
+    def __init__(
+        self, frame: CloudFrame, shape: Revolution, solver: RobustSolver, settings: RegistrationSettings
+    ) -> None:
+        super().__init__(Keyframe(frame, shape.T_target_sensor), solver, settings)
+        self.symmetry_axes = np.eye(3) if shape.is_sphere else np.eye(3)[:, 2:]
+        self._profile = Profile(frame.cloud.voxel)
+        self._fuse(frame, shape.T_target_sensor)
+
+    @classmethod
+    def begun(
+        cls, frame: CloudFrame, solver: RobustSolver, settings: RegistrationSettings
+    ) -> "tuple[RevolutionTracker, CloudHypothesis] | None":
+        """With its first pose. None unless the view is of a body of revolution, and shows where its axis points."""
+        cloud, shape = frame.cloud, find_revolution(frame.cloud)
+        tracker = cls(frame, shape, solver, settings)
+        prior = PosePrior(shape.T_target_sensor, USELESS_SIGMA**2 * np.eye(3), cloud.centroid, cloud.voxel)
+        if (fit := align(cloud, tracker._swept, Guess.of(prior, 0.1 * cloud.radius))) is None:
+            return None
+        violation = frame.free_space().violation(*tracker.surface(), inverse(shape.T_target_sensor))
+        fit = tracker.by_convention(fit, shape.T_target_sensor[:3, :3])
+        pose = weigh_evidence(cloud, fit, tracker.noise.scatter(cloud), violation)
+        return (tracker, pose) if pose.support is Support.CONVINCING and pose.attitude_sigma < USELESS_SIGMA else None
+
+    def locate(self, frame: CloudFrame, prior: PosePrior) -> CloudHypothesis | None:
+        found = super().locate(frame, prior)
+        return found and self._rolled(frame, found, prior)
+
+    def relocalise(self, frame: CloudFrame, prior: PosePrior) -> list[CloudHypothesis]:
+        return distinct(self._rolled(frame, each, prior) for each in super().relocalise(frame, prior))
+
+    def resume(self, frame: CloudFrame, T_target_sensor: Array) -> None:
+        """The whole profile is always in use."""
+
+    def surface(self) -> tuple[Array, Array]:
+        return self._swept.points, self._swept.normals
+
+    def by_convention(self, fit: Fit, R_target_sensor: Array) -> Fit:
+        """The same fit, at the roll that brings it nearest to this attitude."""
+        pose, axes = fit.T_reference_sensor, self.symmetry_axes
+        held = np.vstack([pose[:3, :3].T @ axes, 0 * axes]) / _CONVENTION_SIGMA
+        R_sensor_target = nearest_roll(pose[:3, :3].T, R_target_sensor.T, axes)
+        pose = inverse(rigid(R_sensor_target, inverse(pose)[:3, 3]))
+        return replace(fit, T_reference_sensor=pose, information=fit.information + held @ held.T)
+
+    def _rolled(self, frame: CloudFrame, found: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
+        # Over a gap the axis has swung far, and no small step tells the roll.
+        resting = prior.resting_attitude if math.isfinite(prior.position_sigma) else None
+        fit = self.by_convention(found.fit, prior.T_reference_sensor[:3, :3] if resting is None else resting)
+        return frame.with_skew(
+            replace(found, T_target_sensor=fit.T_reference_sensor, covariance=fit.covariance, fit=fit)
+        )
+
+    def _suggested(self, frame: CloudFrame, prior: PosePrior) -> list[Array]:
+        """Features on a round surface all look alike."""
+        return []
+
+    def _reference(self, frame: CloudFrame, prior: PosePrior) -> Reference:
+        return self._swept
+
+    def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
+        if extend_map:
+            self.keyframes.offer(Keyframe(frame, chosen.T_target_sensor))
+            self._fuse(frame, chosen.T_target_sensor)
+        # Every view sees the same profile, so nothing drifts.
+        return replace(chosen, loop_closed=True)
+
+    def _fuse(self, frame: CloudFrame, T_target_sensor: Array) -> None:
+        self._profile.fuse(frame.cloud.moved(T_target_sensor))
+        self._swept = self._profile.swept()
+        self._bound(self._swept.points)

@@ -1,0 +1,50 @@
+"""The motion of a body of revolution, from its axis alone.
+
+Free of torque, the axis circles the momentum at a steady rate. In a target frame that rolls to suit, that is a constant
+spin about the momentum, which is the motion of a sphere. The true spin about the axis, and so the ratios, do not show.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.inertia.fitting import SPHERE, Fit, fit_motion
+from tumblest_ros.inertia.motion import SIZE, MotionModel
+from tumblest_ros.inertia.series import AxisDirections, Log
+
+# The first window is this many samples, and each is so many times the one before, so that no fit bridges a wrong phase.
+_FIRST_SAMPLES, _GROWTH = 12, 2.0
+
+
+def coning_fits(log: Log) -> Iterator[Fit]:
+    """Over ever longer windows that end with the log; the last is of all of it. None for a sphere."""
+    series, model = log.attitudes, None
+    assert isinstance(series, AxisDirections)
+    if series.axes.shape[1] > 1:
+        return
+    for level in range(max(math.ceil(math.log(len(series) / _FIRST_SAMPLES, _GROWTH)), 0) + 1):
+        first = max(len(series) - round(_FIRST_SAMPLES * _GROWTH**level), 0)
+        window = log.between(series.times[first], series.times[-1])
+        fresh = _start(window)
+        # A short arc may say little of the cone, so its fit is not the only start.
+        starts = [fresh, *([model.at(fresh.epoch)] if model else [])]
+        fit = min((fit_motion(window, start, SPHERE, rounds=10) for start in starts), key=lambda each: each.misfit)
+        model = fit.model
+        yield fit
+
+
+def _start(log: Log) -> MotionModel:
+    """By Cayley's formula, a steady rotation takes a to b where b - a = g x (a + b), which is linear in g."""
+    series = log.attitudes
+    assert isinstance(series, AxisDirections)
+    directions, steps = series.values @ series.axes[:, 0], np.diff(series.times)
+    # Across a gap the axis may have gone round.
+    usual = steps < 2 * np.median(steps)
+    design = -skew(directions[1:] + directions[:-1]) * (steps / np.median(steps))[:, None, None]
+    gibbs = np.linalg.lstsq(design[usual].reshape(-1, 3), np.diff(directions, axis=0)[usual].ravel(), rcond=1e-3)[0]
+    size = np.linalg.norm(gibbs) + 1e-300
+    rate, middle = 2 * np.arctan(size) / np.median(steps) * gibbs / size, len(series) // 2
+    attitude = series.values[middle]
+    return MotionModel(float(series.times[middle]), attitude, rate @ attitude, np.eye(3), np.zeros((SIZE, SIZE)))
