@@ -6,13 +6,11 @@ b: R_true = R_a_b Exp(e). A pose's covariance has rotation first, then translati
 
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
-from tumblest_ros.geometry.symmetry import given_roll
 
 NANOSECONDS = 1_000_000_000
 
@@ -182,11 +180,6 @@ class Registration(Stamped):
     @property
     def tracking(self) -> bool:
         return not self.failure
-
-    @cached_property
-    def covariance_given_roll(self) -> Array:
-        """As if the roll of a body of revolution were measured, which it is in the tracker's own target frame."""
-        return given_roll(self.covariance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from tumblest_ros.frontends.track_manager import CONFIRMING_HITS, TrackManager
 from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Tracker
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import inverse, transform
-from tumblest_ros.geometry.symmetry import roll_covariance
+from tumblest_ros.geometry.symmetry import given_roll, roll_covariance
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.records import Candidate, ImuSample, Registration, TrackState, TrackStatus
@@ -105,7 +105,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
     def _resume(self, epoch: Epoch, item: ItemT, known: Registration, tracker: Tracker[FrameT, HypothesisT]) -> None:
         """Show the scene and the tracker a frame whose pose is known."""
         pivot = transform(inverse(known.T_target_sensor), tracker.centre)
-        prior = PosePrior(known.T_target_sensor, known.covariance_given_roll[:3, :3], pivot, known.residual_rms)
+        prior = PosePrior(known.T_target_sensor, given_roll(known.covariance)[:3, :3], pivot, known.residual_rms)
         if not isinstance(frame := self._observe(item, epoch, prior, tracker), Failure):
             tracker.resume(frame, known.T_target_sensor)
 

@@ -66,7 +66,7 @@ class Track(Generic[FrameT, HypothesisT]):
     ) -> "Track[FrameT, HypothesisT]":
         track = cls(tracker, *poses[0])
         for epoch, pose in poses[1:]:
-            covariance = pose.covariance_given_roll
+            covariance = given_roll(pose.covariance)
             track.predictor.observe(epoch, pose.T_target_sensor, covariance, track.predict(epoch), tracker.radius)
         return track
 

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.geometry.rotations import inverse, skew, transform
+from tumblest_ros.geometry.symmetry import given_roll
 from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.factors import COM
 from tumblest_ros.navigation.fixed_lag import isam2_params
@@ -122,7 +123,7 @@ def _with_own_position(state: NavigationState, step: Step) -> NavigationState:
     covariance = block_diag(
         state.chaser_covariance[:3, :3],
         state.R_chaser_target @ state.com_covariance @ state.R_chaser_target.T
-        + by_scan @ seen.covariance_given_roll @ by_scan.T,
+        + by_scan @ given_roll(seen.covariance) @ by_scan.T,
     )
     return replace(state, chaser_covariance=covariance)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tumblest_ros.calibration import GYRO_BIAS, MOUNT, Calibration
 from tumblest_ros.geometry.rotations import inverse, skew, transform
+from tumblest_ros.geometry.symmetry import given_roll
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.graph import LiveGraph
 from tumblest_ros.navigation.problem import Step
@@ -73,7 +74,7 @@ class ImpulseDetector:
         sigmas, travel = calibration.sigmas, np.linalg.norm(before.chaser_velocity) * elapsed
         variance = (
             # This scan's noise, and as much for the one before.
-            2 * np.trace(to_com @ seen.covariance_given_roll @ to_com.T)
+            2 * np.trace(to_com @ given_roll(seen.covariance) @ to_com.T)
             + np.trace(before.chaser_velocity_covariance) * elapsed**2
             + np.trace(swing @ before.com_covariance @ swing.T)
             + np.trace(step.motion.preintMeasCov()[3:6, 3:6]) * (elapsed / step.motion.deltaTij()) ** 3

@@ -10,7 +10,7 @@ from gtsam.symbol_shorthand import B, G, L, V, X
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import WIDEST
 from tumblest_ros.geometry.rotations import transform
-from tumblest_ros.geometry.symmetry import symmetry_axes
+from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
 from tumblest_ros.navigation.outside_frame import OutsideFrame
@@ -167,13 +167,13 @@ def _target_factors(step: Step, indices: Mapping[int, int], window: int) -> Iter
         yield gtsam.BetweenFactorPose3(G(indices[link.earlier_stamp_ns]), G(now), measured, _robust(link.covariance))
     if not links or len(links) < len(measured_links):
         # Measured against the model, or against a scan that the graph never had or could not keep.
-        yield gtsam.PriorFactorPose3(G(now), gtsam.Pose3(seen.T_target_sensor), _robust(seen.covariance_given_roll))
+        yield gtsam.PriorFactorPose3(G(now), gtsam.Pose3(seen.T_target_sensor), _robust(given_roll(seen.covariance)))
     # Beyond the window the chaser's pose is not kept.
     if links and now - indices[links[0].earlier_stamp_ns] < window:
         yield factors.rotation_kinematic(indices[links[0].earlier_stamp_ns], now, step.T_body_sensor, slack)
         yield _range_and_bearing(step)
     else:
-        swing = seen.target_radius * min(np.sqrt(np.trace(seen.covariance_given_roll[:3, :3])), _TILT_SIGMA)
+        swing = seen.target_radius * min(np.sqrt(np.trace(given_roll(seen.covariance)[:3, :3])), _TILT_SIGMA)
         yield factors.com_at_origin(now, step.T_body_sensor, slack + _SWING_SLACK * swing)
 
 

@@ -11,6 +11,7 @@ from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.front_end import UNCONFIRMED
 from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE
 from tumblest_ros.frontends.track_manager import CONFIRMING_HITS
+from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.recording import Recording
@@ -30,6 +31,8 @@ from tumblest_ros.settings import Settings
 # Faults that are true of many good runs, and so never the reason for a bad one.
 _HARMLESS = ("no_imu", "scan_times_unknown", "point_times_missing", "accel_absent", "frame_assumed", "depth_radial")
 _MISFITS = tuple(each.reason for each in (AMBIGUOUS, CONTRADICTED, UNCONFIRMED, UNKNOWN_SIDE))
+# Of a frame. A shorter track that measures the roll can often be carried over the frames of one that does not.
+_WORTH_WITHOUT_ROLL = 0.2
 _DOUBTFUL = "the track is in doubt"
 
 
@@ -108,7 +111,7 @@ class Inspection:
         usable = [each for each in histories if each.tracked >= 2]
         if not usable:
             raise InputError(f"nothing could be tracked: {self._cause_of_failure()}")
-        return max(reversed(usable), key=lambda each: (_track_id(each) not in disowned, each.tracked))
+        return max(reversed(usable), key=lambda each: (_track_id(each) not in disowned, _worth(each)))
 
     def _cause_of_failure(self) -> str:
         faults = self.health.faults
@@ -175,6 +178,11 @@ class Inspection:
 
 def _track_id(history: History) -> int:
     return history.steps[0].registration.track_id
+
+
+def _worth(history: History) -> float:
+    has_roll = not symmetry_axes(history.steps[0].registration.covariance).size
+    return history.tracked * (1.0 if has_roll else _WORTH_WITHOUT_ROLL)
 
 
 def _is_misfit(registration: Registration) -> bool:

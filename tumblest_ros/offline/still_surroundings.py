@@ -17,6 +17,7 @@ from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.geometry.rotations import inverse, skew, transform
+from tumblest_ros.geometry.symmetry import given_roll
 from tumblest_ros.navigation.batch import ComFix
 from tumblest_ros.offline.smoothing import Sample
 from tumblest_ros.records import Scan
@@ -71,7 +72,7 @@ def _views(scans: Iterable[tuple[Scan, Sample]]) -> Iterator[_View]:
             pose = fit.T_reference_sensor
             T_room_world = pose @ inverse(T_world_sensor)
             to_com = pose[:3, :3] @ np.hstack([-skew(com), np.eye(3)])
-            covariance = to_com @ (fit.covariance + seen.covariance_given_roll) @ to_com.T
+            covariance = to_com @ (fit.covariance + given_roll(seen.covariance)) @ to_com.T
             yield _View(seen.time, pose @ inverse(seen.T_target_sensor), covariance)
         room.fuse(cloud, pose)
 

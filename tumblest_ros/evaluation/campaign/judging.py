@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.geometry.rotations import so3_exp, so3_log, transposed
-from tumblest_ros.geometry.symmetry import nearest_roll
+from tumblest_ros.geometry.symmetry import given_roll, nearest_roll
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.trajectory import Trajectory
@@ -137,7 +137,7 @@ class Judge:
         frames = [int(np.abs(simulation.scan_times - each.time).argmin()) for each in registrations]
         ours = np.array([each.T_target_sensor for each in registrations])
         T_target_true = ours @ np.array([simulation.T_sensor_target(frame) for frame in frames])
-        covariances = np.array([each.covariance_given_roll[:3, :3] for each in registrations])
+        covariances = np.array([given_roll(each.covariance)[:3, :3] for each in registrations])
         covariances = ours[:, :3, :3] @ covariances @ transposed(ours[:, :3, :3])
         covariances += [(each.status.drift_sigma**2 + _LEAST_VARIANCE) / 3 * np.eye(3) for each in registrations]
         each_frame = transposed(T_target_true[:, :3, :3])
