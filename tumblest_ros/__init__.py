@@ -14,6 +14,7 @@ if _typing.TYPE_CHECKING:
     from tumblest_ros.api.inertia import Inertia, Prediction
     from tumblest_ros.api.logs import Rates, estimate_inertia, estimate_rates
     from tumblest_ros.api.results import Results, inspect, load_results
+    from tumblest_ros.planning.windows import Plan, Window
     from tumblest_ros.settings import Settings
 
 # A source checkout finds the generated message packages where they were installed.
@@ -23,11 +24,13 @@ __all__ = [
     "Estimator",
     "Inertia",
     "InputError",
+    "Plan",
     "Prediction",
     "Rates",
     "Results",
     "Settings",
     "State",
+    "Window",
     "estimate_inertia",
     "estimate_rates",
     "inspect",
@@ -38,6 +41,7 @@ _HOMES = {
     "api.inertia": ("Inertia", "Prediction"),
     "api.logs": ("Rates", "estimate_inertia", "estimate_rates"),
     "api.results": ("Results", "inspect", "load_results"),
+    "planning.windows": ("Plan", "Window"),
     "settings": ("Settings",),
 }
 

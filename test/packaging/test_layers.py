@@ -14,7 +14,7 @@ LAYERS = [
     "settings",
     "sensors",
     "rates inertia",
-    "io",
+    "io planning",
     "shape",
     "frontends navigation torque stereo_iekf",
     "pipeline",

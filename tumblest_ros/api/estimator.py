@@ -17,6 +17,7 @@ from tumblest_ros.io.decoding import select_returns
 from tumblest_ros.io.point_times import LONGEST_SWEEP
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
+from tumblest_ros.planning.windows import Plan
 from tumblest_ros.records import NANOSECONDS, ImuSample, Scan
 
 # The IMU has the sensor's frame too, unless the settings give mounts.
@@ -108,7 +109,8 @@ class Estimator:
         estimate = None if self.doubt else self._pipeline.fit()
         if estimate is None:
             return Inertia(InertiaEstimate("undetermined", unobservable="there is no track to rely on"))
-        return Inertia(estimate, self._pipeline.estimates[-1].state.time)
+        state = self._pipeline.estimates[-1].state
+        return Inertia(estimate, state.time, (state.com, state.com_covariance) if state.metric else None)
 
     @property
     def faults(self) -> dict[str, tuple[int, str]]:
@@ -119,6 +121,19 @@ class Estimator:
     def predict(self, times: ArrayLike | None = None, *, after: ArrayLike | None = None) -> Prediction:
         refuse_in_doubt(self.doubt)
         return self.inertia.predict(times, after=after)
+
+    def windows(
+        self,
+        point: ArrayLike,
+        normal: ArrayLike,
+        towards: ArrayLike,
+        cone_deg: float,
+        horizon: float,
+        **limits: float | None,
+    ) -> Plan:
+        """As `Inertia.windows`."""
+        refuse_in_doubt(self.doubt)
+        return self.inertia.windows(point, normal, towards, cone_deg, horizon, **limits)
 
 
 def _offsets(times: Array | None, stamp: float) -> Array | None:

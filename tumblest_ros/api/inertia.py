@@ -1,17 +1,20 @@
 """What is known of a body's inertia and its future."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from tumblest_ros.api.arguments import finite_times
+from tumblest_ros.api.arguments import finite_times, numbers
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.planning.grasp import Grasp, Limits
+from tumblest_ros.planning.windows import Plan, find_windows
 
 # What `Inertia` reads. Every summary.json has them.
 STORED_KEYS = (
@@ -36,8 +39,16 @@ class Prediction:
 class Inertia:
     """The attributes are those of `inertia` in summary.json; None where unknown."""
 
-    def __init__(self, estimate: InertiaEstimate | Mapping[str, Any], last_time: float | None = None) -> None:
-        """`last_time` is that of the last sample, where that is not the end of the last stretch."""
+    def __init__(
+        self,
+        estimate: InertiaEstimate | Mapping[str, Any],
+        last_time: float | None = None,
+        com: tuple[Array, Array] | None = None,
+    ) -> None:
+        """`last_time` is that of the last sample, where that is not the end of the last stretch.
+
+        `com` is the centre of mass and its covariance.
+        """
         if isinstance(estimate, InertiaEstimate):
             self._motion, found = estimate.motion, estimate.to_dict()
         else:
@@ -53,6 +64,7 @@ class Inertia:
         self.stretches: list[list[float]] = found["stretches"]
         self.model: dict[str, Any] | None = found.get("model")
         self._last_time = self.stretches[-1][1] if last_time is None and self.stretches else last_time
+        self._com = com
 
     def __repr__(self) -> str:
         return f"Inertia(kind={self.kind!r}, J1={self.J1}, J2={self.J2})"
@@ -62,17 +74,49 @@ class Inertia:
 
         From rates alone, attitudes are relative to that at the last sample.
         """
-        if self._motion is None:
-            raise InputError("there is no motion model, since the log does not end in enough torque-free motion")
+        motion = self._known_motion()
         if times is not None and after is None:
             seconds = finite_times(times)
         elif times is None and after is not None and self._last_time is not None:
             seconds = self._last_time + finite_times(after)
         else:
             raise InputError("give either times or after")
-        predicted = self._motion.predict(seconds)
+        predicted = motion.predict(seconds)
         attitudes = to_xyzw(predicted.attitudes)
         return Prediction(attitudes, predicted.rates, predicted.sigma, predicted.covariances, seconds)
+
+    def windows(
+        self,
+        point: ArrayLike,
+        normal: ArrayLike,
+        towards: ArrayLike,
+        cone_deg: float,
+        horizon: float,
+        *,
+        max_speed: float | None = None,
+        max_sigma: float | None = None,
+        min_probability: float | None = None,
+    ) -> Plan:
+        """When the point's normal (target frame) will lie within `cone_deg` of `towards` (world).
+
+        `horizon` is in seconds after the last sample. The limits are on speed, m/s, and on the position's sigma, m.
+        """
+        grasp = Grasp(
+            numbers("point", point, (3,)),
+            numbers("normal", normal, (3,)),
+            numbers("towards", towards, (3,)),
+            math.radians(cone_deg),
+            horizon,
+        )
+        motion, limits = self._known_motion(), Limits(max_speed, max_sigma, min_probability)
+        if self._last_time is None:
+            raise InputError("the horizon needs the time of the last sample, which these results lack")
+        return find_windows(motion, self._last_time, grasp, self._com, limits)
+
+    def _known_motion(self) -> MotionModel:
+        if self._motion is None:
+            raise InputError("there is no motion model, since the log does not end in enough torque-free motion")
+        return self._motion
 
 
 def refuse_in_doubt(doubt: str | None) -> None:

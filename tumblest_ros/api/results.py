@@ -17,7 +17,8 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.output import INSPECTION_EXTRAS, INSPECTION_FILES, OutputFolder
-from tumblest_ros.io.summary import last_time, opened_summary
+from tumblest_ros.io.summary import centre_of_mass, last_time, opened_summary
+from tumblest_ros.planning.windows import Plan
 
 
 class Results:
@@ -26,7 +27,7 @@ class Results:
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._files = files
         self.summary: dict[str, Any] = json.loads(files["summary.json"])
-        self.inertia = Inertia(self.summary["inertia"], last_time(self.summary))
+        self.inertia = Inertia(self.summary["inertia"], last_time(self.summary), centre_of_mass(self.summary))
         self.com_xyz: list[float] | None = self.summary.get("com_xyz")
         self.doubt: str | None = self.summary.get("doubt")
 
@@ -45,6 +46,19 @@ class Results:
     def predict(self, times: ArrayLike | None = None, *, after: ArrayLike | None = None) -> Prediction:
         refuse_in_doubt(self.doubt)
         return self.inertia.predict(times, after=after)
+
+    def windows(
+        self,
+        point: ArrayLike,
+        normal: ArrayLike,
+        towards: ArrayLike,
+        cone_deg: float,
+        horizon: float,
+        **limits: float | None,
+    ) -> Plan:
+        """As `Inertia.windows`."""
+        refuse_in_doubt(self.doubt)
+        return self.inertia.windows(point, normal, towards, cone_deg, horizon, **limits)
 
     def save(self, folder: PathLike) -> None:
         """As the command does, it overwrites only what tumblest wrote."""

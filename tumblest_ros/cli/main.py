@@ -11,6 +11,7 @@ import typer
 
 from tumblest_ros import __version__
 from tumblest_ros.cli import commands
+from tumblest_ros.cli.examples import epilog
 from tumblest_ros.errors import InputError
 from tumblest_ros.io.native_output import hide_solver_output
 
@@ -31,7 +32,8 @@ def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command()(getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name))
+        command = getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name)
+        app.command(epilog=epilog(module.name))(command)
     return app
 
 

@@ -119,9 +119,9 @@ class OutputFolder:
             partial.unlink(missing_ok=True)
 
 
-def format_csv(columns: Sequence[str], rows: Array) -> str:
-    """NaN becomes an empty cell. A column named `time` keeps its microseconds."""
-    formats = [".6f" if column == "time" else ".9g" for column in columns]
+def format_csv(columns: Sequence[str], rows: Array, stamps: Sequence[str] = ("time",)) -> str:
+    """NaN becomes an empty cell. The columns of `stamps` keep their microseconds."""
+    formats = [".6f" if column in stamps else ".9g" for column in columns]
     lines = (
         ",".join(format(value, spec) if math.isfinite(value) else "" for value, spec in zip(row, formats, strict=True))
         for row in rows.tolist()

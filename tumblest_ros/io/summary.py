@@ -46,6 +46,17 @@ class StoredMotion:
     relative_to_sensor: bool
     last_time: float | None
 
+    @property
+    def caveats(self) -> list[str]:
+        return ["the recording had no IMU, so this motion is relative to the sensor"] * self.relative_to_sensor
+
+
+def centre_of_mass(stored: Mapping[str, Any]) -> tuple[Array, Array] | None:
+    """With its covariance."""
+    if stored.get("com_xyz") is None:
+        return None
+    return stored_array(stored, "com_xyz", (3,)), stored_array(stored, "com_covariance", (3, 3))
+
 
 def read_motion(folder: Path) -> StoredMotion:
     """From a results folder, or from its summary.json."""
@@ -54,11 +65,11 @@ def read_motion(folder: Path) -> StoredMotion:
             raise InputError(f"it has no motion model, since the track is in doubt: {stored['doubt']}")
         if (motion := stored["inertia"]["motion"]) is None:
             raise InputError("it has no motion model, since the recording does not end in enough torque-free motion")
-        com = None
-        if stored.get("com_xyz") is not None:
-            com = stored_array(stored, "com_xyz", (3,)), stored_array(stored, "com_covariance", (3, 3))
         return StoredMotion(
-            MotionModel.from_dict(motion), com, bool(stored.get("relative_to_sensor")), last_time(stored)
+            MotionModel.from_dict(motion),
+            centre_of_mass(stored),
+            bool(stored.get("relative_to_sensor")),
+            last_time(stored),
         )
 
 

@@ -43,8 +43,8 @@ def predict(
         times += stored.last_time
     if points and stored.com is None:
         raise InputError(f"--point needs the centre of mass, which the results in {folder} lack")
-    if stored.relative_to_sensor:
-        logging.getLogger(__name__).warning("the recording had no IMU, so this motion is relative to the sensor")
+    for caveat in stored.caveats:
+        logging.getLogger(__name__).warning(caveat)
     if min(times) < stored.motion.epoch / 2 and stored.motion.epoch > 1e8:
         logging.getLogger(__name__).warning(
             "times are on the recording's clock, near %.0f s; see --after", stored.motion.epoch

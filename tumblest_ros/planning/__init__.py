@@ -1,0 +1,1 @@
+"""From a fitted motion to when and where to grab."""
