@@ -1,8 +1,10 @@
 """The page that every report fills in."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import jinja2
 import plotly.graph_objects as go
@@ -11,68 +13,11 @@ from plotly.offline import get_plotlyjs
 
 from tumblest_ros import __version__
 from tumblest_ros.health import Health
+from tumblest_ros.offline.report.terms import terms_in
 
 # Autoescaping keeps text from the user's files text. Figures hold only numbers and our own words.
-_TEMPLATE = jinja2.Environment(autoescape=True, trim_blocks=True).from_string("""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,">
-<title>{{ title }}</title>
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.6rem; overflow-wrap: anywhere; }
-h2 { font-size: 1.15rem; margin: 2rem 0 0; }
-#answer { background: #f1f5fa; border-left: 4px solid #0072b2; padding: 0.6rem 1rem; }
-#faults { background: #fdf6ea; border-left: 4px solid #e69f00; padding: 0.6rem 1rem; margin-top: 1rem; }
-#answer p, #faults p { margin: 0.25rem 0; overflow-wrap: anywhere; }
-.caption, footer { color: #55616e; font-size: 0.9rem; margin: 0.2rem 0; }
-.pictures { display: grid; grid-template-columns: repeat(auto-fill, minmax(14rem, 1fr)); gap: 0.5rem; }
-figure { margin: 0; }
-img { width: 100%; display: block; }
-table { border-collapse: collapse; margin: 0.5rem 0; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2rem 0.8rem; border-bottom: 1px solid #d8dee5; text-align: right; }
-th:first-child, td:first-child { text-align: left; }
-</style>
-<script>{{ library }}</script>
-</head>
-<body>
-<h1>{{ title }}</h1>
-<div id="answer">
-{% for line in answer %}<p>{{ line }}</p>
-{% endfor %}
-{% if faults == {} %}<p>Nothing was wrong with the input.</p>{% endif %}
-</div>
-{% if faults %}
-<div id="faults">
-{% for name, fault in faults.items() %}<p><b>{{ name }}</b> ({{ fault.count }}): {{ fault.detail }}</p>
-{% endfor %}
-</div>
-{% endif %}
-{% for section in sections %}
-<h2>{{ section.heading }}</h2>
-<p class="caption">{{ section.caption }}</p>
-{% if section.table %}
-<table>
-{% for row in section.table %}{% set cell_tag = "th" if loop.first else "td" %}
-<tr>{% for cell in row %}<{{ cell_tag }}>{{ cell }}</{{ cell_tag }}>{% endfor %}</tr>
-{% endfor %}
-</table>
-{% endif %}
-{% if section.pictures %}
-<div class="pictures">
-{% for picture in section.pictures %}<figure><img src="{{ picture.source }}" alt="{{ picture.caption }}">
-<figcaption class="caption">{{ picture.caption }}</figcaption></figure>
-{% endfor %}
-</div>
-{% endif %}
-{{ section.drawing(loop.index) }}
-{% endfor %}
-<footer>tumblest {{ version }}</footer>
-</body>
-</html>
-""")
+_TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +38,12 @@ class Section:
     # The first row is the header.
     table: Sequence[Sequence[str]] = ()
     pictures: Sequence[Picture] = ()
+    # What playback.js shows.
+    playback: Mapping[str, Any] | None = None
+
+    @property
+    def words(self) -> list[str]:
+        return [self.heading, self.caption, *(cell for row in self.table for cell in row)]
 
     def drawing(self, number: int) -> Markup:
         if self.figure is None:
@@ -106,5 +57,7 @@ class Section:
 def page(title: str, answer: Sequence[str], sections: Sequence[Section], health: Health | None = None) -> bytes:
     faults = health.faults if health else None
     values = {"title": title, "answer": answer, "faults": faults, "sections": sections, "version": __version__}
+    terms = terms_in(" ".join([*answer, *(words for section in sections for words in section.words)]))
+    library = Markup(get_plotlyjs() if any(section.figure is not None for section in sections) else "")
     # A file name need not be valid Unicode.
-    return _TEMPLATE.render(library=Markup(get_plotlyjs()), **values).encode(errors="replace")
+    return _TEMPLATES.get_template("page.html").render(library=library, terms=terms, **values).encode(errors="replace")
