@@ -1,81 +1,177 @@
-"""The reports in headless Chromium, which is given no way to resolve a host."""
+"""The reports in a real browser."""
 
-import html
-import os
-import re
-import shutil
-import subprocess
+import csv
+import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from commands import tumblest
+from browser import CHROMIUM, Browser
+from inspections import tracked
+from scipy.spatial import KDTree
 from tumbles import noisy, tumble
+from typer.testing import CliRunner
 
+from tumblest_ros.cli.main import build_app
 from tumblest_ros.geometry.rotations import to_xyzw
-from tumblest_ros.io.output import format_csv
-from tumblest_ros.sim.loading import load_scenario
-from tumblest_ros.sim.simulation import Simulation
-from tumblest_ros.sim.writing import write_bag
+from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.io.output import OutputFolder, format_csv
+from tumblest_ros.io.summary import summary
+from tumblest_ros.offline.report.inspection import inspection_report
+from tumblest_ros.offline.report.page import page
+from tumblest_ros.offline.report.playback import playback_section
+from tumblest_ros.offline.results import Results
 
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 HOSTILE = "<img src=x onerror=document.title='run'>"
-pytestmark = pytest.mark.skipif(not BROWSER, reason="needs Chromium on PATH")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH")
 
 
-def rendered(folder):
-    """The page's body once its scripts have run."""
-    flags = [
-        *("--headless", "--no-first-run", "--disable-background-networking", "--disable-component-update"),
-        *(
-            "--disable-sync",
-            "--disable-quic",
-            "--host-resolver-rules=MAP * ~NOTFOUND",
-            f"--user-data-dir={folder}/profile",
-        ),
-        *("--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--enable-logging=stderr", "--dump-dom"),
-        # Chromium refuses to start as root with its sandbox on.
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
-    result = subprocess.run(
-        [BROWSER, *flags, (folder / "report.html").as_uri()], capture_output=True, text=True, timeout=200
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    browser = Browser(tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def browser(chromium):
+    """The last page that a test opens must raise nothing, and ask for nothing but itself."""
+    yield chromium
+    assert chromium.events("Runtime.exceptionThrown") == []
+    urls = [each["request"]["url"] for each in chromium.events("Network.requestWillBeSent")]
+    assert [url for url in urls if not url.startswith(("data:", "blob:"))] == [chromium.evaluate("location.href")]
+
+
+def inspected(name, duration):
+    inspection = tracked(name, {"duration": duration, "imu.rate": 10.0})
+    return Results(inspection, inspection.smooth(), None)
+
+
+@pytest.fixture(scope="module")
+def flyer():
+    return inspected("astrobee", 40.0)
+
+
+def run(*arguments):
+    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0
+    return result.stdout
+
+
+def open_playback(browser, folder, results):
+    (folder / "playback.html").write_bytes(page("", [], playback_section(results.inspection, results.smoothed)))
+    browser.open(folder / "playback.html")
+
+
+def picture(browser):
+    return browser.evaluate("document.getElementById('scene').toDataURL()")
+
+
+def picked(browser, name):
+    return np.array(browser.evaluate(f"document.getElementById('grasp').{name}.value").split(","), float)
+
+
+def plots(browser):
+    return browser.texts("h2"), len(browser.texts(".plot-container"))
+
+
+def test_an_inspection(browser, flyer, tmp_path):
+    (tmp_path / "report.html").write_bytes(inspection_report(HOSTILE, flyer, flyer.inspection.recording.truth))
+    browser.open(tmp_path / "report.html")
+    headings = ["Frames", "Playback", "Model", "Polhode", "Rates", "Residuals of the fit", "Tracking"]
+    assert plots(browser) == ([*headings, "The chaser's own sensors", "Prediction", "Errors", "Terms"], 7)
+    assert browser.texts("h1") == [f"Inspection of {HOSTILE}"]
+    assert browser.evaluate("[...document.images].map(each => each.naturalWidth)") == [480] * 8
+    assert browser.texts("#answer p")[0].startswith("Motion:")
+    assert {"Polhode", "Residual", "Window"} <= set(browser.texts("dt"))
+
+
+def test_the_slider_and_a_drag_change_the_picture_and_pick_nothing(browser, flyer, tmp_path):
+    open_playback(browser, tmp_path, flyer)
+    pictures = [picture(browser)]
+    for time in (-10, 5):
+        browser.enter("#time", time)
+        pictures.append(picture(browser))
+    browser.click("#scene", drag=30)
+    assert len({*pictures, picture(browser)}) == 4
+    browser.click("#scene", (-480, 0))
+    assert browser.texts("#command") == []
+
+
+def test_playing_stops_at_the_end(browser, flyer, tmp_path):
+    open_playback(browser, tmp_path, flyer)
+    end = float(browser.evaluate("document.getElementById('time').max"))
+    browser.enter("#time", end - 0.01)
+    browser.click("#play")
+    while browser.texts("#play") == ["Pause"]:
+        browser.evaluate("new Promise(requestAnimationFrame)")
+    assert browser.evaluate("document.getElementById('time').valueAsNumber") == pytest.approx(end)
+
+
+def test_a_click_gives_the_windows_of_the_command_that_it_shows(browser, flyer, tmp_path, monkeypatch):
+    smoothed = flyer.smoothed
+    open_playback(browser, tmp_path, flyer)
+    browser.enter("#time", 0)
+    browser.click("#scene")
+    assert KDTree(smoothed.surface_points).query(picked(browser, "point"))[0] < 0.01
+    browser.enter("#cone", 80)
+    shown = np.array([row.split()[:2] for row in browser.texts("#windows tbody tr")], float)
+
+    last = smoothed.estimates[-1].state
+    stored = {"last_time": last.time, "com_xyz": last.com, "com_covariance": last.com_covariance}
+    OutputFolder(tmp_path, ["summary.json"]).write_json(
+        "summary.json", summary(smoothed.inertia, flyer.inspection.health) | stored
     )
-    assert "Uncaught" not in result.stderr
-    body = result.stdout.rpartition("<body>")[2]
-    assert html.escape(HOSTILE, quote=False) in body
-    assert "<img src=x" not in body
-    assert not re.search(r"""(src|href)=["']?http""", re.sub(r"(?s)<script.*?</script>", "", body))
-    return body
+    monkeypatch.chdir(tmp_path)
+    printed = csv.DictReader(run(*shlex.split(browser.texts("#command")[0])[1:]).splitlines())
+    expected = np.array([(row["start"], row["end"]) for row in printed], float) - last.time
+    assert len(expected)
+    assert shown == pytest.approx(expected, abs=0.1)
+
+    browser.enter("[name=towards]", "0,0,0")
+    assert browser.texts("#windows tbody tr") == []
+    assert "cannot be zero" in browser.texts("#command")[0]
 
 
-def plots(body):
-    return re.findall(r"<h2>(.*?)</h2>", body), body.count('class="plot-container')
+def test_a_doubtful_run_is_played_with_a_warning_and_no_grasp(browser, flyer, tmp_path):
+    doubtful = replace(flyer.smoothed, doubt=HOSTILE, inertia=InertiaEstimate("undetermined"))
+    open_playback(browser, tmp_path, replace(flyer, smoothed=doubtful))
+    browser.click("#scene")
+    assert browser.texts(".note")[0] == f"Do not rely on this: {HOSTILE}."
+    assert browser.texts("#command") == []
 
 
-def test_an_inspection(tmp_path):
-    write_bag(Simulation(load_scenario("astrobee", {"duration": 40.0, "imu.rate": 10.0})), tmp_path / HOSTILE)
-    printed = tumblest("inspect", tmp_path / HOSTILE, "--out", tmp_path / "out").stdout
-    body = rendered(tmp_path / "out")
-    headings = ["Frames", "Model", "Polhode", "Rates", "Tracking", "The chaser's own sensors", "Prediction", "Errors"]
-    assert plots(body) == (headings, 6)
-    assert body.count('<img src="data:image/jpeg') == 8
-    assert printed.splitlines()[0] in body
+def test_without_a_scale_there_is_no_playback(flyer):
+    estimates = [replace(each, state=replace(each.state, metric=False)) for each in flyer.smoothed.estimates]
+    assert playback_section(flyer.inspection, replace(flyer.smoothed, estimates=estimates)) == []
+
+
+def test_a_body_of_revolution_is_grasped_on_its_axis(browser, tmp_path):
+    results = inspected("cylinder", 25.0)
+    open_playback(browser, tmp_path, results)
+    browser.click("#scene")
+    assert "roll about the axis is unknown" in browser.texts(".note")[0]
+    assert np.linalg.norm(results.smoothed.axis_ends - picked(browser, "point"), axis=1).min() < 0.01
+    assert abs(picked(browser, "normal") @ results.smoothed.symmetry_axes[:, 0]) == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(
-    ("command", "headings"),
+    ("command", "headings", "count"),
     [
-        (["inertia"], ["Polhode", "Rates", "Prediction"]),
-        (["rates"], ["Rates", "Uncertainty", "Polhode"]),
-        (["torque", "--inertia", 1.9, 1.5, 1], ["Rate and torque"]),
+        (["inertia"], ["Stretches", "Polhode", "Rates", "Residuals of the fit", "Prediction"], 4),
+        (["rates"], ["Rates", "Uncertainty", "Polhode"], 3),
+        (["torque", "--inertia", 1.9, 1.5, 1], ["Rate and torque"], 1),
     ],
 )
-def test_a_log_with_a_hostile_cell(tmp_path, command, headings):
+def test_a_log_with_a_hostile_cell(browser, tmp_path, command, headings, count):
     times = np.arange(400) / 4
     attitudes = noisy(tumble(times)[0], 0.001)
     names = ["time", "qx", "qy", "qz", "qw", "ax", "ay", "az", "bx", "by", "bz"]
     table = format_csv(names, np.column_stack([times, to_xyzw(attitudes), attitudes[:, 0], attitudes[:, 1]]))
     (file := tmp_path / HOSTILE).write_text(f"{table}{HOSTILE}\n")
-    tumblest(command[0], file, *command[1:], "--out", tmp_path / "out")
-    body = rendered(tmp_path / "out")
-    assert plots(body) == (headings, len(headings))
-    assert "row_unreadable" in body
+    run(command[0], file, *command[1:], "--out", tmp_path / "out")
+    browser.open(tmp_path / "out/report.html")
+    assert plots(browser) == ([*headings, "Terms"], count)
+    assert HOSTILE in browser.texts("h1")[0]
+    assert "row_unreadable" in browser.texts("#faults")[0]
+    assert browser.evaluate("document.images.length") == 0

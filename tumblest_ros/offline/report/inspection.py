@@ -11,9 +11,11 @@ from tumblest_ros.offline.inspection import Inspection
 from tumblest_ros.offline.model_comparison import ModelComparison
 from tumblest_ros.offline.report.differences import differences_section
 from tumblest_ros.offline.report.frames import frames_section
-from tumblest_ros.offline.report.motion import SINCE_START, polhode_section, prediction_section, rates_section
+from tumblest_ros.offline.report.motion import polhode_section, prediction_section, rates_section
 from tumblest_ros.offline.report.page import Section, page
-from tumblest_ros.offline.report.plots import COLOURS, GREY, Curve, dots_3d, line_3d, panels, space
+from tumblest_ros.offline.report.plots import COLOURS, GREY, SINCE_START, Curve, dots_3d, line_3d, panels, space
+from tumblest_ros.offline.report.playback import playback_section
+from tumblest_ros.offline.report.residuals import residuals_section
 from tumblest_ros.offline.results import Results
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
@@ -33,6 +35,7 @@ def inspection_report(source: str, results: Results, truth: TruthSource | None) 
     comparison = ModelComparison.of(inspection, smoothed)
     sections = [
         *_frames_section(inspection, smoothed),
+        *playback_section(inspection, smoothed),
         *_model_section(smoothed, results.shape),
         *([differences_section(comparison)] if comparison else []),
         polhode_section(smoothed.inertia, settled, whole.target_rate),

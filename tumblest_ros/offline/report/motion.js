@@ -9,6 +9,7 @@ const length = (a) => Math.hypot(...a);
 const unit = (a) => scale(a, 1 / length(a));
 const mix = (a, b, share) => add(scale(a, 1 - share), scale(b, share));
 const least = (items, cost) => items.reduce((best, each) => (cost(each) < cost(best) ? each : best), items[0]);
+const turnAbout = (axis, angle) => [...scale(axis, Math.sin(angle / 2)), Math.cos(angle / 2)];
 const DEGREE = Math.PI / 180;
 
 function rotate([x, y, z, w], vector) {

@@ -9,9 +9,9 @@ from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.starts import body_rates
 from tumblest_ros.inertia.verdict import horizon, verdict
 from tumblest_ros.offline.report.page import Section, page
-from tumblest_ros.offline.report.plots import COLOURS, GREY, Curve, dots_3d, line_3d, panels, space, xyz_curves
+from tumblest_ros.offline.report.plots import COLOURS, GREY, SINCE_START, Curve, dots_3d, line_3d, panels, space, xyz_curves
+from tumblest_ros.offline.report.residuals import residuals_section, stretches_section
 
-SINCE_START = "time since the first sample, s"
 _CURVE_POINTS = 1500
 
 
@@ -27,8 +27,10 @@ def inertia_report(source: str, analysis: Analysis, health: Health) -> bytes:
     for start, end in analysis.estimate.stretches:
         used |= (times >= start) & (times <= end)
     sections = [
+        *stretches_section(analysis.stretches),
         polhode_section(analysis.estimate, rates[used], fitted[:, 1:]),
         rates_section(times, rates, fitted[:, 0], fitted[:, 1:]),
+        *residuals_section(analysis.stretches, times[0] if len(times) else 0.0),
         *prediction_section(analysis.estimate),
     ]
     return page(f"Inertia from {source}", verdict(analysis.estimate), sections, health)

@@ -11,6 +11,7 @@ from tumblest_ros.arrays import Array
 # Okabe and Ito's colours, which colour-blind readers can tell apart: x, y, z, then two more.
 COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00")
 GREY = "#8793a0"
+SINCE_START = "time since the first sample, s"
 _MOST_POINTS = 4000
 _AXIS = {"gridcolor": "#e6eaef", "zerolinecolor": "#c5ccd4", "automargin": True}
 _LAYOUT = {

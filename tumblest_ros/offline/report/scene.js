@@ -1,10 +1,11 @@
 // Draws the world on a plain canvas, far things first, so that it needs no graphics card.
 
-const COLOURS = { scan: "#e69f00", spin: "#f08fc6", path: "#56b4e9", window: "#3ddc97", text: "#e6eaef" };
+const COLOURS = { scan: "#ffb020", spin: "#f08fc6", path: "#56b4e9", window: "#3ddc97", text: "#e6eaef" };
 // In radii of the target: half the view's height, and the length of an axis.
 const [HALF_VIEW, REACH] = [1.45, 1.25];
 // How much of the grasp point's path is drawn to either side of the present, as a turn of the target.
 const PATH_TURN = 2 * Math.PI;
+const [RAY_PIECES, RIM_PIECES] = [30, 24];
 
 class Scene {
   constructor(canvas, run) {
@@ -39,10 +40,16 @@ class Scene {
       const tip = scale(unit(rotate(pose.xyzw, pose.rate)), REACH * run.radius);
       this.addRay([0, 0, 0], tip, COLOURS.spin, 4, `spin ${(length(pose.rate) / DEGREE).toPrecision(3)} deg/s`);
     }
-    if (pose.chaser) this.addRay(...[1, 1.35].map((n) => scale(pose.chaser, n * run.radius)), COLOURS.scan, 1, "chaser");
+    if (pose.chaser) {
+      const edge = scale(pose.chaser, run.radius);
+      this.addRay(edge, scale(edge, HALF_VIEW), COLOURS.scan, 1, "to the chaser");
+    }
     if (grasp) this.addGrasp(time, pose, grasp);
     for (const { paint } of this.strokes.sort((a, b) => a.depth - b.depth)) paint();
-    this.write(this.status(time, pose), [12, 22], COLOURS.text);
+    for (const [label, [x, y]] of this.labels) {
+      x < this.centre[0] ? this.write(label, x - 7, y + 4, "right") : this.write(label, x + 7, y + 4);
+    }
+    this.write(this.status(time, pose), 12, 22);
   }
 
   status(time, pose) {
@@ -63,7 +70,7 @@ class Scene {
     this.zoom = canvas.clientHeight / (2 * HALF_VIEW * this.run.radius);
     this.centre = [canvas.clientWidth / 2, canvas.clientHeight / 2, 0];
     this.grain = Math.max(0.8 * this.run.spacing * this.zoom, 2);
-    this.strokes = [];
+    [this.strokes, this.labels] = [[], []];
   }
 
   project(point, view = this.worldView) {
@@ -79,7 +86,7 @@ class Scene {
     }));
     for (const { at, facing } of this.discs) {
       const outside = facing[2] > 0;
-      const light = outside && !faded ? 32 + 50 * Math.max(dot(facing, [-0.35, -0.5, 0.79]), 0) : 24;
+      const light = outside && !faded ? 26 + 42 * Math.max(dot(facing, [-0.35, -0.5, 0.79]), 0) : 20;
       const paint = () => {
         pen.fillStyle = `hsl(212 14% ${Math.round(light)}%)`;
         pen.beginPath();
@@ -105,19 +112,27 @@ class Scene {
     const span = PATH_TURN / length(pose.rate);
     const path = run.predicted.filter((each) => Math.abs(each.time - Math.max(time, 0)) < span);
     path.slice(1).forEach((next, n) => {
-      const colour = colourAt(next.time);
-      this.addLine(rotate(path[n].xyzw, arm), rotate(next.xyzw, arm), colour, colour === COLOURS.window ? 3.5 : 1.2);
+      const [from, to, colour] = [rotate(path[n].xyzw, arm), rotate(next.xyzw, arm), colourAt(next.time)];
+      const width = colour === COLOURS.window ? 4 : 1.6;
+      this.addLine(from, to, colour, width);
+      // The path runs through where the body is now, so it shows faintly through the model.
+      this.addLine(from, to, `${colour}70`, width, Infinity);
     });
     const here = rotate(pose.xyzw, arm);
     const along = (direction) => add(here, scale(direction, 0.4 * run.radius));
     this.addDot(this.project(here), 5, colourAt(time));
     this.addRay(here, along(rotate(pose.xyzw, normal)), colourAt(time), 3, "grasp");
+    this.addCone(here, along, towards, cone);
+  }
+
+  // `along` gives the point of its rim in a direction.
+  addCone(apex, along, towards, cone) {
     const across = unit(cross(towards, Math.abs(towards[2]) < 0.9 ? [0, 0, 1] : [1, 0, 0]));
     const side = add(scale(towards, Math.cos(cone)), scale(across, Math.sin(cone)));
-    const rim = (n) => along(rotate([...scale(towards, Math.sin((n * Math.PI) / 24)), Math.cos((n * Math.PI) / 24)], side));
-    for (let n = 0; n < 24; n++) {
+    const rim = (n) => along(rotate(turnAbout(towards, (2 * Math.PI * n) / RIM_PIECES), side));
+    for (let n = 0; n < RIM_PIECES; n++) {
       this.addLine(rim(n), rim(n + 1), COLOURS.text, 0.8);
-      if (n % 6 === 0) this.addRay(here, rim(n), COLOURS.text, 0.5);
+      if (n % 6 === 0) this.addRay(apex, rim(n), COLOURS.text, 0.5);
     }
   }
 
@@ -132,24 +147,24 @@ class Scene {
     this.strokes.push({ depth: depth + 3 * this.grain, paint });
   }
 
-  addLine(from, to, colour, width) {
+  addLine(from, to, colour, width, lift = this.grain) {
     const [a, b] = [this.project(from), this.project(to)];
     const paint = () => {
       Object.assign(this.pen, { strokeStyle: colour, lineWidth: width });
       this.pen.stroke(new Path2D(`M ${a[0]} ${a[1]} L ${b[0]} ${b[1]}`));
     };
-    this.strokes.push({ depth: (a[2] + b[2]) / 2 + this.grain, paint });
+    this.strokes.push({ depth: (a[2] + b[2]) / 2 + lift, paint });
   }
 
   // In pieces, each of which the model hides or not.
   addRay(from, to, colour, width, label) {
-    const pieces = 30;
-    for (let n = 0; n < pieces; n++) this.addLine(mix(from, to, n / pieces), mix(from, to, (n + 1) / pieces), colour, width);
-    if (label) this.strokes.push({ depth: Infinity, paint: () => this.write(label, add(this.project(to), [7, 4, 0]), colour) });
+    const at = (piece) => mix(from, to, piece / RAY_PIECES);
+    for (let n = 0; n < RAY_PIECES; n++) this.addLine(at(n), at(n + 1), colour, width);
+    if (label) this.labels.push([label, this.project(to)]);
   }
 
-  write(text, [x, y], colour) {
-    Object.assign(this.pen, { fillStyle: colour, strokeStyle: "#111a26", lineWidth: 3 });
+  write(text, x, y, textAlign = "left") {
+    Object.assign(this.pen, { fillStyle: COLOURS.text, strokeStyle: "#111a26", lineWidth: 3, textAlign });
     this.pen.strokeText(text, x, y);
     this.pen.fillText(text, x, y);
   }
