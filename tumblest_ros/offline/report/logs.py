@@ -9,10 +9,12 @@ from tumblest_ros.health import Health
 from tumblest_ros.offline.report.page import Section, page
 from tumblest_ros.offline.report.plots import COLOURS, GREY, SINCE_START, Curve, dots_3d, panels, space, xyz_curves
 from tumblest_ros.torque.directions import TorqueHistory
-from tumblest_ros.stats.gates import SIGMAS_95, chi_square_gate
+from tumblest_ros.stats.gates import SIGMAS_95
 
-# How often noise alone is taken for a torque, over a whole log.
-_FALSE_ALARM = 0.01
+# In sigmas: what noise does not reach in a long log, though the observer's sigma can be a quarter too small.
+_BEYOND_NOISE = 7.0
+# Without any noise, the observer's steps leave less than this share of the largest moment times the rate squared.
+_GYROSCOPIC_SHARE = 1e-3
 
 
 def rates_report(
@@ -46,15 +48,18 @@ def torque_report(source: str, answer: Sequence[str], times: Array, history: Tor
 
 
 def _absence_of_torque(times: Array, history: TorqueHistory) -> list[str]:
-    """Says so where neither any one sample nor the mean of them all is beyond the noise."""
+    """Says so where neither any one sample nor the mean of them all is beyond the observer's own error."""
     if not history.settled.any():
         return []
-    sigmas = history.torque_sigmas[history.settled]
-    scores = history.torques[history.settled] / sigmas
-    gate = chi_square_gate(3, _FALSE_ALARM / len(scores))
-    # The observer's errors last about as long as it takes to settle.
-    independent = max(np.ptp(times[history.settled]) / history.tuning.settling_time, 1)
-    if max(np.sum(scores**2, axis=1).max(), independent * np.sum(scores.mean(axis=0) ** 2)) > gate:
+    torques, rates = history.torques[history.settled], history.rates[history.settled]
+    noise = _BEYOND_NOISE * history.torque_sigmas[history.settled]
+    # The sigmas are the specific torque's times the tensor's rows.
+    moment = history.torque_sigmas[history.settled][-1].max() / history.tuning.torque_sigma
+    floor = _GYROSCOPIC_SHARE * moment * np.sum(rates**2, axis=1).max()
+    # The noise averages out over spans as long as the observer takes to settle.
+    spans = max(np.ptp(times[history.settled]) / history.tuning.settling_time, 1)
+    steady = np.abs(torques.mean(axis=0)) > noise.mean(axis=0) / np.sqrt(spans) + floor
+    if steady.any() or (np.abs(torques) > noise + floor).any():
         return []
-    least = np.sqrt(gate) * np.median(sigmas.max(axis=1))
-    return [f"No torque was found: the figures below are noise. One of about {least:.2g} N m would have shown."]
+    least = np.linalg.norm(np.median(noise, axis=0) + floor)
+    return [f"No torque was found: the figures below are noise. A lasting one of {least:.2g} N m would have shown."]

@@ -24,6 +24,8 @@ _AHEAD, _LONGEST_AHEAD = 300.0, 3600.0
 _STEP, _USEFUL_SIGMA = math.radians(2), math.radians(5)
 # An interval this many times the usual one is a loss of track.
 _GAP = 2.5
+# Of an axis, in radii of the target.
+_REACH = 1.25
 _SYMMETRY_NOTES = {
     1: "The roll about the axis is unknown, and drawn by convention. So only the axis's two ends can be picked.",
     3: "A sphere's attitude is unknown, and drawn by convention.",
@@ -48,7 +50,7 @@ def playback_section(inspection: Inspection, smoothed: Smoothed) -> list[Section
         "points": points.round(digits).tolist(),
         "normals": normals.round(3).tolist(),
         "spacing": float(np.median(KDTree(points).query(points, min(5, len(points)))[0][:, -1])),
-        "axes": _axes(smoothed),
+        "axes": _axes(smoothed, radius),
         "axisEnds": ends,
         "showsSpin": not symmetries,
         "scans": _scans(inspection, smoothed, digits),
@@ -87,18 +89,19 @@ def _surfels(points: Array, normals: Array, radius: float) -> tuple[Array, Array
     return means[:, :3], means[:, 3:] / np.linalg.norm(means[:, 3:], axis=1, keepdims=True)
 
 
-def _axes(smoothed: Smoothed) -> list[dict[str, Any]]:
-    """Those that the data fixes, in the target frame."""
+def _axes(smoothed: Smoothed, radius: float) -> list[dict[str, Any]]:
+    """Those that the data fixes, each between two points of the target frame."""
+
+    def axis(name: str, centre: Array, direction: Array, colour: str) -> dict[str, Any]:
+        ends = centre + np.outer([-radius, radius], _REACH * direction)
+        return {"name": name, "ends": ends.tolist(), "colour": colour}
+
     if smoothed.symmetry_axes.shape[1] == 1:
-        return [{"name": "axis, roll unknown", "direction": smoothed.symmetry_axes[:, 0].tolist(), "colour": COLOURS[2]}]
+        return [axis("axis, roll unknown", smoothed.axis_ends.mean(axis=0), smoothed.symmetry_axes[:, 0], COLOURS[2])]
     if (ratios := smoothed.inertia.ratios) is None:
         return []
-    axes = [
-        {"name": name, "direction": direction.tolist(), "colour": colour}
-        for name, direction, colour in zip(
-            ("major", "intermediate", "minor"), ratios.R_target_principal.T, COLOURS, strict=False
-        )
-    ]
+    names, com = ("major", "intermediate", "minor"), smoothed.estimates[-1].state.com
+    axes = [axis(name, com, ratios.R_target_principal[:, n], COLOURS[n]) for n, name in enumerate(names)]
     if smoothed.inertia.kind == "axisymmetric":
         major, intermediate = ratios.values
         return [axes[0] if major - intermediate > intermediate - 1 else axes[2]]

@@ -1,8 +1,8 @@
 // Draws the world on a plain canvas, far things first, so that it needs no graphics card.
 
 const COLOURS = { scan: "#ffb020", spin: "#f08fc6", path: "#56b4e9", window: "#3ddc97", text: "#e6eaef" };
-// In radii of the target: half the view's height, and the length of an axis.
-const [HALF_VIEW, REACH] = [1.45, 1.25];
+// In radii of the target: half the view's height, and the length of the spin's line.
+const [HALF_VIEW, REACH] = [1.4, 1.1];
 // How much of the grasp point's path is drawn to either side of the present, as a turn of the target.
 const PATH_TURN = 2 * Math.PI;
 const [RAY_PIECES, RIM_PIECES] = [30, 24];
@@ -32,9 +32,8 @@ class Scene {
     this.begin(pose);
     this.addModel(pose.lost);
     if (time <= 0 && !pose.lost) this.addScan(time);
-    for (const { name, direction, colour } of run.axes) {
-      const tip = scale(rotate(pose.xyzw, direction), REACH * run.radius);
-      this.addRay(scale(tip, -1), tip, colour, 2, name);
+    for (const { name, ends, colour } of run.axes) {
+      this.addRay(...ends.map((end) => rotate(pose.xyzw, subtract(end, run.com))), colour, 2.5, name);
     }
     if (run.showsSpin && length(pose.rate) && !pose.lost) {
       const tip = scale(unit(rotate(pose.xyzw, pose.rate)), REACH * run.radius);
