@@ -10,6 +10,8 @@ _FLAGS = (
     *("--headless", "--no-first-run", "--disable-background-networking", "--disable-component-update"),
     *("--disable-sync", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND", "--window-size=1100,900"),
     *("--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--remote-debugging-pipe"),
+    # Only WebGL needs the emulated graphics card, which is slow.
+    *("--disable-gpu-compositing", "--disable-gpu-rasterization", "--disable-accelerated-2d-canvas"),
     # Chromium refuses to start as root with its sandbox on.
     *["--no-sandbox"] * (os.geteuid() == 0),
 )
@@ -61,7 +63,9 @@ class Browser:
     def click(self, selector, offset=(0, 0), drag=0):
         """At so many pixels from the element's centre, with a drag to the right before the release."""
         element = f"document.querySelector({selector!r})"
-        box = self.evaluate(f"{element}.scrollIntoView({{block: 'center'}}), {element}.getBoundingClientRect().toJSON()")
+        box = self.evaluate(
+            f"{element}.scrollIntoView({{block: 'center'}}), {element}.getBoundingClientRect().toJSON()"
+        )
         x, y = box["x"] + box["width"] / 2 + offset[0], box["y"] + box["height"] / 2 + offset[1]
         moves = [("mouseMoved", 0), ("mousePressed", 0), *[("mouseMoved", drag)] * bool(drag), ("mouseReleased", drag)]
         for step, (kind, moved) in enumerate(moves):

@@ -31,4 +31,11 @@ class CameraSmoother(Smoother):
         posed = [each.registration for each in fitted.posed()]
         # With the attitudes known, the graph places the centre of mass without their noise.
         estimates = fitted.estimates(self._navigate({each.stamp_ns: each for each in posed}))
-        return Smoothed(estimates, fitted.analysis.estimate, posed, *self._tracker.surface(), self._mounts)
+        return Smoothed(
+            estimates,
+            fitted.analysis.estimate,
+            posed,
+            *self._tracker.surface(),
+            self._mounts,
+            fitted.analysis.stretches,
+        )

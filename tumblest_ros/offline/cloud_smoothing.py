@@ -41,7 +41,14 @@ class CloudSmoother(Smoother):
             # Every scan was matched to the same profile, so there is no drift to take out.
             fitted = self._fit(samples, self._health, self._clouds)
             posed, estimates = [each.registration for each in fitted.samples], fitted.estimates(self._navigate({}))
-            return Smoothed(estimates, fitted.analysis.estimate, posed, *self._tracker.surface(), self._mounts)
+            return Smoothed(
+                estimates,
+                fitted.analysis.estimate,
+                posed,
+                *self._tracker.surface(),
+                self._mounts,
+                fitted.analysis.stretches,
+            )
         if self._settings.registration.method == "model":
             fitted = self._refine(samples)
             seen = fitted.posed()
@@ -54,7 +61,9 @@ class CloudSmoother(Smoother):
             self._clouds = self._kept.deskewed([each.registration for each in fitted.posed()])
         posed = [each.registration for each in seen]
         surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points).confirmed()
-        return Smoothed(fitted.estimates(placed), fitted.analysis.estimate, posed, *surface, self._mounts)
+        return Smoothed(
+            fitted.estimates(placed), fitted.analysis.estimate, posed, *surface, self._mounts, fitted.analysis.stretches
+        )
 
     def _refine(self, samples: list[Sample]) -> FittedMotion:
         fitted = self._fit(samples, Health(quiet=True), self._clouds)

@@ -12,7 +12,7 @@ from tumblest_ros.frontends.cloud.refinement import given_attitude
 from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.analysis import Analysis, analyse_fits
+from tumblest_ros.inertia.analysis import Analysis, Stretch, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.fitting import Fit
 from tumblest_ros.inertia.ladder import find_stretches
@@ -49,6 +49,8 @@ class Smoothed:
     surface_normals: Array
     # As calibrated.
     mounts: Mounts
+    # The fit of each stretch, with what it leaves unexplained.
+    stretches: Sequence[Stretch] = ()
     # Why none of this should be relied on.
     doubt: str = ""
 

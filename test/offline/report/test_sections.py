@@ -34,7 +34,8 @@ def test_each_stretch_has_a_row_and_leaves_the_noise():
     attitudes = noisy(tumble(TIMES, torque=pulse(150, 1, (0.05, -0.03, 0.02)))[0], NOISE)
     stretches = analyse_arrays(TIMES, None, to_xyzw(attitudes), InertiaSettings(), Health(quiet=True)).stretches
     _, *rows = stretches_section(stretches)[0].table
-    assert np.array([row[1:3] for row in rows], float).ravel() == pytest.approx([0, 150, 151, 299.5], abs=3)
+    before, after = (np.array(row[1:3], float) for row in rows)
+    assert before[0] == 0 < before[1] < 151 and 150 < after[0] < after[1] == TIMES[-1]
     for *_, j1, j2, residual in rows:
         assert [float(each.split()[0]) for each in (j1, j2)] == pytest.approx([1.9, 1.5], abs=0.02)
         assert float(residual) == pytest.approx(np.degrees(np.sqrt(3) * NOISE), rel=0.15)

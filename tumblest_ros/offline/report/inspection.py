@@ -13,8 +13,8 @@ from tumblest_ros.offline.report.differences import differences_section
 from tumblest_ros.offline.report.frames import frames_section
 from tumblest_ros.offline.report.motion import polhode_section, prediction_section, rates_section
 from tumblest_ros.offline.report.page import Section, page
-from tumblest_ros.offline.report.plots import COLOURS, GREY, SINCE_START, Curve, dots_3d, line_3d, panels, space
 from tumblest_ros.offline.report.playback import playback_section
+from tumblest_ros.offline.report.plots import COLOURS, GREY, SINCE_START, Curve, dots_3d, line_3d, panels, space
 from tumblest_ros.offline.report.residuals import residuals_section
 from tumblest_ros.offline.results import Results
 from tumblest_ros.offline.smoothing import Smoothed
@@ -40,6 +40,7 @@ def inspection_report(source: str, results: Results, truth: TruthSource | None) 
         *([differences_section(comparison)] if comparison else []),
         polhode_section(smoothed.inertia, settled, whole.target_rate),
         rates_section(live.times, settled, whole.times, whole.target_rate),
+        *residuals_section(smoothed.stretches, live.times[0]),
         _tracking_section(inspection, live),
         *_calibration_section(smoothed),
         *prediction_section(smoothed.inertia),

@@ -8,8 +8,8 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.health import Health
 from tumblest_ros.offline.report.page import Section, page
 from tumblest_ros.offline.report.plots import COLOURS, GREY, SINCE_START, Curve, dots_3d, panels, space, xyz_curves
-from tumblest_ros.torque.directions import TorqueHistory
 from tumblest_ros.stats.gates import SIGMAS_95
+from tumblest_ros.torque.directions import TorqueHistory
 
 # In sigmas: what noise does not reach in a long log, though the observer's sigma can be a quarter too small.
 _BEYOND_NOISE = 7.0

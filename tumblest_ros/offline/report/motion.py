@@ -9,7 +9,17 @@ from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.starts import body_rates
 from tumblest_ros.inertia.verdict import horizon, verdict
 from tumblest_ros.offline.report.page import Section, page
-from tumblest_ros.offline.report.plots import COLOURS, GREY, SINCE_START, Curve, dots_3d, line_3d, panels, space, xyz_curves
+from tumblest_ros.offline.report.plots import (
+    COLOURS,
+    GREY,
+    SINCE_START,
+    Curve,
+    dots_3d,
+    line_3d,
+    panels,
+    space,
+    xyz_curves,
+)
 from tumblest_ros.offline.report.residuals import residuals_section, stretches_section
 
 _CURVE_POINTS = 1500

@@ -16,7 +16,9 @@ from tumblest_ros.health import Health
 from tumblest_ros.offline.report.terms import terms_in
 
 # Autoescaping keeps text from the user's files text. Figures hold only numbers and our own words.
-_TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+)
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 

@@ -31,7 +31,9 @@ _TERMS = (
     Term("Stretch", r"stretch", "A span of time that one motion explains. A push, a catch or a new toss ends it."),
     Term("Residual", r"residual", "A measurement less what the fitted motion gives for the same moment."),
     Term("Target frame", r"target frame", "Axes fixed to the target. Where no mesh gives them, they are arbitrary."),
-    Term("World", r"world", "Axes at the target's centre of mass that do not turn; with no IMU, they are the sensor's."),
+    Term(
+        "World", r"world", "Axes at the target's centre of mass that do not turn; with no IMU, they are the sensor's."
+    ),
     Term("Window", r"window", "A span of time in which the grasp point's outward normal lies within the cone."),
     Term("Live", r"live\b", "From the data up to that moment, as the nodes would publish it."),
     Term("Smoothed", r"smoothed", "From the whole recording."),
