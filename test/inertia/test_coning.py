@@ -58,6 +58,11 @@ def test_after_a_push_only_the_new_cone_is_fitted():
     assert estimate.cone.rate == pytest.approx(np.linalg.norm(INERTIA @ (rates[-1] + [0.02, 0, 0])) / 5, rel=2e-3)
 
 
+def test_an_uneven_body_is_not_predicted_from_the_last_short_arc():
+    attitudes = propagate(np.diag([5.0, 3.0, 2.5]), START, np.array([0.02, 0.05, 0.03]), TIMES)[0]
+    assert fitted(attitudes).motion is None
+
+
 def test_a_covariance_names_its_axis_and_gives_back_what_was_measured():
     turned = START @ COVARIANCE @ START.T
     assert abs(symmetry_axes(turned)[:, 0] @ START @ AXIS) == pytest.approx(1)

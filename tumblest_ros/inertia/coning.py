@@ -16,6 +16,8 @@ from tumblest_ros.inertia.series import AxisDirections, Log
 
 # The first window is this many samples, and each is so many times the one before, so that no fit bridges a wrong phase.
 _FIRST_SAMPLES, _GROWTH = 12, 2.0
+# Samples.
+_LONG_LOG = 48
 
 
 def coning_fits(log: Log) -> Iterator[Fit]:
@@ -33,6 +35,12 @@ def coning_fits(log: Log) -> Iterator[Fit]:
         fit = min((fit_motion(window, start, SPHERE, rounds=10) for start in starts), key=lambda each: each.misfit)
         model = fit.model
         yield fit
+
+
+def is_steady(fit: Fit, log: Log) -> bool:
+    """A short arc of any tumble fits some cone. So it takes half a turn, or a long log with nothing else in it."""
+    is_whole = len(fit.log.times) == len(log.times) >= _LONG_LOG
+    return is_whole or bool(np.linalg.norm(fit.model.rate) * np.ptp(fit.span) > math.pi)
 
 
 def _start(log: Log) -> MotionModel:

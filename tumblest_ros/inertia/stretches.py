@@ -8,7 +8,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.perturbations import NONE, Perturbations, Term
-from tumblest_ros.inertia.coning import coning_fits
+from tumblest_ros.inertia.coning import coning_fits, is_steady
 from tumblest_ros.inertia.fitting import Fit, fit_motion
 from tumblest_ros.inertia.flights import flights
 from tumblest_ros.inertia.motion import MotionModel
@@ -65,7 +65,7 @@ def fit_as_one(log: Log) -> Fit:
 
 def _last_cone(log: Log) -> list[Fit]:
     """The longest steady coning that the log ends in, if any."""
-    return list(takewhile(holds, coning_fits(log)))[-1:]
+    return [fit for fit in list(takewhile(holds, coning_fits(log)))[-1:] if is_steady(fit, log)]
 
 
 def _fit_whole(log: Log, terms: Collection[Term]) -> Fit | None:

@@ -30,8 +30,9 @@ _BLOCKS = 60
 _TIME_CONSTANTS, _STRENGTHS = (0.01, 0.04, 0.15, 0.6), 4.0 ** np.arange(-1, 7)
 # Twice the log-likelihood by which lasting errors must beat white ones.
 _EVIDENCE = 6.0
-# The errors that are a smooth function of the attitude, as a share of the white ones. Set by simulated inspections.
-_VIEW_SHARE = 0.8
+# The errors that are a smooth function of the attitude: the larger of these shares of the white noise and of the stated
+# sigma. Both are measured in simulated inspections.
+_VIEW_SHARES = 0.8, 0.3
 # A wrong mount looks just like them. Against it they count as this share of the stated sigma, if that is more.
 _STATED_VIEW_SHARE = 0.7
 # Of a prior's information. Less than this, the data does not have.
@@ -95,14 +96,14 @@ def likelihood(fit: Fit, first: int) -> Likelihood:
     return Likelihood((information + information.T) / 2, gain @ (eliminate @ gradient + values / sigmas), following)
 
 
-def _gradient_covariance(fit: Fit, blocks: list[Linearised], stated_share: float = 0.0) -> Array:
+def _gradient_covariance(fit: Fit, blocks: list[Linearised], stated_share: float = _VIEW_SHARES[1]) -> Array:
     moment = prior_information(fit)
     for series, (errors, jacobians, whitening), scale in zip(fit.log.series, blocks, fit.scales, strict=True):
         responses = transposed(jacobians) @ whitening
         held = (responses @ series.held_effect).sum(axis=0)
         moment += _error_moment(series.times, errors, jacobians) + held @ held.T
         if isinstance(series, Attitudes) and series.systematic:
-            view_sigma = max(_VIEW_SHARE, stated_share * series.stated / scale)
+            view_sigma = max(_VIEW_SHARES[0], stated_share * series.stated / scale)
             moment += _walk_moment(series, responses) + view_sigma**2 * _view_moment(series, jacobians)
     return moment
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from inspections import each_scan, inspect, median_deg, tracked, worst_deg
 
+from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
 from tumblest_ros.geometry.rotations import inverse, transform
 from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.offline.comparison import prediction_error
@@ -67,3 +68,17 @@ def test_a_fitting_that_comes_into_view_gives_the_roll():
     assert all(each.tracking for each in registrations)
     kinds = [count for count, _ in groupby(symmetry_axes(each.covariance).shape[1] for each in registrations)]
     assert kinds == [1, 0]
+
+
+def test_a_roll_that_stays_unsure_is_given_up_until_the_view_is_twice_as_good():
+    watch = RollWatch()
+    watch.add_view(0.1)
+    for count in range(1, 13):
+        assert not watch.is_weak
+        watch.add_pose(np.radians(3 if count % 3 else 1))
+    assert watch.is_weak
+    watch.note_weakness()
+    for sigma, called_for in ((0.06, False), (0.04, True)):
+        for _ in range(3):
+            watch.add_view(sigma)
+        assert watch.calls_for_start is called_for

@@ -48,7 +48,7 @@ class Misses(NamedTuple):
 class Judge:
     """Gathers the misses of any number of tracks. Each has a target frame of its own.
 
-    A live attitude's covariance is in the world of its own scan, and a `smoothed` one's in that of the last.
+    An attitude's covariance is in the world of its own scan; where it is `smoothed` by a fitted motion, of the last.
     """
 
     def __init__(self, simulation: Simulation, smoothed: bool = False) -> None:
@@ -90,7 +90,10 @@ class Judge:
         # The frame takes up all the error of a single registration.
         if len(estimates) > 1:
             in_last_world = transposed(truth.R_world_target) @ errors.R_true_world @ path.R_world_target
-            offsets = misses_of(in_last_world if self._smoothed else errors.target_frames)
+            fitted = np.zeros(len(estimates), bool)
+            for start, end in inertia.stretches if inertia and self._smoothed else ():
+                fitted |= (path.times >= start) & (path.times <= end)
+            offsets = misses_of(np.where(fitted[:, None, None], in_last_world, errors.target_frames))
             covariances = across @ np.array([_attitude_covariance(each) for each in estimates]) @ across
             self._add("attitude", offsets, covariances, _WRONG_ANGLE * np.where(trusted, 1, np.inf))
 

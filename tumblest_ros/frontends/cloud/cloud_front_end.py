@@ -1,5 +1,6 @@
 """The registration stage for clouds."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -62,17 +63,21 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
 
     def _start_map(self, points: Array, frame: CloudFrame) -> Acquisition[CloudFrame, CloudHypothesis] | Failure:
         """Fix the target frame by a track's first view. `points` are the returns that the frame was made of."""
-        pose, settings = first_pose(points, frame.cloud), self._settings.registration
-        self._roll_watch.add(pose is not None)
-        may_be_round = settings.method == "model" and not self._roll_watch.allows_start
-        if may_be_round and (begun := RevolutionTracker.begun(frame, self._solver, settings)):
-            return Acquisition(begun[0], frame, begun[1])
+        pose = first_pose(points, frame.cloud)
+        self._roll_watch.add_view(pose.attitude_sigma if pose else math.inf)
+        if not self._roll_watch.allows_start and (start := self._as_revolution(frame)):
+            return start
         if pose is None:
             return UNOBSERVABLE
         tracker = self._tracker(frame, pose)
         if isinstance(tracker, PairwiseTracker):
             pose = replace(pose, links=(keyframe_mark(frame.stamp_ns, pose.covariance),))
         return Acquisition(tracker, frame, pose)
+
+    def _as_revolution(self, frame: CloudFrame) -> Acquisition[CloudFrame, CloudHypothesis] | None:
+        settings = self._settings.registration
+        begun = RevolutionTracker.begun(frame, self._solver, settings) if settings.method == "model" else None
+        return begun and Acquisition(begun[0], frame, begun[1])
 
     def _tracker(self, frame: CloudFrame, first: CloudHypothesis) -> CloudTracker:
         settings = self._settings.registration
@@ -88,7 +93,8 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         points = self._segmenter.isolate(self._points(item, epoch), epoch, expected)
         frame = self._cut_frame(item, epoch, points, prior)
         if self._follows_profile and not isinstance(frame, Failure):
-            self._roll_watch.add(first_pose(points, frame.cloud) is not None)
+            pose = first_pose(points, frame.cloud)
+            self._roll_watch.add_view(pose.attitude_sigma if pose else math.inf)
         return frame
 
     def _follow(
@@ -97,6 +103,10 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         outcome = super()._follow(manager, item, epoch)
         if outcome is UNOBSERVABLE and manager.abandoned:
             self._roll_watch.note_loss()
+        elif not isinstance(outcome, Failure) and type(manager.track.tracker) is ModelTracker:
+            frame, pose = outcome
+            self._roll_watch.add_pose(pose.attitude_sigma)
+            self._roll_is_false = self._roll_watch.is_weak and bool(self._as_revolution(frame))
         return outcome
 
     @property
@@ -144,9 +154,11 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
         points = self._points(item, epoch)
         mistaken = len(points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(points, epoch)
-        if mistaken and self._offline:
+        if self._roll_is_false:
+            self._roll_watch.note_weakness()
+        if (mistaken or self._roll_is_false) and self._offline:
             self.disowned.add(self._track_id)
-        return mistaken or (self._follows_profile and self._roll_watch.calls_for_start)
+        return mistaken or self._roll_is_false or (self._follows_profile and self._roll_watch.calls_for_start)
 
     def _choice_doubt(self) -> str:
         return self._segmenter.doubt
@@ -155,6 +167,8 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         return self._segmenter.candidates
 
     def _forget_target(self) -> None:
+        self._roll_watch.begin_track()
+        self._roll_is_false = False
         self._downsampler = Downsampler(self._settings.registration.voxel_size)
 
     def _forget_scene(self) -> None:

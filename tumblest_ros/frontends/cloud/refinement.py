@@ -101,7 +101,8 @@ def realign(registration: Registration, start: Array, cloud: DownsampledCloud, s
     return replace(
         registration,
         T_target_sensor=fit.T_reference_sensor,
-        covariance=fit.covariance,
+        # Tracking may have shown larger errors than one fit's residuals do.
+        covariance=max(fit.covariance, registration.covariance, key=lambda each: each[:3, :3].trace()),
         inlier_fraction=fit.overlap(cloud, noise),
         residual_rms=fit.residual_rms,
     )

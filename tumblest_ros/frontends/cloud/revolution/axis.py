@@ -35,7 +35,7 @@ def find_revolution(cloud: DownsampledCloud) -> Revolution:
     """The surface of revolution that fits the view best, however well that is."""
     pose = _frame(*_axis_of_normals(cloud), cloud)
     for _ in range(_ROUNDS):
-        pose, residual = _improved(cloud, pose)
+        pose, residual = refined_axis(cloud, pose)
     centre, spherical = _sphere(cloud)
     if spherical < _SPHERE_SLACK * residual:
         return Revolution(_frame(-centre, centre, None), True, spherical)
@@ -59,8 +59,8 @@ def _frame(direction: Array, through: Array, abreast: DownsampledCloud | None) -
     return inverse(rigid(Rotation.align_vectors(axis, [0, 0, 1])[0].as_matrix(), origin))
 
 
-def _improved(cloud: DownsampledCloud, pose: Array) -> tuple[Array, float]:
-    """A Gauss-Newton step on the axis, with the profile eliminated. Also gives the residual before it."""
+def refined_axis(cloud: DownsampledCloud, pose: Array) -> tuple[Array, float]:
+    """A Gauss-Newton step on the axis, with this view's own profile eliminated. Also gives the residual before it."""
     placed, profile = cloud.moved(pose), Profile(cloud.voxel)
     members = profile.fuse(placed)
     rows, nodes = folded(placed), profile.nodes[members]

@@ -1,6 +1,7 @@
 """Registration against a profile. It measures the axis and the position; the roll follows a convention."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -13,18 +14,19 @@ from tumblest_ros.frontends.cloud.icp import Fit, Guess, align
 from tumblest_ros.frontends.cloud.keyframes import Keyframe
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import distinct
-from tumblest_ros.frontends.cloud.revolution.axis import Revolution, find_revolution
+from tumblest_ros.frontends.cloud.revolution.axis import Revolution, find_revolution, refined_axis
 from tumblest_ros.frontends.cloud.revolution.profile import Profile
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import USELESS_SIGMA
 from tumblest_ros.frontends.tracker import Support
-from tumblest_ros.geometry.rotations import inverse, rigid
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid
 from tumblest_ros.geometry.symmetry import nearest_roll
 from tumblest_ros.settings.registration import RegistrationSettings
 
 # rad: how firmly the convention holds the roll.
 _CONVENTION_SIGMA = 1e-3
+_TILTS_KEPT = 30
 
 
 class RevolutionTracker(CloudTracker):
@@ -36,6 +38,7 @@ class RevolutionTracker(CloudTracker):
         super().__init__(Keyframe(frame, shape.T_target_sensor), solver, settings)
         self.symmetry_axes = np.eye(3) if shape.is_sphere else np.eye(3)[:, 2:]
         self._profile = Profile(frame.cloud.voxel)
+        self._tilts: deque[float] = deque(maxlen=_TILTS_KEPT)
         self._fuse(frame, shape.T_target_sensor)
 
     @classmethod
@@ -90,11 +93,18 @@ class RevolutionTracker(CloudTracker):
         return self._swept
 
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
+        pose = chosen.T_target_sensor
+        if self.symmetry_axes.shape[1] == 1:
+            # A tilt of the first view makes a taper of the profile, and views that were fused as they fit it would
+            # keep that. So each is fused about its own axis.
+            pose = refined_axis(frame.cloud, refined_axis(frame.cloud, pose)[0])[0]
+            tilt = float(angle_between(pose[:3, :3], chosen.T_target_sensor[:3, :3]))
+            self._tilts.append(tilt)
         if extend_map:
             self.keyframes.offer(Keyframe(frame, chosen.T_target_sensor))
-            self._fuse(frame, chosen.T_target_sensor)
-        # Every view sees the same profile, so nothing drifts.
-        return replace(chosen, loop_closed=True)
+            self._fuse(frame, pose)
+        # Every view sees the same profile, so nothing drifts. What it is wrong by shows in how the two axes differ.
+        return replace(chosen, loop_closed=True, drift_sigma=float(np.median(self._tilts or [0.0])))
 
     def _fuse(self, frame: CloudFrame, T_target_sensor: Array) -> None:
         self._profile.fuse(frame.cloud.moved(T_target_sensor))

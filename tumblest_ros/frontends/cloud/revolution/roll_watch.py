@@ -1,14 +1,25 @@
-"""Decides when a round body has shown enough of a fitting for its roll to be tracked."""
+"""Decides whether a round body shows enough of a fitting for its roll to be tracked."""
+
+import math
+
+from tumblest_ros.frontends.track import MAPPING_SIGMA
 
 # Noise lets one view in some hundreds of a plain body pass for a fitting, so a track that goes well waits for several.
 _VIEWS_TO_LEAVE_PROFILE = 3
 # Each track that loses the roll makes the next wait for so many times the views.
 _BACKOFF = 4
+# So many poses show a track's jitter, and so how well it really holds the roll.
+_SETTLING = 12
 
 
 class RollWatch:
+    """A sensor bends a round surface a little, always the same way from where it looks, and that passes for a roll."""
+
     def __init__(self) -> None:
         self._shown, self._needed = 0, 1
+        # Of the latest view's roll, and the most that counts as showing it.
+        self._sigma = self._limit = math.inf
+        self.begin_track()
 
     @property
     def allows_start(self) -> bool:
@@ -18,8 +29,23 @@ class RollWatch:
     def calls_for_start(self) -> bool:
         return self._shown >= max(self._needed, _VIEWS_TO_LEAVE_PROFILE)
 
-    def add(self, shows_roll: bool) -> None:
-        self._shown = self._shown + 1 if shows_roll else 0
+    @property
+    def is_weak(self) -> bool:
+        """Whether most poses of the track are too unsure to build a map on."""
+        return self._poses >= _SETTLING and self._weak_poses > self._poses / 2
+
+    def add_view(self, sigma: float) -> None:
+        self._sigma, self._shown = sigma, self._shown + 1 if sigma < self._limit else 0
+
+    def begin_track(self) -> None:
+        self._poses = self._weak_poses = 0
+
+    def add_pose(self, sigma: float) -> None:
+        self._poses, self._weak_poses = self._poses + 1, self._weak_poses + (sigma > MAPPING_SIGMA)
 
     def note_loss(self) -> None:
         self._shown, self._needed = 0, _BACKOFF * self._needed
+
+    def note_weakness(self) -> None:
+        """Only views that are twice as good as the one that began the track count from now on."""
+        self._shown, self._limit = 0, self._sigma / 2
