@@ -25,7 +25,7 @@ class Graph:
         self.executor.add_node(self.node)
 
     def start(self, *command):
-        log = self.folder / f"process{len(self.processes)}.log"
+        log = self.folder / f"process{len(list(self.folder.glob('process*.log')))}.log"
         with log.open("w") as output:
             process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, start_new_session=True)
         process.log = log

@@ -27,7 +27,10 @@ def test_a_pair_gives_registrations_and_tracks(graph):
     graph.run_node("registration", *(f"topics.{side}:=stereo/{side}/image_raw" for side in ("left", "right")))
     graph.until(lambda: diagnostics)
     feed.await_listeners(of_imu=1)
-    feed.send(9)
+    # Never so far ahead that the images could outrun the IMU.
+    for sent in range(9):
+        feed.send()
+        graph.until(lambda sent=sent: len(heard) >= sent)
     end = simulation.scan_times[-1] - 0.1
     graph.until(lambda: all(each and ros.read_time(each[-1].header.stamp) / 1e9 > end for each in (heard, tracks)))
     registrations = [conversion.read_registration(message) for message in heard]

@@ -13,7 +13,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
 
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
-from tumblest_ros.msg import Calibration, RawAttitude
+from tumblest_ros.msg import Calibration, RawAttitude, Registration
 
 from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import geometry as ros
@@ -42,6 +42,14 @@ def await_chain(graph, robot):
     robot.feed.await_listeners(of_imu=2)
 
 
+def step(graph, robot, frames=1):
+    """Each frame waits for the answer to the one before, so that the clouds cannot outrun the IMU."""
+    for _ in range(frames):
+        count = len(robot.registrations)
+        robot.feed.send()
+        graph.until(lambda count=count: len(robot.registrations) > count)
+
+
 def times(messages):
     return [ros.read_time(message.header.stamp) / NANOSECONDS for message in messages]
 
@@ -58,15 +66,18 @@ class TestTwoRobots:
     def robots(graph):
         tumble = {"chaser.period": 45.0, "imu.rate": 25.0, "target.rate_dps": (4, 7, 8), "flaws.mount_deg": (0, 5, 0)}
         spin = {"imu.rate": 20.0, "target.rate_dps": (0, 0, 6.0)}
+        # Each frame comes after the IMU samples around it, so that a pause in the feed leaves none waiting.
+        common = {"duration": 400.0, "camera.latency": 0.2}
         robots = {}
         for name, base, scene, nodes in (
             ("bumble", "pure_spin", spin, CHAIN),
             ("honey", "astrobee", tumble, (*CHAIN, "inertia")),
         ):
-            simulation = Simulation(load_scenario(base, scene | {"namespace": name, "duration": 90.0}))
+            simulation = Simulation(load_scenario(base, scene | common | {"namespace": name}))
             robots[name] = SimpleNamespace(
                 simulation=simulation,
                 feed=graph.feed(simulation),
+                registrations=graph.hear(Registration, f"/{name}/tumblest/registration"),
                 heard=graph.hear(Odometry, f"/{name}/tumblest/target/odometry"),
                 nodes={node: graph.run_node(node, namespace=f"/{name}") for node in reversed(nodes)},
             )
@@ -75,9 +86,9 @@ class TestTwoRobots:
         return SimpleNamespace(**robots)
 
     def test_their_estimates_do_not_mix(self, graph, robots):
-        for _ in range(17):
-            robots.bumble.feed.send()
-            robots.honey.feed.send()
+        for _ in range(16):
+            step(graph, robots.bumble)
+            step(graph, robots.honey)
         for name, robot in vars(robots).items():
             graph.until(lambda robot=robot: len(robot.heard) >= 16)
             assert times(robot.heard[:16]) == pytest.approx(robot.simulation.scan_times[:16], abs=1e-6, rel=0)
@@ -93,14 +104,12 @@ class TestTwoRobots:
             ours = [status for each in diagnostics for status in each.status if status.hardware_id == "/honey"]
             return {pair.key: pair.value for status in ours for pair in status.values}
 
-        honey.feed.send(45 - 17)
-        graph.until(
-            lambda: "miscalibrated" in readings() and times(calibrations[-1:]) > [honey.simulation.scan_times[38]]
-        )
-        honey.feed.send(4)
-        graph.until(
-            lambda: all(times(each[-1:]) > [honey.simulation.scan_times[46] + 0.1] for each in (raw, honey.heard))
-        )
+        stamps = honey.simulation.scan_times
+        step(graph, honey, 30 - 16)
+        graph.until(lambda: "miscalibrated" in readings() and times(calibrations[-1:]) > [stamps[25]])
+        step(graph, honey, 3)
+        graph.until(lambda: all(times(each[-1:]) > [stamps[32] - 0.1] for each in (raw, honey.heard)))
+        graph.interrupt(honey.nodes["inertia"])
         assert "deg" in readings()["mount rotation"]
         assert np.degrees(read_raw_attitude(raw[-1]).applied.mount[1]) == pytest.approx(5, abs=1)
         true_rate = honey.simulation.truth(times(honey.heard[-1:])).target_rate
@@ -113,11 +122,10 @@ class TestTwoRobots:
         bumble.nodes[name].kill()
         bumble.nodes[name].wait()
         bumble.nodes[name] = graph.run_node(name, namespace="/bumble")
-        bumble.feed.send(2)
         await_chain(graph, bumble)
         bumble.heard.clear()
-        bumble.feed.send(22)
-        graph.until(lambda: len(bumble.heard) >= 16)
+        while len(bumble.heard) < 20:
+            step(graph, bumble)
         assert speed_dps(bumble.heard[-1]) == pytest.approx(6, abs=0.3)
 
 

@@ -10,6 +10,7 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, PointCloud2
 from tf2_msgs.msg import TFMessage
@@ -22,7 +23,7 @@ from tumblest_ros.io.message_types import LIVOX_CLOUDS, Connection, Message, typ
 from tumblest_ros.records import NANOSECONDS, Registration, TrackState, TrackStatus
 from tumblest_ros.ros import diagnostics, imaging, qos, sensors, table
 from tumblest_ros.ros import geometry as ros
-from tumblest_ros.ros.host import fastest_executor, hosted
+from tumblest_ros.ros.host import hosted
 from tumblest_ros.ros.interruption import Interruption
 from tumblest_ros.ros.navigation import NavigationNode
 from tumblest_ros.ros.playback import Playback
@@ -35,12 +36,12 @@ from tumblest_ros.settings.parameter_files import ParameterFile
 def running(graph, *arguments, name="rates"):
     """A host, and a function that spins it until a condition holds."""
     with hosted(name, Interruption(), ["--ros-args", *arguments]) as host:
-        executor = fastest_executor()
+        executor = SingleThreadedExecutor()
         executor.add_node(host)
 
         def spun():
-            for _ in range(10):
-                executor.spin_once(timeout_sec=0.001)
+            for _ in range(100):
+                executor.spin_once(timeout_sec=0)
             return True
 
         yield host, lambda condition: graph.until(lambda: spun() and condition())

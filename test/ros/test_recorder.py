@@ -16,7 +16,11 @@ from tumblest_ros.sim.simulation import Simulation
 def test_results_are_written_on_request_and_at_ctrl_c(graph):
     out = graph.folder / "out"
     (out / "inputs_1").mkdir(parents=True)
-    feed = graph.feed(Simulation(load_scenario("astrobee", {"duration": 9.0, "imu.rate": 20.0, "namespace": "bee"})))
+    feed = graph.feed(
+        Simulation(
+            load_scenario("astrobee", {"duration": 9.0, "imu.rate": 20.0, "camera.latency": 0.2, "namespace": "bee"})
+        )
+    )
     diagnostics = graph.hear(DiagnosticArray, "/diagnostics")
     recorder = graph.run_node("recorder", f"out:={out}", namespace="/bee")
     graph.until(lambda: diagnostics)

@@ -27,7 +27,8 @@ def config_folder() -> Path:
 
 def settings_files(robot: str, world: str, params: Path | None) -> list[Path]:
     """Those that were chosen. Robot and world are each a name under config/, or a path."""
-    return [file for file in (_find("robot", robot), _find("world", world), params) if file]
+    # A shell does not expand the ~ in params:=~/mine.yaml.
+    return [file.expanduser() for file in (_find("robot", robot), _find("world", world), params) if file]
 
 
 def as_parameters(settings: Section) -> dict[str, Any]:
@@ -68,7 +69,7 @@ def _find(kind: str, choice: str) -> Path | None:
         return None
     shipped = {file.stem: file for file in sorted((config_folder() / f"{kind}s").glob("*.yaml"))}
     shipped |= {alias: shipped[name] for alias, name in _ALIASES[kind].items()}
-    file = shipped.get(choice, Path(choice))
+    file = shipped.get(choice, Path(choice).expanduser())
     if not file.is_file():
         raise InputError(f"{kind} {choice} is neither a YAML file nor one of: {', '.join(shipped)}")
     return file

@@ -105,14 +105,14 @@ class Host(Node):
 
         self.every(_REPORT_PERIOD, check)
 
-    def spin(self) -> None:
+    def spin(self, executor: Any = None) -> None:
         """Serve until Ctrl-C."""
         # The player takes this publisher as the sign that the node is ready, so it comes last.
         publisher = self.create_publisher(DiagnosticArray, table.DIAGNOSTICS, qos.reliable(10))
         reporter = Reporter(self, self.health, self._inputs, self._heartbeat)
         self.every(_REPORT_PERIOD, lambda: publisher.publish(reporter.report()))
         self.every(_MATCH_PERIOD, self._match_publishers)
-        executor = fastest_executor()
+        executor = executor or _fastest_executor()
         executor.add_node(self)
         self.interruption.defer()
         _log.info("ready; waiting for %s", ", ".join(source.topic for source in self._inputs if source.required))
@@ -195,7 +195,7 @@ class _RosLogHandler(logging.Handler):
             self._logger.info(record.getMessage())
 
 
-def fastest_executor() -> Any:
+def _fastest_executor() -> Any:
     """The classic executor rebuilds its wait set in Python for each message. Humble has no other."""
     if importlib.util.find_spec("rclpy.experimental"):
         return importlib.import_module("rclpy.experimental").EventsExecutor()

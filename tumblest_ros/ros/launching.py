@@ -78,8 +78,8 @@ def _nodes(context: LaunchContext, argument_names: list[str]) -> list[Node]:
 def _plan(choices: dict[str, Any]) -> dict[str, dict[str, Any]]:
     program = Path(get_package_prefix(_PACKAGE), "lib", _PACKAGE, _EXECUTABLE)
     answer = subprocess.run([str(program), "plan", json.dumps(choices)], capture_output=True, text=True)
-    if answer.returncode:
-        raise InputError(answer.stderr.strip())
+    if answer.returncode or not answer.stdout:
+        raise InputError(answer.stderr.strip() or "stopped before any node had started")
     for warning in answer.stderr.splitlines():
         get_logger(_PACKAGE).warning(warning)
     return json.loads(answer.stdout.splitlines()[-1])

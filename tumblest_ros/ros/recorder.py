@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
@@ -95,5 +96,6 @@ class RecorderNode:
 
 def run(host: Host) -> None:
     recorder = RecorderNode(host)
-    host.spin()
+    # Jazzy's events executor cannot run a coroutine, which the service is.
+    host.spin(SingleThreadedExecutor())
     recorder.finish()
