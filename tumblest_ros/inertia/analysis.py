@@ -16,6 +16,7 @@ from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
 from tumblest_ros.inertia.ladder import find_stretches, fit_unbroken
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.outlook import Outlook
 from tumblest_ros.inertia.polhode import analyse_polhode
 from tumblest_ros.inertia.series import Log, roughness
 from tumblest_ros.inertia.starts import body_rates
@@ -120,6 +121,7 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
         stretches=tuple(stretch.span for stretch in stretches),
         motion=_anchored(last) if current else None,
         model=_chosen_model(stretches),
+        outlook=Outlook(kind, last.fit, last.motion) if current and not ratios else None,
     )
     return Analysis(estimate, stretches, log)
 
@@ -133,6 +135,7 @@ def _coning_estimate(stretch: Stretch) -> InertiaEstimate:
         motion=stretch.motion,
         model=_chosen_model([stretch]),
         cone=cone,
+        outlook=Outlook("axisymmetric", stretch.fit, stretch.motion),
     )
 
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
 from tumblest_ros.inertia.chosen_model import ChosenModel
 from tumblest_ros.inertia.cone import Cone
 from tumblest_ros.inertia.motion import MotionModel
+
+if TYPE_CHECKING:
+    from tumblest_ros.inertia.outlook import Outlook
 
 Kind = Literal["triaxial", "axisymmetric", "single_axis", "undetermined"]
 Energy = Literal["low", "high"]
@@ -42,6 +45,8 @@ class InertiaEstimate:
     model: ChosenModel | None = None
     # Of a body of revolution whose roll does not show. It has no ratios, whatever its kind.
     cone: Cone | None = None
+    # Where there are no ratios, and the log ends in a stretch.
+    outlook: "Outlook | None" = None
 
     def to_dict(self) -> Mapping[str, Any]:
         """The `inertia` object of summary.json."""
@@ -56,6 +61,7 @@ class InertiaEstimate:
             "axes_covariance": ratios.axes_covariance.tolist() if ratios else None,
             "energy": self.energy,
             "unobservable": self.unobservable or None,
+            "outlook": self.outlook.to_dict() if self.outlook else None,
             "stretches": [list(stretch) for stretch in self.stretches],
             "model": self.model.to_dict() if self.model else None,
             "coning": self.cone.to_dict() if self.cone else None,

@@ -120,7 +120,7 @@ class InertiaStage:
             estimate = analyse(self._log(kept, rates), self._settings.inertia, self._health, hint).estimate
             attitudes = [each.attitude for each in kept]
         if attitudes and _contradicts(estimate, attitudes[-_STALE_RUN:]):
-            estimate = replace(estimate, motion=None)
+            estimate = replace(estimate, motion=None, outlook=None)
         # Only once a new calibration has had its chance to explain it.
         if self._stale_since and not (estimate.motion and estimate.stretches[-1][0] <= self._stretch_start()):
             detail = f"at {self._stale_since:.3f} s the target left its predicted motion, as under a torque"

@@ -43,6 +43,8 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
         lines += _model_verdict(estimate.model)
     if estimate.unobservable:
         lines.append(f"Not observable: {estimate.unobservable}.")
+    if estimate.outlook:
+        lines.append(estimate.outlook.advice)
     if stretches := [f"{start:.2f} to {end:.2f} s" for start, end in estimate.stretches]:
         more = len(stretches) - _STRETCHES_LISTED
         listed = ", ".join(stretches[:_STRETCHES_LISTED]) + f", and {more} more in summary.json" * (more > 0)
