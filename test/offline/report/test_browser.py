@@ -64,7 +64,7 @@ def open_playback(browser, folder, results):
 
 
 def picture(browser):
-    return browser.evaluate("document.getElementById('scene').toDataURL()")
+    return browser.evaluate("document.getElementById('view').toDataURL()")
 
 
 def picked(browser, name):
@@ -92,9 +92,9 @@ def test_the_slider_and_a_drag_change_the_picture_and_pick_nothing(browser, flye
     for time in (-10, 5):
         browser.enter("#time", time)
         pictures.append(picture(browser))
-    browser.click("#scene", drag=30)
+    browser.click("#view", drag=30)
     assert len({*pictures, picture(browser)}) == 4
-    browser.click("#scene", (-480, 0))
+    browser.click("#view", (-480, 0))
     assert browser.texts("#command") == []
 
 
@@ -112,7 +112,7 @@ def test_a_click_gives_the_windows_of_the_command_that_it_shows(browser, flyer, 
     smoothed = flyer.smoothed
     open_playback(browser, tmp_path, flyer)
     browser.enter("#time", 0)
-    browser.click("#scene")
+    browser.click("#view")
     assert KDTree(smoothed.surface_points).query(picked(browser, "point"))[0] < 0.01
     browser.enter("#cone", 80)
     shown = np.array([row.split()[:2] for row in browser.texts("#windows tbody tr")], float)
@@ -136,7 +136,7 @@ def test_a_click_gives_the_windows_of_the_command_that_it_shows(browser, flyer, 
 def test_a_doubtful_run_is_played_with_a_warning_and_no_grasp(browser, flyer, tmp_path):
     doubtful = replace(flyer.smoothed, doubt=HOSTILE, inertia=InertiaEstimate("undetermined"))
     open_playback(browser, tmp_path, replace(flyer, smoothed=doubtful))
-    browser.click("#scene")
+    browser.click("#view")
     assert browser.texts(".note")[0] == f"Do not rely on this: {HOSTILE}."
     assert browser.texts("#command") == []
 
@@ -146,10 +146,17 @@ def test_without_a_scale_there_is_no_playback(flyer):
     assert playback_section(flyer.inspection, replace(flyer.smoothed, estimates=estimates)) == []
 
 
+def test_scans_are_found_where_navigation_has_its_own_track_id(flyer):
+    estimates = [replace(each, state=replace(each.state, track_id=1)) for each in flyer.smoothed.estimates]
+    (section,) = playback_section(flyer.inspection, replace(flyer.smoothed, estimates=estimates))
+    seen = np.concatenate([scan["points"] for scan in section.playback["scans"]])
+    assert np.median(KDTree(flyer.smoothed.surface_points).query(seen)[0]) < 0.01
+
+
 def test_a_body_of_revolution_is_grasped_on_its_axis(browser, tmp_path):
     results = inspected("cylinder", 25.0)
     open_playback(browser, tmp_path, results)
-    browser.click("#scene")
+    browser.click("#view")
     assert "roll about the axis is unknown" in browser.texts(".note")[0]
     assert np.linalg.norm(results.smoothed.axis_ends - picked(browser, "point"), axis=1).min() < 0.01
     assert abs(picked(browser, "normal") @ results.smoothed.symmetry_axes[:, 0]) == pytest.approx(1, abs=1e-3)

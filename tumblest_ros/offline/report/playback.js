@@ -1,7 +1,7 @@
 // The playback's controls. `run` is what playback.py gives.
 
 const byId = (id) => document.getElementById(id);
-const [canvas, slider, form] = ["scene", "time", "grasp"].map(byId);
+const [canvas, slider, form] = ["view", "time", "grasp"].map(byId);
 const scene = new Scene(canvas, run);
 const [first, last] = [run.observed[0].time, run.predicted.at(-1)?.time ?? 0];
 // A press that moves by fewer pixels than this is a click.

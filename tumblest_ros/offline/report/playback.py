@@ -113,7 +113,7 @@ def _scans(inspection: Inspection, smoothed: Smoothed, digits: int) -> list[dict
     front_end, last = inspection.pipeline.registration, smoothed.estimates[-1].state
     if not isinstance(front_end, CloudFrontEnd):
         return []
-    clouds = front_end.clouds[last.track_id].deskewed(smoothed.registrations)
+    clouds = front_end.clouds[smoothed.registrations[0].track_id].deskewed(smoothed.registrations)
     kept = [each for each in smoothed.registrations if each.stamp_ns in clouds]
     return [
         {
