@@ -1,6 +1,7 @@
 """A private ROS graph on loopback, with the test as a plain subscriber and the nodes as separate processes."""
 
 import importlib
+import itertools
 import os
 import signal
 import subprocess
@@ -11,6 +12,8 @@ import pytest
 
 # Only a failing test waits this long. A node's first start compiles its kernels.
 PATIENCE = 150.0
+WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "").removeprefix("gw") or os.getpid())
+GRAPHS = itertools.count()
 
 
 class Graph:
@@ -119,8 +122,8 @@ def graph(tmp_path_factory):
         patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         patch.delenv("ROS_STATIC_PEERS", raising=False)
         patch.delenv("ROS_DISCOVERY_SERVER", raising=False)
-        # Apart from the default domain, and from the other test worker.
-        patch.setenv("ROS_DOMAIN_ID", str(1 + os.getpid() % 100))
+        # Apart from the default domain, the other test worker, and what killed nodes have left in shared memory.
+        patch.setenv("ROS_DOMAIN_ID", str(1 + WORKER % 10 * 10 + next(GRAPHS) % 10))
         patch.setenv("ROS_LOG_DIR", str(folder))
         started = Graph(folder)
         yield started
