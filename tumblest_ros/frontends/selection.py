@@ -6,6 +6,7 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
 from tumblest_ros.frontends.cloud.deskewing_front_end import DeskewingFrontEnd
 from tumblest_ros.frontends.cloud.known_shape.known_shape_front_end import KnownShapeFrontEnd
+from tumblest_ros.frontends.cloud.revolution.round_body_front_end import RoundBodyFrontEnd
 from tumblest_ros.frontends.front_end import FrontEnd
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
@@ -15,7 +16,8 @@ from tumblest_ros.settings import Settings
 def front_end(settings: Settings, frames: FrameTree, health: Health, offline: bool = False) -> FrontEnd[Any, Any, Any]:
     """Raises InputError for a model that cannot be read, or used with these settings."""
     if not settings.registration.model:
-        stage = CameraFrontEnd if settings.topics.left else DeskewingFrontEnd
+        for_clouds = RoundBodyFrontEnd if settings.registration.method == "model" else DeskewingFrontEnd
+        stage = CameraFrontEnd if settings.topics.left else for_clouds
         return stage(settings, frames, health, offline)
     if settings.topics.left:
         raise InputError("--model (registration.model) needs a depth camera or a lidar, and the input is of cameras")

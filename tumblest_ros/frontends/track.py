@@ -31,7 +31,7 @@ AMBIGUOUS = Failure("not_tracked", "the frame fits the target in more than one w
 MARGIN = 4.0
 # An attitude less sure than the first about any axis is not reported. One less sure than the second extends no map,
 # since a feature first seen then would be fixed in the wrong place for good.
-USELESS_SIGMA, MAPPING_SIGMA = math.radians(3), math.radians(2)
+USELESS_SIGMA, _MAPPING_SIGMA = math.radians(3), math.radians(2)
 # Both rise to this share of the step, since after a large one the next view overlaps this one alone.
 _STEP_SHARE, _LARGEST_STEP = 0.2, math.radians(35)
 # The sigma beyond which a prediction says less than none does at the start.
@@ -97,8 +97,8 @@ class Track(Generic[FrameT, HypothesisT]):
         """Learn from a pose. After a loss the prior cannot vouch for a weak view, which may be of a look-alike."""
         sigma = prior.sigma_after(chosen.covariance) if trust_prior else chosen.attitude_sigma
         leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
-        chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(MAPPING_SIGMA, leeway))
-        if MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
+        chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
+        if _MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
             self._weak_variance, self._weak_sum = self._weak_variance + sigma**2, min(self._weak_sum + sigma, math.pi)
         self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
         if sigma >= max(USELESS_SIGMA, leeway):

@@ -25,6 +25,8 @@ from tumblest_ros.settings import Settings
 _ROUNDS = 5
 # A stretch vouches for a calibration once the target has turned this far in it, rad.
 _LINEAR_ANGLE = np.pi
+# An axis alone must go round steadily for this long, since flaws make a cone of an uneven body's path for a while.
+_CONING_ANGLE = 2 * np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,8 @@ class SelfCalibration:
     def run(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
         """The calibration and the motion model are each found under the other."""
         found = self._calibrate(start, hint)
+        if found.log.symmetry_axes.size and not (found.whole and _angle_turned(found.whole) > _CONING_ANGLE):
+            return self._uncalibrated()
         if found.log.orbit and found.fits and contradicts_orbit(found.log, found.whole):
             without = replace(self, track=replace(self.track, orbit=None)).run(start, hint)
             return replace(without, log=replace(without.log, orbit=found.log.orbit))
@@ -119,6 +123,13 @@ class SelfCalibration:
             )
         log = self._log(calibration)
         return Calibrated(calibration, evidence, log, [replace(fit, log=log.between(*fit.span)) for fit in fits])
+
+    def _uncalibrated(self) -> Calibrated:
+        """Under what the earlier tracks have shown."""
+        calibration = self.earlier.posterior(self.settings)
+        log = self._log(calibration)
+        fits = peel_stretches(log) if len(log.times) >= FEWEST_SAMPLES else []
+        return Calibrated(calibration, Evidence.none(), log, fits)
 
     def _log(self, calibration: Calibration) -> Log:
         return self.track.log(calibration, self.settings, self.rows)

@@ -74,9 +74,9 @@ def test_a_roll_that_stays_unsure_is_given_up_until_the_view_is_twice_as_good():
     watch = RollWatch()
     watch.add_view(0.1)
     for count in range(1, 13):
-        assert not watch.is_weak
-        watch.add_pose(np.radians(3 if count % 3 else 1))
-    assert watch.is_weak
+        assert not watch.has_settled
+        watch.add_pose(np.radians(4 if count % 3 else 1))
+    assert watch.is_weak and watch.has_settled
     watch.note_weakness()
     for sigma, called_for in ((0.06, False), (0.04, True)):
         for _ in range(3):

@@ -1,6 +1,5 @@
 """The registration stage for clouds."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -21,15 +20,12 @@ from tumblest_ros.frontends.cloud.model_tracker import ModelTracker
 from tumblest_ros.frontends.cloud.pairwise_tracker import PairwiseTracker, keyframe_mark
 from tumblest_ros.frontends.cloud.paper_tracker import PaperTracker
 from tumblest_ros.frontends.cloud.refinement import KeptClouds
-from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
-from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.cloud.warm_up import compile_kernels
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import Acquisition, FrontEnd
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import UNOBSERVABLE
-from tumblest_ros.frontends.track_manager import TrackManager
 from tumblest_ros.frontends.tracker import Failure, Tracker
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import inverse, transform
@@ -63,21 +59,12 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
 
     def _start_map(self, points: Array, frame: CloudFrame) -> Acquisition[CloudFrame, CloudHypothesis] | Failure:
         """Fix the target frame by a track's first view. `points` are the returns that the frame was made of."""
-        pose = first_pose(points, frame.cloud)
-        self._roll_watch.add_view(pose.attitude_sigma if pose else math.inf)
-        if not self._roll_watch.allows_start and (start := self._as_revolution(frame)):
-            return start
-        if pose is None:
+        if (pose := first_pose(points, frame.cloud)) is None:
             return UNOBSERVABLE
         tracker = self._tracker(frame, pose)
         if isinstance(tracker, PairwiseTracker):
             pose = replace(pose, links=(keyframe_mark(frame.stamp_ns, pose.covariance),))
         return Acquisition(tracker, frame, pose)
-
-    def _as_revolution(self, frame: CloudFrame) -> Acquisition[CloudFrame, CloudHypothesis] | None:
-        settings = self._settings.registration
-        begun = RevolutionTracker.begun(frame, self._solver, settings) if settings.method == "model" else None
-        return begun and Acquisition(begun[0], frame, begun[1])
 
     def _tracker(self, frame: CloudFrame, first: CloudHypothesis) -> CloudTracker:
         settings = self._settings.registration
@@ -90,28 +77,7 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
             return _EMPTY
         assert isinstance(tracker, CloudTracker)
         expected = Expectation.of(prior, tracker.radius, tracker.outline)
-        points = self._segmenter.isolate(self._points(item, epoch), epoch, expected)
-        frame = self._cut_frame(item, epoch, points, prior)
-        if self._follows_profile and not isinstance(frame, Failure):
-            pose = first_pose(points, frame.cloud)
-            self._roll_watch.add_view(pose.attitude_sigma if pose else math.inf)
-        return frame
-
-    def _follow(
-        self, manager: TrackManager[CloudFrame, CloudHypothesis], item: Scan, epoch: Epoch
-    ) -> tuple[CloudFrame, CloudHypothesis] | Failure:
-        outcome = super()._follow(manager, item, epoch)
-        if outcome is UNOBSERVABLE and manager.abandoned:
-            self._roll_watch.note_loss()
-        elif not isinstance(outcome, Failure) and type(manager.track.tracker) is ModelTracker:
-            frame, pose = outcome
-            self._roll_watch.add_pose(pose.attitude_sigma)
-            self._roll_is_false = self._roll_watch.is_weak and bool(self._as_revolution(frame))
-        return outcome
-
-    @property
-    def _follows_profile(self) -> bool:
-        return self._manager is not None and isinstance(self._manager.track.tracker, RevolutionTracker)
+        return self._cut_frame(item, epoch, self._segmenter.isolate(self._points(item, epoch), epoch, expected), prior)
 
     def _resume(
         self, epoch: Epoch, item: Scan, known: Registration, tracker: Tracker[CloudFrame, CloudHypothesis]
@@ -154,11 +120,9 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
         points = self._points(item, epoch)
         mistaken = len(points) >= FEWEST_POINTS and self._segmenter.chooses_otherwise(points, epoch)
-        if self._roll_is_false:
-            self._roll_watch.note_weakness()
-        if (mistaken or self._roll_is_false) and self._offline:
+        if mistaken and self._offline:
             self.disowned.add(self._track_id)
-        return mistaken or self._roll_is_false or (self._follows_profile and self._roll_watch.calls_for_start)
+        return mistaken
 
     def _choice_doubt(self) -> str:
         return self._segmenter.doubt
@@ -167,10 +131,8 @@ class CloudFrontEnd(FrontEnd[Scan, CloudFrame, CloudHypothesis]):
         return self._segmenter.candidates
 
     def _forget_target(self) -> None:
-        self._roll_watch.begin_track()
-        self._roll_is_false = False
         self._downsampler = Downsampler(self._settings.registration.voxel_size)
 
     def _forget_scene(self) -> None:
-        self._segmenter, self._roll_watch = Segmenter(self._settings.registration), RollWatch()
+        self._segmenter = Segmenter(self._settings.registration)
         self._forget_target()

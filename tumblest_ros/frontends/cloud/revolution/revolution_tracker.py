@@ -19,7 +19,6 @@ from tumblest_ros.frontends.cloud.revolution.profile import Profile
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import USELESS_SIGMA
-from tumblest_ros.frontends.tracker import Support
 from tumblest_ros.geometry.rotations import angle_between, inverse, rigid
 from tumblest_ros.geometry.symmetry import nearest_roll
 from tumblest_ros.settings.registration import RegistrationSettings
@@ -44,17 +43,16 @@ class RevolutionTracker(CloudTracker):
     @classmethod
     def begun(
         cls, frame: CloudFrame, solver: RobustSolver, settings: RegistrationSettings
-    ) -> "tuple[RevolutionTracker, CloudHypothesis] | None":
-        """With its first pose. None unless the view is of a body of revolution, and shows where its axis points."""
+    ) -> "tuple[RevolutionTracker, CloudHypothesis | None]":
+        """With its first pose, whose evidence says how well the view is of a body of revolution."""
         cloud, shape = frame.cloud, find_revolution(frame.cloud)
         tracker = cls(frame, shape, solver, settings)
         prior = PosePrior(shape.T_target_sensor, USELESS_SIGMA**2 * np.eye(3), cloud.centroid, cloud.voxel)
         if (fit := align(cloud, tracker._swept, Guess.of(prior, 0.1 * cloud.radius))) is None:
-            return None
+            return tracker, None
         violation = frame.free_space().violation(*tracker.surface(), inverse(shape.T_target_sensor))
         fit = tracker.by_convention(fit, shape.T_target_sensor[:3, :3])
-        pose = weigh_evidence(cloud, fit, tracker.noise.scatter(cloud), violation)
-        return (tracker, pose) if pose.support is Support.CONVINCING and pose.attitude_sigma < USELESS_SIGMA else None
+        return tracker, weigh_evidence(cloud, fit, tracker.noise.scatter(cloud), violation)
 
     def locate(self, frame: CloudFrame, prior: PosePrior) -> CloudHypothesis | None:
         found = super().locate(frame, prior)

@@ -2,7 +2,7 @@
 
 import math
 
-from tumblest_ros.frontends.track import MAPPING_SIGMA
+from tumblest_ros.frontends.track import USELESS_SIGMA
 
 # Noise lets one view in some hundreds of a plain body pass for a fitting, so a track that goes well waits for several.
 _VIEWS_TO_LEAVE_PROFILE = 3
@@ -31,8 +31,12 @@ class RollWatch:
 
     @property
     def is_weak(self) -> bool:
-        """Whether most poses of the track are too unsure to build a map on."""
-        return self._poses >= _SETTLING and self._weak_poses > self._poses / 2
+        """Whether most poses of the track are too unsure to be of use, once its jitter is counted."""
+        return self._weak_poses > self._poses / 2
+
+    @property
+    def has_settled(self) -> bool:
+        return self._poses >= _SETTLING
 
     def add_view(self, sigma: float) -> None:
         self._sigma, self._shown = sigma, self._shown + 1 if sigma < self._limit else 0
@@ -41,7 +45,7 @@ class RollWatch:
         self._poses = self._weak_poses = 0
 
     def add_pose(self, sigma: float) -> None:
-        self._poses, self._weak_poses = self._poses + 1, self._weak_poses + (sigma > MAPPING_SIGMA)
+        self._poses, self._weak_poses = self._poses + 1, self._weak_poses + (sigma > USELESS_SIGMA)
 
     def note_loss(self) -> None:
         self._shown, self._needed = 0, _BACKOFF * self._needed

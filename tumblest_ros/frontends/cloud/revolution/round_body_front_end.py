@@ -1,0 +1,86 @@
+"""The default registration stage for clouds. Where a round target does not show its roll, it tracks the axis alone."""
+
+import math
+
+from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
+from tumblest_ros.frontends.cloud.deskewing_front_end import DeskewingFrontEnd
+from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
+from tumblest_ros.frontends.cloud.first_pose import first_pose
+from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
+from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
+from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.front_end import Acquisition
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.frontends.track import UNOBSERVABLE, USELESS_SIGMA
+from tumblest_ros.frontends.track_manager import TrackManager
+from tumblest_ros.frontends.tracker import Failure, Support
+from tumblest_ros.records import Scan
+
+_Start = Acquisition[CloudFrame, CloudHypothesis]
+
+_FAINT_ROLL = "the target is round, and its roll shows so faintly that it may be the sensor's own error"
+# A view of which this share lies on a surface of revolution is round.
+_ROUND = 0.95
+
+
+class RoundBodyFrontEnd(DeskewingFrontEnd):
+    def _start_map(self, points: Array, frame: CloudFrame) -> _Start | Failure:
+        whole = super()._start_map(points, frame)
+        self._watch.add_view(math.inf if isinstance(whole, Failure) else whole.pose.attitude_sigma)
+        if self._watch.allows_start or (axial := self._as_round(frame)) is None:
+            return whole
+        shows_axis = axial.pose.support is Support.CONVINCING and axial.pose.attitude_sigma < USELESS_SIGMA
+        return axial if shows_axis else UNOBSERVABLE
+
+    def _as_round(self, frame: CloudFrame) -> _Start | None:
+        tracker, pose = RevolutionTracker.begun(frame, self._solver, self._settings.registration)
+        is_round = pose and pose.support >= Support.FITS and pose.inlier_fraction > _ROUND
+        return Acquisition(tracker, frame, pose) if pose and is_round else None
+
+    def _cut_frame(self, scan: Scan, epoch: Epoch, points: Array, prior: PosePrior | None) -> CloudFrame | Failure:
+        frame = super()._cut_frame(scan, epoch, points, prior)
+        if self._follows_axis and not isinstance(frame, Failure):
+            pose = first_pose(points, frame.cloud)
+            self._watch.add_view(pose.attitude_sigma if pose else math.inf)
+        return frame
+
+    def _follow(
+        self, manager: TrackManager[CloudFrame, CloudHypothesis], item: Scan, epoch: Epoch
+    ) -> tuple[CloudFrame, CloudHypothesis] | Failure:
+        outcome = super()._follow(manager, item, epoch)
+        if outcome is UNOBSERVABLE and manager.abandoned:
+            self._watch.note_loss()
+        elif not (isinstance(outcome, Failure) or manager.track.tracker.symmetry_axes.size):
+            frame, pose = outcome
+            self._watch.add_pose(pose.attitude_sigma)
+            self._roll_is_faint = self._watch.is_weak and self._as_round(frame) is not None
+        return outcome
+
+    def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
+        if super()._has_lost_claim(item, epoch):
+            return True
+        if self._roll_is_faint and self._watch.has_settled:
+            self._watch.note_weakness()
+            if self._offline:
+                self.disowned.add(self._track_id)
+            # The doubt was of the roll alone, and must not outlast its track.
+            self._roll_is_faint = False
+            return True
+        return self._follows_axis and self._watch.calls_for_start
+
+    @property
+    def _follows_axis(self) -> bool:
+        return self._manager is not None and bool(self._manager.track.tracker.symmetry_axes.size)
+
+    def _choice_doubt(self) -> str:
+        return super()._choice_doubt() or _FAINT_ROLL * self._roll_is_faint
+
+    def _forget_target(self) -> None:
+        super()._forget_target()
+        self._watch.begin_track()
+        self._roll_is_faint = False
+
+    def _forget_scene(self) -> None:
+        self._watch = RollWatch()
+        super()._forget_scene()
