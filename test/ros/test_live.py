@@ -13,14 +13,14 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import Point, PoseStamped
+from geometry_msgs.msg import Point, PoseStamped, Vector3
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from tumblest_ros.msg import TargetInertia, TargetRate, TargetTorque, TrackStatus
-from tumblest_ros.srv import Predict
+from tumblest_ros.srv import Predict, Windows
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tumblest_ros.dynamics.propagator import integrate
@@ -267,6 +267,16 @@ class TestCooperativeTarget:
         assert (inertia[-1].j1, inertia[-1].j2) == pytest.approx((2.0, 1.5), rel=0.02)
         assert statuses(diagnostics)[0].level == DiagnosticStatus.OK
 
+        def windows(**changes):
+            grasp = {"normal": Vector3(x=1.0), "towards": Vector3(x=1.0), "cone": 0.3, "horizon": 60.0}
+            return graph.call(Windows, "tumblest/windows", **grasp | changes)
+
+        # From a gyro, the world is the body's frame at the last sample, so this window is open then.
+        answer = windows()
+        assert stamps([answer]) == pytest.approx([ros.read_time(answer.windows[0].start)], rel=0, abs=1000)
+        assert answer.windows[0].probability > 0.99
+        assert "normal must be a direction" in windows(normal=Vector3()).message
+
         # A fit that ends in doubt is not released when the next track is sound.
         tracks = graph.node.create_publisher(TrackStatus, "tumblest/track", qos.latched())
         graph.until(tracks.get_subscription_count)
@@ -274,6 +284,7 @@ class TestCooperativeTarget:
         assert graph.call(Predict, "tumblest/predict", times=times).success
         tracks.publish(TrackStatus(track_id=track_id, doubt="it may be a wall"))
         graph.until(lambda: "a wall" in graph.call(Predict, "tumblest/predict", times=times).message)
+        assert "a wall" in windows().message
         tracks.publish(TrackStatus(track_id=track_id + 1, state=TrackStatus.CONFIRMED))
         graph.until(lambda: "a wall" not in graph.call(Predict, "tumblest/predict", times=times).message)
         assert not graph.call(Predict, "tumblest/predict", times=times).success

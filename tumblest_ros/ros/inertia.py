@@ -20,9 +20,10 @@ from tumblest_ros.ros.calibration import RawAttitudes, calibration_message
 from tumblest_ros.ros.cooperative import Tracks
 from tumblest_ros.ros.host import Host
 from tumblest_ros.ros.inertia_conversion import inertia_message, motion_message, prediction, void_message
+from tumblest_ros.ros.planning import windows
 from tumblest_ros.ros.sensors import decoded
 from tumblest_ros.settings import Settings
-from tumblest_ros.srv import Predict
+from tumblest_ros.srv import Predict, Windows
 
 # Samples that may gather during one fit: a minute at 1 kHz.
 _BACKLOG = 60_000
@@ -71,6 +72,7 @@ class InertiaNode:
             host.listen([msg.TargetRate], table.TARGET_RATE, self._on_rate, qos.STATE_DEPTH)
         host.listen_latched(msg.TrackStatus, table.TRACK, self._on_status)
         host.serve(Predict, table.PREDICT, self._predict)
+        host.serve(Windows, table.WINDOWS, self._windows)
         host.serve(Trigger, table.RESET, self._reset)
         Thread(target=self._keep_fitting, daemon=True).start()
 
@@ -160,6 +162,12 @@ class InertiaNode:
             return Predict.Response(message=f"the track is in doubt: {self._doubt}")
         estimate, message = self._latest
         return prediction(message, request, self._frames, estimate.motion)
+
+    def _windows(self, request: Windows.Request) -> Windows.Response:
+        if self._doubt:
+            return Windows.Response(message=f"the track is in doubt: {self._doubt}")
+        estimate, message = self._latest
+        return windows(message, request, self._frames, estimate.motion)
 
     def _reset(self, request: Trigger.Request) -> Trigger.Response:
         if self._track_id is not None:

@@ -17,6 +17,8 @@ from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros.table import Frames
 from tumblest_ros.srv import Predict
 
+NO_MOTION = "there is no motion model: too little is seen so far, or a torque is acting"
+
 
 def inertia_message(
     estimate: InertiaEstimate, stamp_ns: int, target: msg.TargetAttitude, frames: Frames
@@ -91,7 +93,7 @@ def prediction(
     """By the `chosen` model, or else by the torque-free one that `inertia` holds."""
     motion = chosen or read_motion(inertia)
     if motion is None:
-        return Predict.Response(message="there is no motion model: too little is seen so far, or a torque is acting")
+        return Predict.Response(message=NO_MOTION)
     points = [ros.read_xyz(point) for point in request.points]
     if not np.isfinite(points).all():
         return Predict.Response(message="points must be finite")
@@ -112,14 +114,19 @@ def prediction(
         )
         for row, time in enumerate(request.times)
     ]
-    caveats = [inertia.unobservable, "" if inertia.inertial else "without an IMU, the motion is relative to the sensor"]
     return Predict.Response(
         success=True,
-        message="; ".join(filter(None, caveats)),
+        message="; ".join(caveats(inertia)),
         header=ros.header(ros.read_time(inertia.header.stamp), frames.world),
         track_id=inertia.track_id,
         states=states,
     )
+
+
+def caveats(inertia: msg.TargetInertia) -> list[str]:
+    """What to keep in mind about any prediction."""
+    relative = "" if inertia.inertial else "without an IMU, the motion is relative to the sensor"
+    return [each for each in (inertia.unobservable, relative) if each]
 
 
 def _state_fields(motion: MotionModel) -> dict[str, Any]:
