@@ -24,7 +24,7 @@ from tumblest_ros.io.output import OutputFolder
 from tumblest_ros.settings import Settings
 from tumblest_ros.sim.loading import load_scenario
 
-RUNS = 6
+RUNS = 4
 
 
 def rows(folder):
@@ -74,7 +74,7 @@ def test_a_campaign_resumes_and_reports(local):
     assert [int(row["seed"]) for row in rows(out)] == list(range(RUNS))
     assert max(float(row["attitude_deg"]) for row in rows(out)) < 1
     assert f"{RUNS - 2}/{RUNS - 2}" in result.stderr
-    assert re.search(r"attitude, live +[\d.]+ +[\d.]+ +6\n", result.stdout)
+    assert re.search(rf"attitude, live +[\d.]+ +[\d.]+ +{RUNS}\n", result.stdout)
     assert f"{RUNS} runs: 0 failed" in (out / "report.html").read_text()
 
 

@@ -8,7 +8,7 @@ from inspections import inspect, median_deg
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from tumblest_ros.calibration import WIDEST, Calibration
+from tumblest_ros.calibration import GYRO_BIAS, MOUNT, WIDEST, Calibration
 from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, so3_log, to_xyzw, transposed
 from tumblest_ros.inertia.raw_track import RawTrack
 from tumblest_ros.offline.corrected_settings import corrected_settings
@@ -117,11 +117,19 @@ def test_the_bias_is_taken_out_as_a_new_integration_would_and_its_derivatives_ar
         np.testing.assert_allclose(series.bias_effect[:, :, column], numerical, atol=0.01)
 
 
-def test_axes_that_show_vouch_for_one_that_does_not():
-    def hidden_sigma(seen):
-        information = np.diag([0, 0, 0, 1e4, 1e4, 0, 0])
-        return Evidence(information, information @ np.full(7, seen)).posterior(Settings()).sigmas[5]
+def hidden_sigma(flaw, seen):
+    """Over the prior's, about z, once x and y have shown this."""
+    information = np.zeros(7)
+    information[flaw][:2] = 1e4
+    posterior = Evidence(np.diag(information), information * seen).posterior(Settings())
+    return posterior.sigmas[flaw][2] / prior_calibration(Settings()).sigmas[flaw][2]
 
-    prior = prior_calibration(Settings()).sigmas[5]
-    assert hidden_sigma(0.0) < 0.1 * prior
-    assert hidden_sigma(1.0) > 2 * prior
+
+def test_a_gyros_axes_that_show_vouch_for_one_that_does_not():
+    assert hidden_sigma(GYRO_BIAS, 0.0) < 0.1
+    assert hidden_sigma(GYRO_BIAS, 1.0) > 2
+
+
+def test_a_mount_stays_in_doubt_about_an_axis_that_does_not_show():
+    assert hidden_sigma(MOUNT, 0.0) == pytest.approx(1, abs=0.05)
+    assert hidden_sigma(MOUNT, 1.0) > 2

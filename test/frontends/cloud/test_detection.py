@@ -201,9 +201,9 @@ def test_a_doubt_outlasts_its_track():
         return points if index < 6 else ball[ball[:, 2] < 0] + [0.5, 0, 1.5]
 
     scene = AT_REST | ARM | {"duration": 30.0}
-    statuses = [
-        each.status for each in tracked("astrobee", scene, alter=each_scan(replace_with_ball)).pipeline.registrations
-    ]
+    # This method cannot track a ball.
+    inspection = tracked("astrobee", scene, {"registration.method": "pairwise"}, each_scan(replace_with_ball))
+    statuses = [each.status for each in inspection.pipeline.registrations]
     assert TrackState.SEARCHING in {each.state for each in statuses[6:]}
     assert all(each.doubt for each in statuses[5:])
 

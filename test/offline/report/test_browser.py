@@ -154,7 +154,7 @@ def test_scans_are_found_where_navigation_has_its_own_track_id(flyer):
 
 
 def test_a_body_of_revolution_is_grasped_on_its_axis(browser, tmp_path):
-    results = inspected("cylinder", 25.0)
+    results = inspected("cylinder", 50.0)
     open_playback(browser, tmp_path, results)
     browser.click("#view")
     assert "roll about the axis is unknown" in browser.texts(".note")[0]
