@@ -62,6 +62,19 @@ def with_drift(fit: Fit, times: Array, drift_sigmas: Array) -> Fit:
     return replace(fit, log=replace(fit.log, attitudes=replace(series, held_effect=held)))
 
 
+def with_revision(fit: Fit, times: Array, revisions: Array) -> Fit:
+    """The fit of attitudes that were registered again, by these rotations, to a map made from an earlier fit.
+
+    They agree with that fit in part because it shaped the map, so their residuals understate their errors. The
+    revision is therefore a consider parameter, which may be wrong by as much as it changed.
+    """
+    series = fit.log.attitudes
+    assert series is not None
+    own = revisions[np.searchsorted(times, series.times)]
+    held = np.concatenate([series.held_effect, (own - own.mean(axis=0))[:, :, None]], axis=2)
+    return replace(fit, log=replace(fit.log, attitudes=replace(series, held_effect=held)))
+
+
 class Likelihood(NamedTuple):
     """Of a step z in some unknowns, in units of their priors' sigmas: its logarithm is pull.z - z.information.z / 2."""
 

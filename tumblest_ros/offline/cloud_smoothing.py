@@ -3,12 +3,15 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.known_shape.mesh_tracker import MeshTracker
 from tumblest_ros.frontends.cloud.loop_closer import ABSORBED_DRIFT
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.refinement import KeptClouds, realign, rebuild
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
+from tumblest_ros.geometry.rotations import so3_log, transposed
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
@@ -77,7 +80,13 @@ class CloudSmoother(Smoother):
             closed = close_loops([sample.registration for sample in fitted.samples], self._clouds, self._tracker)
             samples = [sample.seen_as(each) for sample, each in zip(fitted.samples, closed, strict=True)]
             fitted = self._fit(samples, Health(quiet=True), self._clouds)
-        return self._fit(self._register_again(fitted), self._health, self._clouds, fitted.analysis.estimate.motion)
+        again = self._register_again(fitted)
+        before, after = (
+            np.array([each.registration.T_target_sensor[:3, :3] for each in samples])
+            for samples in (fitted.samples, again)
+        )
+        revisions = so3_log(before @ transposed(after))
+        return self._fit(again, self._health, self._clouds, fitted.analysis.estimate.motion, revisions)
 
     def _register_again(self, fitted: FittedMotion, known: SurfelMap | None = None) -> list[Sample]:
         """Against the `known` surface, or one fused at the fitted attitudes, which has none of tracking's drift."""

@@ -21,7 +21,7 @@ from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
 from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import FEWEST_SAMPLES
-from tumblest_ros.inertia.uncertainty import with_drift
+from tumblest_ros.inertia.uncertainty import with_drift, with_revision
 from tumblest_ros.navigation.batch import ComFix, History, smooth
 from tumblest_ros.navigation.navigator import replayed
 from tumblest_ros.rates.rate_stage import smooth_rates, with_calibration_error
@@ -115,9 +115,17 @@ class Smoother:
         ]
 
     def _fit(
-        self, samples: list[Sample], health: Health, kept: Collection[int] = (), hint: MotionModel | None = None
+        self,
+        samples: list[Sample],
+        health: Health,
+        kept: Collection[int] = (),
+        hint: MotionModel | None = None,
+        revisions: Array | None = None,
     ) -> "FittedMotion":
-        """Of the samples whose stamps are `kept`, or of all. Their sensors are calibrated along with it."""
+        """Of the samples whose stamps are `kept`, or of all. Their sensors are calibrated along with it.
+
+        `revisions` are what registering them again has turned each by, in the target frame.
+        """
         rows = np.flatnonzero([not kept or each.state.stamp_ns in kept for each in samples])
         targets = [each.state.target for each in samples]
         if not samples[0].state.inertial:
@@ -126,7 +134,9 @@ class Smoother:
                 for name in ("time", "R_world_body", "covariance")
             )
             log = Log(registered_attitudes(times, attitudes, covariances, self._settings, walks=False))
-            fits = _drifting(find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], samples)
+            fits = _with_map_errors(
+                find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], samples, revisions
+            )
             return FittedMotion(analyse_fits(fits, log, self._settings.inertia, health), samples)
         orbit = self._settings.orbit.in_chaser_frame(targets[0].time) if self._settings.orbit else None
         track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets, orbit)
@@ -142,7 +152,7 @@ class Smoother:
             each.in_world(attitude)
             for each, attitude in zip(samples, track.chaser_attitudes(found.calibration), strict=True)
         ]
-        found = replace(found, fits=_drifting(found.fits, samples))
+        found = replace(found, fits=_with_map_errors(found.fits, samples, revisions))
         return FittedMotion(found.analyse(self._settings, health), turned)
 
     def _navigated_again(self, samples: list[Sample]) -> list[Sample]:
@@ -202,9 +212,10 @@ class FittedMotion:
         return estimates
 
 
-def _drifting(fits: list[Fit], samples: list[Sample]) -> list[Fit]:
+def _with_map_errors(fits: list[Fit], samples: list[Sample], revisions: Array | None) -> list[Fit]:
     times, sigmas = np.array([(each.state.time, each.registration.status.drift_sigma) for each in samples]).T
-    return [with_drift(fit, times, sigmas) for fit in fits]
+    fits = [with_drift(fit, times, sigmas) for fit in fits]
+    return fits if revisions is None else [with_revision(fit, times, revisions) for fit in fits]
 
 
 def _borne_out(motion: MotionModel, attitudes: Sequence[Attitude]) -> slice:
