@@ -173,7 +173,7 @@ def test_ros1_messages_in_mcap(tmp_path, messages, expected, profile):
     assert read(write_plain_mcap(tmp_path / "old.mcap", converted, profile, "ros1"))[::2] == (expected, {})
 
 
-@pytest.mark.parametrize("left_out", [{3}, {4}, {3, 4}, {3, 4, 11}, {8}, {11}], ids=str)
+@pytest.mark.parametrize("left_out", [(3,), (4,), (3, 4), (3, 4, 11), (8,), (11,)], ids=str)
 def test_mcap_whose_summary_leaves_records_out(tmp_path, messages, expected, left_out):
     file = write_ros2(tmp_path / "bag", messages)
     data = bytearray(file.read_bytes())
