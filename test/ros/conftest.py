@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 
 import pytest
 
@@ -94,7 +95,7 @@ class Feed:
         from tumblest_ros.ros import qos
 
         self._graph, self._messages, self._publishers = graph, simulation.messages(), {}
-        topics = simulation.topics
+        topics, self.sent = simulation.topics, Counter()
         self._last_of_frame, self._imu = topics.right or topics.left or topics.points, topics.imu
         for topic, kind, _ in simulation.connections:
             package, _, name = kind.split("/")
@@ -110,6 +111,7 @@ class Feed:
     def send(self, frames=1):
         for topic, _, _, cdr in self._messages:
             self._publishers[topic].publish(bytes(cdr))
+            self.sent[topic] += 1
             frames -= topic == self._last_of_frame
             if not frames:
                 return

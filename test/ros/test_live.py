@@ -207,15 +207,12 @@ class TestStandardTopics:
         for pose in poses[:175]:
             publisher.publish(pose)
         graph.until(lambda: fits and fits[-1].has_ratios and fits[-1].header.stamp.sec >= 1060)
-        # Which of its later fits would reach the torque node in time hangs on speed.
-        os.kill(*node_pids(live, "inertia"), signal.SIGSTOP)
-        try:
-            for pose in poses[175:]:
+        # The torque node takes up that fit before the leak begins, and then passes over those that the leak spoils.
+        for batch in (poses[175:240], poses[240:]):
+            for pose in batch:
                 publisher.publish(pose)
-            graph.until(lambda: torques and torques[-1].header.stamp == poses[-1].header.stamp)
-        finally:
-            os.kill(*node_pids(live, "inertia"), signal.SIGCONT)
-            graph.node.destroy_publisher(publisher)
+            graph.until(lambda last=batch[-1]: torques and torques[-1].header.stamp == last.header.stamp)
+        graph.node.destroy_publisher(publisher)
 
         before = [each for each in torques if each.header.stamp.sec < 1100][-1]
         assert ros.read_xyz(before.torque) == pytest.approx(np.zeros(3), abs=2e-3)

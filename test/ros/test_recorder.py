@@ -29,8 +29,12 @@ def test_results_are_written_on_request_and_at_ctrl_c(graph):
 
     def send(frames, total):
         feed.send(frames)
-        wanted = "received /bee/hw/depth_haz/points", str(total)
-        graph.until(lambda: wanted in [(pair.key, pair.value) for pair in diagnostics[-1].status[0].values])
+        # The IMU's samples may still be queued when the last cloud has been taken.
+        wanted = {
+            ("received /bee/hw/depth_haz/points", str(total)),
+            ("received /bee/hw/imu", str(feed.sent["/bee/hw/imu"])),
+        }
+        graph.until(lambda: wanted <= {(pair.key, pair.value) for pair in diagnostics[-1].status[0].values})
 
     def tracked():
         return json.loads((out / "summary.json").read_text())["smoothed_scans"]
