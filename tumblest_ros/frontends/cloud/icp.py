@@ -19,6 +19,8 @@ from tumblest_ros.stats.gates import robust_sigma, widest_sigma
 FINE_RADIUS = 1.75
 _COARSE_POINTS, _COARSE_ROUNDS, _FINE_ROUNDS = 250, 4, 8
 _FEWEST_CORRESPONDENCES = 20
+# In sigmas: the residual whose weight is halved.
+_CAUCHY_WIDTH = 2.5
 # In voxels: the step at which the alignment has settled, and how far along the surface a point still lies on it.
 _SETTLED, _RIM = 0.05, 0.95
 # A ripple bends about ten times as many points alike as white noise does, so it averages out that much less.
@@ -161,10 +163,15 @@ def held_to(fit: Fit, guess: Guess) -> Fit:
     return replace(fit, T_reference_sensor=retract(fit.T_reference_sensor, step))
 
 
+def cauchy_weights(residuals: Array, scale: float) -> Array:
+    """`scale` is the standard deviation of the residuals that are no outliers."""
+    return 1 / (1 + (residuals / (_CAUCHY_WIDTH * scale)) ** 2)
+
+
 def _weigh(cloud: DownsampledCloud, correspondences: Correspondences) -> tuple[Array, float]:
     """Cauchy weights, and the robust scale of the residuals."""
     scale = max(robust_sigma(correspondences.residuals[correspondences.found]), 0.5 * cloud.noise)
-    return cloud.weights * correspondences.found / (1 + (correspondences.residuals / (2.5 * scale)) ** 2), scale
+    return cloud.weights * correspondences.found * cauchy_weights(correspondences.residuals, scale), scale
 
 
 def _step(cloud: DownsampledCloud, pose: Array, guess: Guess) -> Array | None:
