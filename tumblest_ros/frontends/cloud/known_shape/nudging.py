@@ -6,7 +6,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
-from tumblest_ros.frontends.cloud.icp import FINE_RADIUS
+from tumblest_ros.frontends.cloud.icp import FINE_RADIUS, cauchy_weights
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 from tumblest_ros.geometry.twists import retract
 from tumblest_ros.stats.gates import robust_sigma
@@ -29,6 +29,5 @@ def nudged(cloud: DownsampledCloud, reference: Reference, pose: Array, reaches: 
 
 
 def robust_weights(cloud: DownsampledCloud, pairs: Correspondences) -> Array:
-    """Cauchy's."""
     scale = max(robust_sigma(pairs.residuals[pairs.found]), cloud.noise)
-    return cloud.weights / (1 + (pairs.residuals / (2.5 * scale)) ** 2)
+    return cloud.weights * cauchy_weights(pairs.residuals, scale)

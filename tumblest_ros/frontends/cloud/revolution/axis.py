@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
+from tumblest_ros.frontends.cloud.icp import cauchy_weights
 from tumblest_ros.frontends.cloud.information import plane_jacobians
 from tumblest_ros.frontends.cloud.revolution.profile import Profile, folded
 from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp
@@ -27,8 +28,6 @@ class Revolution(NamedTuple):
     # The target frame's z axis is the body's, and its origin is on that axis: a sphere's centre, else abreast the view.
     T_target_sensor: Array
     is_sphere: bool
-    # Of the view about the surface.
-    residual_rms: float
 
 
 def find_revolution(cloud: DownsampledCloud) -> Revolution:
@@ -38,8 +37,8 @@ def find_revolution(cloud: DownsampledCloud) -> Revolution:
         pose, residual = refined_axis(cloud, pose)
     centre, spherical = _sphere(cloud)
     if spherical < _SPHERE_SLACK * residual:
-        return Revolution(_frame(-centre, centre, None), True, spherical)
-    return Revolution(pose, False, residual)
+        return Revolution(_frame(-centre, centre, None), True)
+    return Revolution(pose, False)
 
 
 def _axis_of_normals(cloud: DownsampledCloud) -> tuple[Array, Array]:
@@ -66,7 +65,7 @@ def refined_axis(cloud: DownsampledCloud, pose: Array) -> tuple[Array, float]:
     rows, nodes = folded(placed), profile.nodes[members]
     residuals = np.einsum("ij,ij->i", rows[:, :2] - nodes[:, :2], nodes[:, 2:])
     scale = max(robust_sigma(residuals), 0.5 * cloud.noise)
-    weights = cloud.weights / (1 + (residuals / (2.5 * scale)) ** 2)
+    weights = cloud.weights * cauchy_weights(residuals, scale)
     normals = np.column_stack([placed.points[:, :2] * (nodes[:, 2:3] / (rows[:, :1] + 1e-12)), nodes[:, 3]])
     jacobians = plane_jacobians(placed.points, normals)[:, _ACROSS]
     # A node follows its points, so only how they move against each other counts.
