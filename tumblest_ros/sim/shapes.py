@@ -78,13 +78,19 @@ def _winged_box() -> list[TriangleMesh]:
     ]
 
 
-def _rocket_stage() -> list[TriangleMesh]:
-    """Only a cable duct and three small boxes show how it is turned about its axis."""
+def _plain_stage() -> list[TriangleMesh]:
     return [
         _round(0, (-35, 45), (13, 13)),
         _round(0, (45, 50), (13, 8)),
         _round(0, (-39, -35), (4, 13)),
         _round(0, (-50, -39), (7, 3)),
+    ]
+
+
+def _rocket_stage() -> list[TriangleMesh]:
+    """Only a cable duct and three small boxes show how it is turned about its axis."""
+    return [
+        *_plain_stage(),
         _box((-25, -1.5, 12.5), (35, 1.5, 15)),
         _box((20, 12.5, -2.5), (29, 16.5, 2.5)),
         _box((-28, -16.5, -2.5), (-19, -12.5, 2.5)),
@@ -124,6 +130,7 @@ _SHAPES: dict[Shape, Callable[[], list[TriangleMesh]]] = {
     "flyer": _flyer,
     "winged_box": _winged_box,
     "rocket_stage": _rocket_stage,
+    "plain_stage": _plain_stage,
     "asteroid": _asteroid,
     "box": lambda: [_box((0, 0, 0), (28, 46, 100))],
     "figure": _figure,

@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, field_validator
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.evaluation.campaign.sensors import SENSORS, sensor_settings
+from tumblest_ros.evaluation.campaign.target_kinds import ROUND_SHAPES, TargetKind, kind_settings
 from tumblest_ros.settings.loading import flatten, validate
 from tumblest_ros.settings.section import NonNegative, Number, Section
 from tumblest_ros.sim.body import Body
@@ -59,6 +60,11 @@ class Dispersion(Section):
     """The chance that it is given damping."""
     orbit: Fraction = 0.0
     """The chance that it is put on a low orbit, which the estimator is told."""
+    kinds: tuple[TargetKind, ...] = ()
+    """Of target. The seeds take them in turn."""
+
+    def kind_of(self, seed: int) -> TargetKind | None:
+        return self.kinds[seed % len(self.kinds)] if self.kinds else None
 
     @field_validator("sensors")
     @classmethod
@@ -69,13 +75,18 @@ class Dispersion(Section):
 
 
 def disperse(scenario: Scenario, dispersion: Dispersion, seed: int) -> Scenario:
-    sensor = _sensor(scenario, dispersion, seed)
-    scenario = validate(Scenario, flatten(scenario.model_dump()) | sensor | _flaws(scenario, dispersion, seed))
+    sensor, kind = _sensor(scenario, dispersion, seed), dispersion.kind_of(seed)
+    scenario = validate(Scenario, flatten(scenario.model_dump()) | sensor | kind_settings(kind, scenario))
+    scenario = validate(Scenario, flatten(scenario.model_dump()) | _flaws(scenario, dispersion, seed))
     random, target = np.random.default_rng(seed), scenario.target
     names = ("size", "range", "spin", "noise")
     factors = {name: getattr(dispersion, name) ** random.uniform(-1, 1) for name in names}
     size, pick, direction = target.size * factors["size"], random.random(), random.normal(size=3)
     attitude, offset, spreads = random.normal(size=4), random.normal(size=3), np.exp(random.normal(0, 0.7, 3))
+    shapes = dispersion.shapes
+    if kind == "revolution":
+        # Its mass is balanced about its axis, which is x.
+        shapes, offset, spreads = ROUND_SHAPES, offset * [1, 0, 0], spreads[[0, 1, 1]]
     tumble = dispersion.tumble and scenario.support.kind == "none"
     rate = direction * np.linalg.norm(target.rate_dps) / np.linalg.norm(direction) if tumble else target.rate_dps
     changes: dict[str, Any] = {
@@ -85,11 +96,11 @@ def disperse(scenario: Scenario, dispersion: Dispersion, seed: int) -> Scenario:
         "camera.range_noise": scenario.camera.range_noise * factors["noise"],
         "camera.matcher.noise": scenario.camera.matcher.noise * factors["noise"],
     }
-    if dispersion.shapes and target.mesh is None:
-        changes["target.shape"] = dispersion.shapes[int(pick * len(dispersion.shapes))]
+    if shapes and target.mesh is None:
+        changes["target.shape"] = shapes[int(pick * len(shapes))]
     if tumble:
         changes["target.attitude_xyzw"] = attitude.tolist()
-    if dispersion.inertia:
+    if dispersion.inertia or kind == "revolution":
         scale = np.trace(Body(target).inertia) / (2 * spreads.sum())
         changes["target.inertia"] = (scale * (spreads.sum() - spreads)).tolist()
     if dispersion.inertia or target.inertia != "uniform":
@@ -160,12 +171,13 @@ def _perturbations(scenario: Scenario, inertia: Array, dispersion: Dispersion, s
         "true_anomaly": random.uniform(-np.pi, np.pi),
         "attitude_xyzw": attitude.tolist(),
     }
-    kinds = (
-        (dispersion.wheel, "target.stored_momentum", momentum.tolist()),
-        (dispersion.damping, "target.damping", damping.tolist()),
-        (dispersion.orbit, "target.orbit", orbit),
+    terms = (
+        ("wheel", dispersion.wheel, "target.stored_momentum", momentum.tolist()),
+        ("damping", dispersion.damping, "target.damping", damping.tolist()),
+        ("gravity_gradient", dispersion.orbit, "target.orbit", orbit),
     )
-    return flatten({name: value for chance, name, value in kinds if random.random() < chance})
+    own = dispersion.kind_of(seed)
+    return flatten({name: value for kind, chance, name, value in terms if random.random() < chance or kind == own})
 
 
 def _grown_surroundings(scenario: Scenario, growth: float) -> dict[str, Any]:

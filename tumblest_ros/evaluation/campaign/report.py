@@ -4,7 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tumblest_ros.evaluation.campaign.statistics import Rows, campaign_verdict, column, coverage_table, percentile_table
+from tumblest_ros.evaluation.campaign.statistics import (
+    Rows,
+    campaign_verdict,
+    column,
+    coverage_table,
+    kind_table,
+    percentile_table,
+)
 from tumblest_ros.offline.report.page import Section, page
 from tumblest_ros.offline.report.plots import COLOURS, GREY, Curve, panels
 
@@ -33,6 +40,7 @@ def campaign_report(scenario: str, rows: Rows) -> bytes:
     sections = [
         *_failures_section(rows),
         *_worst_section(rows),
+        *_kinds_section(rows),
         _errors_section(rows),
         Section("Is the stated uncertainty right?", caption, table=coverage_table(rows)),
         *_prediction_section(rows),
@@ -59,6 +67,11 @@ def _worst_section(rows: Rows) -> list[Section]:
         "pass --seed SEED --runs 1."
     )
     return [Section("Worst runs", caption, table=table)] if done else []
+
+
+def _kinds_section(rows: Rows) -> list[Section]:
+    caption = "The intervals are the 95 % regions of the ratios and of the attitude 300 s ahead, and both must hold."
+    return [Section("Was the right model chosen?", caption, table=table)] if (table := kind_table(rows)) else []
 
 
 def _cell(row: Mapping[str, str], name: str) -> str:

@@ -28,7 +28,21 @@ def campaign_verdict(rows: Rows) -> list[str]:
     ]
     if wrong := [f"{row['seed']} ({row['wrong']})" for row in rows if row.get("wrong")]:
         lines.append(f"The seeds with a silent wrong answer: {', '.join(wrong)}.")
+    if by_kind := _by_kind(rows):
+        lines.append(
+            f"The right model was chosen, or the 95 % intervals held, in {sum(map(_is_sound, rows))} of {len(rows)}: "
+            f"{', '.join(f'{kind} {sum(map(_is_sound, own))} of {len(own)}' for kind, own in by_kind.items())}."
+        )
     return lines
+
+
+def kind_table(rows: Rows) -> list[list[str]]:
+    """Empty unless the campaign took kinds of target in turn."""
+    table = [["target", "runs", "right model", "intervals held", "either", "silent wrong"]]
+    for kind, own in _by_kind(rows).items():
+        right, covered, wrong = (column(own, name).sum() for name in ("right_model", "covered", "silent_wrong"))
+        table.append([kind, *(f"{count:.0f}" for count in (len(own), right, covered, sum(map(_is_sound, own)), wrong))])
+    return table if len(table) > 1 else []
 
 
 def coverage_table(rows: Rows) -> list[list[str]]:
@@ -49,3 +63,12 @@ def percentile_table(rows: Rows) -> list[list[str]]:
         if len(values := column(rows, name)):
             table.append([name, *(f"{each:.3g}" for each in np.percentile(values, _PERCENTILES))])
     return table
+
+
+def _by_kind(rows: Rows) -> dict[str, Rows]:
+    kinds = sorted({row["target_kind"] for row in rows if row.get("target_kind")})
+    return {kind: [row for row in rows if row.get("target_kind") == kind] for kind in kinds}
+
+
+def _is_sound(row: Mapping[str, str]) -> bool:
+    return "1" in (row.get("right_model"), row.get("covered"))

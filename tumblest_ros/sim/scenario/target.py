@@ -17,7 +17,7 @@ FASTEST_SPIN_DPS = 720
 SpinDps = Annotated[Number, Field(ge=-FASTEST_SPIN_DPS, le=FASTEST_SPIN_DPS)]
 StepDeg = Annotated[Number, Field(ge=-180, le=180)]
 Inertia = Literal["uniform"] | Vector | tuple[Vector, Vector, Vector]
-Shape = Literal["flyer", "winged_box", "rocket_stage", "asteroid", "box", "figure", "sphere", "cylinder"]
+Shape = Literal["flyer", "winged_box", "rocket_stage", "plain_stage", "asteroid", "box", "figure", "sphere", "cylinder"]
 
 _ENVISAT = ((17023.3, 397.1, -2171.4), (397.1, 124825.7, 344.2), (-2171.4, 344.2, 129112.2))
 
