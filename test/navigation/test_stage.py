@@ -11,10 +11,12 @@ from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import smooth
 from tumblest_ros.navigation.graph import LiveGraph
 from tumblest_ros.navigation.navigation_stage import NavigationStage
+from tumblest_ros.navigation.navigator import Navigator
 from tumblest_ros.records import ChaserPose, ImuSample, Link, Registration, Scan
 from tumblest_ros.settings.loading import load_settings
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
+from tumblest_ros.stats.gates import mahalanobis
 
 # The registration's target frame, in which the centre of mass is well off the origin.
 T_TARGET_TRUE = rigid(so3_exp([0.4, 0.1, -0.7]), [0.05, -0.08, 0.11])
@@ -23,7 +25,7 @@ SIGMAS = np.repeat([0.001, 0.001], 3)
 SCENE = {"duration": 80.0, "chaser.period": 120.0, "target.rate_dps": (5, 8, 9), "camera.width": 2, "camera.height": 2}
 
 
-def navigate(scene=None, settings=None, linked=False, alter=lambda record: record):
+def run(scene=None, settings=None, linked=False, alter=lambda record: record):
     simulation = Simulation(load_scenario("astrobee", SCENE | (scene or {})))
     settings, health = load_settings(None, settings), Health(quiet=True)
     stage = NavigationStage(settings, simulation.frames, health, offline=True)
@@ -43,7 +45,12 @@ def navigate(scene=None, settings=None, linked=False, alter=lambda record: recor
             (stage.add_imu if isinstance(record, ImuSample) else stage.add_chaser_pose)(alter(record))
         states += stage.process()
     states += stage.process(final=True)
-    return states, [state for state, _ in smooth(stage.histories[-1], {}, settings)], truth, health.faults
+    return states, stage, settings, truth, health.faults
+
+
+def navigate(*arguments, **named):
+    states, stage, settings, truth, faults = run(*arguments, **named)
+    return states, [state for state, _ in smooth(stage.histories[-1], {}, settings)], truth, faults
 
 
 def errors(states, truth):
@@ -193,6 +200,26 @@ def test_a_spike_of_the_accelerometer_is_neither_gravity_nor_a_push(start):
     _, smoothed, truth, faults = navigate(alter=spiked)
     assert set(faults) <= {"imu_spike"}
     assert_accurate(smoothed, truth)
+
+
+@pytest.mark.parametrize(("gravity", "linked"), [(0.0, False), (9.81, True)])
+def test_a_replay_finds_the_push_and_the_spike_and_ends_where_the_run_did(gravity, linked):
+    def jolted(record):
+        time = record.time % 1000
+        if isinstance(record, ImuSample) and (15 <= time < 15.1 or 25.2 <= time < 25.216):
+            return replace(record, linear_acceleration=record.linear_acceleration + (0.5 if time < 20 else 20))
+        return record
+
+    world = {"world.gravity": gravity}
+    live, stage, settings, _, faults = run(world | {"duration": 45.0}, world, linked, jolted)
+    *past, last = stage.histories[-1].inputs
+    health = Health(quiet=True)
+    navigator = Navigator(past[0], 1, settings, health, stage.calibration, keep_history=False)
+    navigator.replay(past)
+    state = navigator.advance(last)
+    assert set(health.faults) == set(faults) == {"target_pushed", "imu_spike"}
+    assert mahalanobis(state.com - live[-1].com, state.com_covariance) < 0.1**2
+    assert state.com_covariance.trace() == pytest.approx(live[-1].com_covariance.trace(), rel=0.02)
 
 
 def test_one_bad_scan_is_no_push():

@@ -56,9 +56,11 @@ class History:
             self.inputs, self.is_one_graph = recalibrated(self.inputs, self.calibration, calibration), False
         self.calibration = calibration
 
-    def record(self, inputs: Inputs, step: Step, values: gtsam.Values) -> None:
+    def record(self, inputs: Inputs, step: Step) -> None:
         self.inputs.append(inputs)
         self.steps.append(step)
+
+    def record_estimate(self, step: Step, values: gtsam.Values) -> None:
         if not self.is_one_graph:
             return
         self.values.insert(X(step.index), values.atPose3(X(step.index)))
@@ -103,7 +105,7 @@ def smooth(
     states = [_with_own_position(state, step) for state, step in zip(states, tracked, strict=True)]
     observability, visual_centre = ComObservability(history.start), VisualCentre()
     for state, step in zip(states, tracked, strict=True):
-        observability.add(state)
+        observability.add(state.target.R_world_body, state.T_world_chaser[:3, :3])
         visual_centre.add(step.registration)
     states = [
         visual_centre.inform(observability.widen(state, history.impulses, history.calibration)) for state in states

@@ -24,8 +24,8 @@ class ComObservability:
         # Of the target's attitudes, and of the chaser's.
         self._sums, self._count = np.zeros((2, 3, 3)), 0
 
-    def add(self, state: NavigationState) -> None:
-        self._sums += state.target.R_world_body, state.T_world_chaser[:3, :3]
+    def add(self, R_world_target: Array, R_world_chaser: Array) -> None:
+        self._sums += R_world_target, R_world_chaser
         self._count += 1
 
     def is_inconsistent(self, state: NavigationState, impulses: int) -> bool:

@@ -23,11 +23,15 @@ _MODEL_ERROR = 0.002
 
 
 class LiveGraph:
+    """`values` has the estimates at the last `solve`, and the guesses for the steps that were added since."""
+
     def __init__(self, start: Start, settings: Settings) -> None:
         self.start, self._settings = start, settings
         self.smoother = FixedLag(settings.navigation.window)
         self._scans = KeptScans(settings.navigation.window, settings.registration.max_keyframes)
         self.values = gtsam.Values()
+        self.unsolved: list[Step] = []
+        self._new_factors, self._new_values = gtsam.NonlinearFactorGraph(), gtsam.Values()
 
     def bias(self, index: int) -> gtsam.imuBias.ConstantBias:
         return self.values.atConstantBias(B(index))
@@ -55,15 +59,27 @@ class LiveGraph:
         return com_in_world(T_world_body, self._pose_on_target(step), com, step.T_body_sensor)[0]
 
     def add(self, step: Step) -> None:
-        """Raises RuntimeError where GTSAM cannot solve; the graph is then spent."""
-        graph = gtsam.NonlinearFactorGraph()
         for factor in step_factors(step, self.start, self._settings, self._scans.indices):
-            graph.push_back(factor)
+            self._new_factors.push_back(factor)
         guess = self._guess(step)
+        self._new_values.insert(guess)
+        self.values.insert(guess)
         self._scans.add(step.index, step.registration)
-        lasting = [*constants(self.start), *map(G, self._scans.lasting)]
-        lasting += filter(None, [step.outside_frame.key])
-        self.values = self.smoother.update(graph, guess, lasting, step.index)
+        self.unsolved.append(step)
+
+    def solve(self) -> list[Step]:
+        """Gives the steps that it took in. Raises RuntimeError where GTSAM cannot solve; the graph is then spent."""
+        steps, self.unsolved = self.unsolved, []
+        if steps:
+            lasting = [*constants(self.start), *map(G, self._scans.lasting)]
+            lasting += filter(None, [steps[-1].outside_frame.key])
+            self.values = self.smoother.update(self._new_factors, self._new_values, lasting, steps[-1].index)
+            self._new_factors, self._new_values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        return steps
+
+    def target_attitude(self, step: Step) -> Array:
+        R_target_sensor = self.values.atPose3(G(step.index)).rotation().matrix()
+        return self.attitude(step.index) @ step.T_body_sensor[:3, :3] @ R_target_sensor.T
 
     def _pose_on_target(self, step: Step) -> Array:
         """By odometry where there is some, since the tracker's own chain does not have the graph's corrections."""

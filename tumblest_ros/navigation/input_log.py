@@ -9,9 +9,10 @@ from scipy.interpolate import interp1d
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
-from tumblest_ros.geometry.rotations import so3_exp, so3_log
+from tumblest_ros.geometry.rotations import so3_exp, so3_log, transposed
 from tumblest_ros.records import ChaserPose, Registration
 from tumblest_ros.sensors.imu_buffer import ImuSpan
+from tumblest_ros.sensors.mounts import Mounts
 from tumblest_ros.sensors.synchronizer import Synchronized
 
 Inputs = Synchronized[Registration]
@@ -44,15 +45,22 @@ def recalibrated(inputs: Sequence[Inputs], old: Calibration, new: Calibration) -
     delay = new.delay - old.delay
     spans = iter(_advanced([each.imu for each in inputs if each.imu], delay))
     poses = iter(_advanced_poses([each.chaser_pose for each in inputs if each.chaser_pose], delay))
+    turn = so3_exp(new.mount) @ so3_exp(-old.mount)
     return [
         replace(
             each,
-            mounts=each.mounts.turned(-old.mount).turned(new.mount),
+            mounts=_turned(each.mounts, turn),
             imu=each.imu and next(spans).less_bias(new.gyro_bias - old.gyro_bias),
             chaser_pose=each.chaser_pose and next(poses),
         )
         for each in inputs
     ]
+
+
+def _turned(mounts: Mounts, rotation: Array) -> Mounts:
+    pose = mounts.T_chaser_sensor.copy()
+    pose[:3, :3] = rotation @ pose[:3, :3]
+    return replace(mounts, T_chaser_sensor=pose)
 
 
 def _advanced(spans: list[ImuSpan], delay: float) -> list[ImuSpan]:
@@ -71,12 +79,18 @@ def _advanced(spans: list[ImuSpan], delay: float) -> list[ImuSpan]:
 
 
 def _advanced_poses(poses: list[ChaserPose], delay: float) -> list[ChaserPose]:
-    def advanced(pose: ChaserPose, before: ChaserPose, after: ChaserPose) -> ChaserPose:
-        share = delay / (after.time - before.time) if after.time > before.time else 0.0
-        rotation = so3_exp(share * so3_log(before.R_reference_chaser.T @ after.R_reference_chaser))
-        position: Array | None = pose.position
-        if position is not None and before.position is not None and after.position is not None:
-            position = position + share * (after.position - before.position)
-        return replace(pose, R_reference_chaser=pose.R_reference_chaser @ rotation, position=position)
-
-    return [advanced(*each) for each in zip(poses, poses[:1] + poses[:-1], poses[1:] + poses[-1:], strict=True)]
+    """Each moved on at the rate between its neighbours."""
+    if len(poses) < 2:
+        return poses
+    places = np.arange(len(poses))
+    before, after = np.maximum(places - 1, 0), np.minimum(places + 1, len(poses) - 1)
+    times, attitudes = np.array([each.time for each in poses]), np.array([each.R_reference_chaser for each in poses])
+    positions = np.array([np.full(3, np.nan) if each.position is None else each.position for each in poses])
+    intervals = (times[after] - times[before])[:, None]
+    shares = delay / np.where(intervals > 0, intervals, np.inf)
+    attitudes = attitudes @ so3_exp(shares * so3_log(transposed(attitudes[before]) @ attitudes[after]))
+    shifts = np.nan_to_num(shares * (positions[after] - positions[before]))
+    return [
+        replace(pose, R_reference_chaser=attitude, position=None if pose.position is None else pose.position + shift)
+        for pose, attitude, shift in zip(poses, attitudes, shifts, strict=True)
+    ]

@@ -1,9 +1,11 @@
 """One unbroken run of the graph, in one world frame."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import gtsam
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
@@ -13,7 +15,7 @@ from tumblest_ros.navigation.batch import History
 from tumblest_ros.navigation.com_observability import ComObservability
 from tumblest_ros.navigation.graph import LiveGraph, read_state, with_calibration
 from tumblest_ros.navigation.impulses import ImpulseDetector
-from tumblest_ros.navigation.input_log import InputLog
+from tumblest_ros.navigation.input_log import InputLog, Inputs
 from tumblest_ros.navigation.outside_frame import OutsideFrame
 from tumblest_ros.navigation.preintegration import Preintegrator
 from tumblest_ros.navigation.problem import Start, Step, guess_com
@@ -21,8 +23,14 @@ from tumblest_ros.navigation.raw_gyro import RawGyro
 from tumblest_ros.navigation.tides import Tides
 from tumblest_ros.navigation.visual_centre import VisualCentre
 from tumblest_ros.records import NANOSECONDS, NavigationState, Registration
+from tumblest_ros.sensors.imu_buffer import attitudes_after
 from tumblest_ros.sensors.synchronizer import Synchronized
 from tumblest_ros.settings import Settings
+
+# A replay goes by the IMU between solves: for this share of the steps so far, and at most for so many.
+_COASTING_SHARE, _LONGEST_COAST = 0.25, 16
+# Another delay, or another spacing of the scans, can move an impulse by so many steps.
+_IMPULSE_REACH = 2
 
 
 class Navigator:
@@ -41,20 +49,16 @@ class Navigator:
         outside = first.chaser_pose
         self._imu = Preintegrator(settings.world.gravity, first.imu, outside is not None, health)
         self._raw_gyro = RawGyro.start() if first.imu and not outside else None
-        self._log, self._first_time = InputLog(), first.item.time
+        self._log, self._first_time, self._visual_centre = InputLog(), first.item.time, VisualCentre()
         self._begin_graph(first, self._imu.level_attitude() if attitude is None else attitude)
         self._tides = Tides(settings.orbit, self._first_time, self.start.R_world_chaser) if settings.orbit else None
         self.history = History(track_id, self.start, calibration) if keep_history else None
 
     def advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:
         """Add one scan to the graph. There is a state only where the scan was tracked."""
-        if self._raw_gyro and inputs.imu and self._step:
-            self._raw_gyro = self._raw_gyro.after(inputs.imu, self._calibration)
-        self._log.add(inputs)
-        step = self._extend_graph(inputs, self._health)
-        if self.history:
-            self.history.record(inputs, step, self._graph.values)
-            self.history.impulses = self._impulses.count
+        step = self._take(inputs)
+        self._solve()
+        self._read_state()
         if self._state is None:
             return None
         if self._state.metric and self._observability.is_inconsistent(self._state, self._impulses.count):
@@ -66,6 +70,11 @@ class Navigator:
             self._observability.widen(self._state, self._impulses.count, self._calibration)
         )
         return with_calibration(self._in_gyro_frame(state, step.age), step, self._calibration)
+
+    def replay(self, past: Sequence[Inputs]) -> None:
+        """Add scans that were navigated before, and whose states are not wanted."""
+        for inputs in self._paced(past):
+            self._take(inputs)
 
     def recalibrate(self, calibration: Calibration) -> None:
         """The graph has marginalised its past under the old corrections, so it is built again, in the same world."""
@@ -79,10 +88,9 @@ class Navigator:
         if not (past := self._log.recalibrate(old, calibration)):
             return
         attitude = self._R_gyro_chaser if self._follows_gyro else self._graph.attitude(self._step.index)
-        for inputs in reversed(past[1:]):
-            attitude = attitude @ inputs.imu.rotation()[0].T if inputs.imu else attitude
-        self._begin_graph(past[0], attitude)
-        for inputs in past:
+        turns = [each.imu.gyro * each.imu.steps[:, None] for each in past[1:] if each.imu]
+        self._begin_graph(past[0], attitude @ attitudes_after(np.vstack([np.zeros(3), *turns]))[-1].T)
+        for inputs in self._paced(past):
             self._extend_graph(inputs, Health(quiet=True))
         # Our own flaws may have been their cause.
         self._health.withdraw("imu_inconsistent")
@@ -95,9 +103,37 @@ class Navigator:
         self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
         self._graph = LiveGraph(self.start, self._settings)
         self._observability, self._impulses = ComObservability(self.start), ImpulseDetector(self._graph)
-        self._visual_centre = VisualCentre()
         self._step: Step | None = None
         self._state: NavigationState | None = None
+
+    def _take(self, inputs: Inputs) -> Step:
+        if self._raw_gyro and inputs.imu and self._step:
+            self._raw_gyro = self._raw_gyro.after(inputs.imu, self._calibration)
+        step = self._extend_graph(inputs, self._health)
+        if inputs.imu and step.disputed:
+            inputs = replace(inputs, imu=replace(inputs.imu, disputed=True))
+        self._log.add(inputs)
+        if inputs.item.tracking:
+            self._visual_centre.add(inputs.item)
+        if self.history:
+            self.history.record(inputs, step)
+            self.history.impulses = self._impulses.count
+        return step
+
+    def _paced(self, past: Sequence[Inputs]) -> Iterator[Inputs]:
+        """Gives each to be added, and solves only now and then, since that costs several times as much.
+
+        The test for an impulse needs the state before it, so that is read only where there may be one.
+        """
+        disputed = [bool(each.imu and each.imu.disputed) for each in past]
+        for count, tested in enumerate(binary_dilation(disputed, iterations=_IMPULSE_REACH)):
+            if tested or len(self._graph.unsolved) >= min(_COASTING_SHARE * count, _LONGEST_COAST):
+                self._solve()
+            if tested:
+                self._read_state()
+            yield past[count]
+        self._solve()
+        self._read_state()
 
     def _extend_graph(self, inputs: Synchronized[Registration], health: Health) -> Step:
         step = self._next_step(inputs, self._step, health) if self._step else self._first_step(inputs)
@@ -106,12 +142,20 @@ class Navigator:
         if step.motion:
             self._R_gyro_chaser = self._R_gyro_chaser @ step.motion.deltaRij().matrix()
         self._state = None
-        if inputs.item.tracking:
-            graph = self._graph
-            self._state = read_state(step, self.start, self._track_id, graph.values, graph.smoother.covariance)
-            self._observability.add(self._state)
-            self._visual_centre.add(inputs.item)
         return step
+
+    def _solve(self) -> None:
+        graph = self._graph
+        for step in graph.solve():
+            if step.registration.tracking:
+                self._observability.add(graph.target_attitude(step), graph.attitude(step.index))
+            if self.history:
+                self.history.record_estimate(step, graph.values)
+
+    def _read_state(self) -> None:
+        if self._step and self._step.registration.tracking:
+            graph = self._graph
+            self._state = read_state(self._step, self.start, self._track_id, graph.values, graph.smoother.covariance)
 
     @property
     def _follows_gyro(self) -> bool:
@@ -155,14 +199,16 @@ class Navigator:
         if inputs.imu is None:
             return step
         offset = self._impulses.offset(step, self._state, self._calibration)
-        if offset:
+        step = replace(step, disputed=True) if offset.is_notable else step
+        if offset.is_impulse:
             despiked = replace(step, motion=self._imu.integrate(inputs.imu.despiked(), duration, bias, speed, tide))
-            if not self._impulses.offset(despiked, self._state, self._calibration):
+            if not (without_spike := self._impulses.offset(despiked, self._state, self._calibration)).is_impulse:
                 health.note("imu_spike", f"left out a spike of the accelerometer before {inputs.item.time:.3f} s")
-                step, offset = despiked, 0.0
+                step, offset = despiked, without_spike
         self._impulses.follow(step, offset, self._state, self._calibration, health)
-        if offset:
-            step = replace(step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, offset / duration))
+        if offset.is_impulse:
+            impulse = offset.distance / duration
+            step = replace(step, motion=self._imu.integrate(inputs.imu, duration, bias, speed, tide, impulse))
         return step
 
     def _tide(self, last: Step, duration: float) -> Array:
@@ -187,8 +233,7 @@ def replayed(history: History, calibration: Calibration, settings: Settings) -> 
         return history
     first, attitude = history.inputs[0], history.start.R_world_chaser
     navigator = Navigator(first, history.track_id, settings, Health(quiet=True), calibration, True, attitude)
-    for inputs in history.inputs:
-        navigator.advance(inputs)
+    navigator.replay(history.inputs)
     assert navigator.history is not None
     return navigator.history
 

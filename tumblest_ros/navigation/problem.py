@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import gtsam
 import numpy as np
@@ -56,12 +57,14 @@ class Step:
     attitude_variance: float
     outside_frame: OutsideFrame
     raw_gyro: RawGyro | None = None
+    # Whether the scan lay notably far from where the IMU expected it.
+    disputed: bool = False
 
     @property
     def imu_position(self) -> Array:
         return self.mounts.T_chaser_imu[:3, 3]
 
-    @property
+    @cached_property
     def T_body_sensor(self) -> Array:
         pose = self.mounts.T_chaser_sensor.copy()
         pose[:3, 3] -= self.imu_position

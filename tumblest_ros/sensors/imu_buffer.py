@@ -53,6 +53,8 @@ class ImuSpan:
     accel_noise: float
     # The median of the readings around its end, which no single spike moves.
     final_accel: Array
+    # Whether the scan at its end has put these readings in doubt.
+    disputed: bool = False
 
     @property
     def unseen_noise(self) -> Array:
@@ -71,20 +73,26 @@ class ImuSpan:
         steps, gyro, accel, gaps = (
             np.concatenate([getattr(self, name), getattr(later, name)]) for name in ("steps", "gyro", "accel", "gaps")
         )
-        return replace(later, steps=steps, gyro=gyro, accel=accel, gaps=gaps)
+        return replace(later, steps=steps, gyro=gyro, accel=accel, gaps=gaps, disputed=self.disputed or later.disputed)
 
     def rotation(self) -> tuple[Array, Array]:
         """From the start to the end; and its integral over the time between."""
-        rotation, integral = np.eye(3), np.zeros((3, 3))
-        for step, increment in zip(self.steps, so3_exp(self.gyro * self.steps[:, None]), strict=True):
-            integral += step * rotation
-            rotation = rotation @ increment
-        return rotation, integral
+        attitudes = attitudes_after(self.gyro * self.steps[:, None])
+        return attitudes[-1], np.einsum("n,nij->ij", self.steps, attitudes[:-1])
 
     @property
     def angle_variance(self) -> float:
         """What the span's rotation is uncertain by, about each axis."""
         return float((self.gyro_noise**2 + self.unseen_noise) @ self.steps)
+
+
+def attitudes_after(rotation_vectors: Array) -> Array:
+    """The identity, and the attitude after each turn. Each pass doubles the run of turns that an entry holds."""
+    attitudes, run = so3_exp(np.vstack([np.zeros(3), rotation_vectors])), 1
+    while run < len(attitudes):
+        attitudes[run:] = attitudes[:-run] @ attitudes[run:]
+        run *= 2
+    return attitudes
 
 
 class ImuBuffer:
