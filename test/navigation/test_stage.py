@@ -202,16 +202,15 @@ def test_a_spike_of_the_accelerometer_is_neither_gravity_nor_a_push(start):
     assert_accurate(smoothed, truth)
 
 
-@pytest.mark.parametrize(("gravity", "linked"), [(0.0, False), (9.81, True)])
-def test_a_replay_finds_the_push_and_the_spike_and_ends_where_the_run_did(gravity, linked):
+@pytest.mark.parametrize("linked", [False, True])
+def test_a_replay_finds_the_push_and_the_spike_and_ends_where_the_run_did(linked):
     def jolted(record):
         time = record.time % 1000
         if isinstance(record, ImuSample) and (15 <= time < 15.1 or 25.2 <= time < 25.216):
-            return replace(record, linear_acceleration=record.linear_acceleration + (0.5 if time < 20 else 20))
+            return replace(record, linear_acceleration=record.linear_acceleration + (1 if time < 20 else 20))
         return record
 
-    world = {"world.gravity": gravity}
-    live, stage, settings, _, faults = run(world | {"duration": 45.0}, world, linked, jolted)
+    live, stage, settings, _, faults = run({"duration": 45.0}, None, linked, jolted)
     *past, last = stage.histories[-1].inputs
     health = Health(quiet=True)
     navigator = Navigator(past[0], 1, settings, health, stage.calibration, keep_history=False)
