@@ -6,7 +6,7 @@ from pathlib import Path
 SOURCE = Path(__file__).parents[2] / "tumblest_ros"
 # Each may import those on the lines above it.
 LAYERS = [
-    "arrays errors health",
+    "arrays errors health process",
     "calibration",
     "records stats",
     "geometry",

@@ -2,7 +2,6 @@
 
 import importlib
 import logging
-import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -13,7 +12,7 @@ from tumblest_ros import __version__
 from tumblest_ros.cli import commands
 from tumblest_ros.cli.examples import epilog
 from tumblest_ros.errors import InputError
-from tumblest_ros.io.native_output import hide_solver_output
+from tumblest_ros.process import prepare_process
 
 
 def _show_version(asked: bool) -> None:
@@ -45,11 +44,7 @@ class _StderrHandler(logging.Handler):
 
 
 def main() -> None:
-    # The matrices are small, so threads only cost time, and they would make results differ between runs.
-    for threads in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(threads, "1")
-    if sys.argv[1:2] != ["live"]:
-        hide_solver_output()
+    prepare_process()
     log = logging.getLogger("tumblest_ros")
     log.setLevel(logging.INFO)
     log.handlers = [_StderrHandler()]

@@ -36,6 +36,13 @@ def encode_image(stamp_ns: int, frame_id: str, grey: np.ndarray) -> bytes:
     return _encode(types.IMAGE, _header(stamp_ns, frame_id), height, width, "mono8", 0, width, grey.ravel())
 
 
+def encode_depth(stamp_ns: int, frame_id: str, depth: np.ndarray) -> bytes:
+    """From metres, NaN where there is no return, to the millimetres of REP 118."""
+    height, width = depth.shape
+    counts = np.nan_to_num(1e3 * depth).round().astype("<u2").view(np.uint8).ravel()
+    return _encode(types.IMAGE, _header(stamp_ns, frame_id), height, width, "16UC1", 0, 2 * width, counts)
+
+
 def encode_camera_info(stamp_ns: int, frame_id: str, size: tuple[int, int], projection: Array, k1: float) -> bytes:
     """Of a camera that rectification need only undistort. `size` is width and height."""
     lens = "plumb_bob", np.array([k1, 0.0, 0.0, 0.0, 0.0]), projection[:, :3].ravel(), np.eye(3).ravel()

@@ -42,15 +42,12 @@ def absolute_namespace(namespace: str) -> str:
     return "/" + namespace.strip("/")
 
 
-def node_environment() -> dict[str, str]:
-    """Variables for a node's process, less those that the user has set."""
-    # The matrices are small, so threads would only take the cores from the other nodes.
-    wanted = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+def make_room_for_clouds() -> None:
+    """For a process that publishes them, unless the user has set up Fast DDS. It costs 12 MB."""
     profiles = {"FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"}
     # On a ROS install the middleware's set-up is the integrator's, and may be an older Fast DDS.
     if importlib.util.find_spec("ros_wheels_bootstrapper") and not profiles & os.environ.keys():
-        wanted["FASTDDS_DEFAULT_PROFILES_FILE"] = str(config_folder() / "fastdds_large_clouds.xml")
-    return {name: value for name, value in wanted.items() if name not in os.environ}
+        os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(config_folder() / "fastdds_large_clouds.xml")
 
 
 def prepare_local_ros() -> None:

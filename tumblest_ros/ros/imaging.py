@@ -9,7 +9,6 @@ from sensor_msgs.msg import PointCloud2
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
 from tumblest_ros.io.camera_topics import SIDES
-from tumblest_ros.io.cameras import CameraDecoder
 from tumblest_ros.io.decoding import decode_cloud
 from tumblest_ros.io.depth import DepthDecoder
 from tumblest_ros.io.livox import as_cloud
@@ -31,6 +30,9 @@ def listen_to_scans(host: Host, settings: Settings, use: Callable[[Scan], object
 
 
 def listen_to_cameras(host: Host, settings: Settings, frames: FrameTree, use: Callable[[Images], object]) -> None:
+    # Here, so that a node on clouds does not load OpenCV.
+    from tumblest_ros.io.cameras import CameraDecoder
+
     found = streams.sensors(settings)
     sides = [side for side in SIDES if side in found]
     decoder = CameraDecoder([found[side].topic for side in sides], frames)

@@ -27,8 +27,6 @@ from tumblest_ros.srv import Predict, Windows
 
 # Samples that may gather during one fit: a minute at 1 kHz.
 _BACKLOG = 60_000
-# Tracking comes first when the cores are full.
-_NICENESS = 5
 _MOST_PREDICTIONS = 10_000
 
 
@@ -119,7 +117,7 @@ class InertiaNode:
         return self._void(geometry.read_time(self._latest.message.header.stamp))
 
     def _keep_fitting(self) -> None:
-        os.nice(_NICENESS)
+        os.nice(table.NICENESS)
         fed_track_id = None
         while self._arrival.wait():
             self._arrival.clear()

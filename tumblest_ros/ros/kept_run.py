@@ -14,10 +14,8 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from tumblest_ros.errors import InputError
 from tumblest_ros.io.message_types import Message, typestore
 from tumblest_ros.io.output import INSPECTION_FILES, OutputFolder
+from tumblest_ros.ros.table import NICENESS
 from tumblest_ros.settings import Settings
-
-# Tracking comes first when the cores are full.
-_NICENESS = 5
 
 
 class Outcome(NamedTuple):
@@ -61,7 +59,7 @@ class KeptRun:
             arguments = ["inspect", self.bag, "--out", self._out, "--params", self.bag / "params.yaml"]
             with self._log.open("wb") as log:
                 self._inspection = subprocess.Popen(
-                    ["nice", "-n", str(_NICENESS), sys.executable, "-m", "tumblest_ros", *map(str, arguments)],
+                    ["nice", "-n", str(NICENESS), sys.executable, "-m", "tumblest_ros", *map(str, arguments)],
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,

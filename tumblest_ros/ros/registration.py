@@ -1,10 +1,12 @@
 """The registration node."""
 
+from typing import TYPE_CHECKING, cast
+
 import numpy as np
+from rclpy.publisher import Publisher
 from sensor_msgs.msg import PointCloud2
 
 import tumblest_ros.msg as msg
-from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
 from tumblest_ros.frontends.selection import front_end
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.records import Images, ImuSample, Scan
@@ -14,6 +16,9 @@ from tumblest_ros.ros.host import Host
 from tumblest_ros.ros.inertia_conversion import read_chosen_motion
 from tumblest_ros.ros.track_log import TrackLog
 from tumblest_ros.settings import Settings
+
+if TYPE_CHECKING:
+    from tumblest_ros.frontends.camera.camera_front_end import CameraFrontEnd
 
 _MODEL_PERIOD = 3.0
 
@@ -30,7 +35,8 @@ class RegistrationNode:
         self._models = host.create_publisher(PointCloud2, table.TARGET_MODEL, qos.latched())
         sensors.listen_to_mounts(host, mounts)
         sensors.listen_to_imu(host, settings, mounts, self._on_imu)
-        if settings.topics.right:
+        self._tracks = None
+        if settings.topics.left and settings.topics.right:
             self._tracks = host.create_publisher(msg.FeatureTracks, table.FEATURE_TRACKS, qos.reliable(qos.STATE_DEPTH))
         if settings.topics.left:
             imaging.listen_to_cameras(host, settings, mounts, self._on_scan)
@@ -60,13 +66,16 @@ class RegistrationNode:
             self._track_log.add(registration)
             if registration.tracking:
                 self._heartbeat.beat()
-        for observation in self._stage.latest_observations if isinstance(self._stage, CameraFrontEnd) else ():
+        if self._tracks:
+            self._publish_features(self._tracks)
+
+    def _publish_features(self, publisher: Publisher) -> None:
+        for observation in cast("CameraFrontEnd", self._stage).latest_observations:
             if (seen := observation.registration).metric:
                 ids, positions = observation.stereo()
                 header = geometry.header(seen.stamp_ns, seen.frame_id)
-                self._tracks.publish(
-                    msg.FeatureTracks(header=header, ids=ids.tolist(), positions=positions.ravel().tolist())
-                )
+                tracks = msg.FeatureTracks(header=header, ids=ids.tolist(), positions=positions.ravel().tolist())
+                publisher.publish(tracks)
 
     def _publish_model(self) -> None:
         if self._model_ns != self._newest_ns:

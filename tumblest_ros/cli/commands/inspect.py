@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from tumblest_ros.cli.options import Method, Out, Params, parse_point
+from tumblest_ros.errors import InputError
+from tumblest_ros.process import loading_libraries
 
 
 def inspect(
@@ -32,10 +34,10 @@ def inspect(
     tracks: Annotated[bool, typer.Option("--tracks", help="Also write tracks.csv, for `tumblest stereo`.")] = False,
 ) -> None:
     """Estimate a target's motion, inertia and shape from a recording."""
-    from tumblest_ros.errors import InputError
-    from tumblest_ros.health import Health
-    from tumblest_ros.io.recording import open_recording
-    from tumblest_ros.settings.loading import load_settings
+    with loading_libraries():
+        from tumblest_ros.health import Health
+        from tumblest_ros.io.recording import open_recording
+        from tumblest_ros.settings.loading import load_settings
 
     if points and left:
         raise InputError("--points and --left each choose the sensor; give one of them")
@@ -49,12 +51,13 @@ def inspect(
         if tracks and not recording.topics.right:
             raise InputError("--tracks needs a stereo pair, and the input has none")
         # Only now, so that a mistake above is reported without the wait for these.
-        from tumblest_ros.cli.printing import print_outcome
-        from tumblest_ros.cli.progress import progress
-        from tumblest_ros.offline.inspection import Inspection
-        from tumblest_ros.offline.results import ResultsFolder
-        from tumblest_ros.offline.run import inspect_and_report
-        from tumblest_ros.offline.verdict import inspection_verdict
+        with loading_libraries():
+            from tumblest_ros.cli.printing import print_outcome
+            from tumblest_ros.cli.progress import progress
+            from tumblest_ros.offline.inspection import Inspection
+            from tumblest_ros.offline.results import ResultsFolder
+            from tumblest_ros.offline.run import inspect_and_report
+            from tumblest_ros.offline.verdict import inspection_verdict
 
         folder, inspection = ResultsFolder(out, mcap, tum, tracks), Inspection.of(recording, settings, health)
         try:

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from tumblest_ros.cli.options import Params
+from tumblest_ros.process import loading_libraries
+from tumblest_ros.ros.interruption import Interruption
 
 
 def live(
@@ -23,21 +25,24 @@ def live(
     use_sim_time: Annotated[bool, typer.Option("--use-sim-time", help="Follow /clock.")] = False,
 ) -> None:
     """Run the ROS 2 nodes, each in its own process, until Ctrl-C."""
-    from tumblest_ros.ros.configuration import prepare_local_ros
-    from tumblest_ros.ros.plan import Choices, plan
-    from tumblest_ros.ros.supervisor import supervise
+    with Interruption() as interruption:
+        with loading_libraries():
+            from tumblest_ros.ros.configuration import prepare_local_ros
+            from tumblest_ros.ros.plan import Choices, plan
+            from tumblest_ros.ros.supervisor import preload, supervise
 
-    choices = Choices(
-        ns=namespace,
-        robot=robot,
-        world=world,
-        params=params,
-        topics={"points": points, "left": left, "right": right, "imu": imu},
-        model=model,
-        out=out,
-        publish_tf=tf,
-        use_sim_time=use_sim_time,
-    )
-    nodes = plan(choices)
-    prepare_local_ros()
-    supervise(nodes, choices.namespace)
+            choices = Choices(
+                ns=namespace,
+                robot=robot,
+                world=world,
+                params=params,
+                topics={"points": points, "left": left, "right": right, "imu": imu},
+                model=model,
+                out=out,
+                publish_tf=tf,
+                use_sim_time=use_sim_time,
+            )
+            nodes = plan(choices)
+            prepare_local_ros()
+            preload(nodes)
+        supervise(nodes, choices.namespace, interruption)

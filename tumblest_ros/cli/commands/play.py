@@ -1,7 +1,6 @@
 """`tumblest play`."""
 
 import math
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +23,7 @@ def play(
         raise InputError(f"--rate must be a positive number, not {rate:g}")
     namespace = configuration.absolute_namespace(namespace)
     configuration.prepare_local_ros()
-    os.environ.update(configuration.node_environment())
+    configuration.make_room_for_clouds()
     with Interruption() as interruption:
         from tumblest_ros.cli.progress import progress
         from tumblest_ros.health import Health
