@@ -7,7 +7,7 @@ from open3d.core import Tensor
 from open3d.t.geometry import RaycastingScene
 
 from tumblest_ros.arrays import Array, Indices, Mask
-from tumblest_ros.geometry.rotations import inverse
+from tumblest_ros.geometry.rotations import inverse, transposed
 from tumblest_ros.sim.scenario.camera import Camera
 from tumblest_ros.sim.shapes import Mesh
 
@@ -31,17 +31,22 @@ class Caster:
         )
 
     def cast(self, T_mesh_sensor: Array, rays: Array) -> Hits:
-        """`rays` are unit vectors in the sensor's frame. Only those through the bounding sphere are cast."""
-        centre = inverse(T_mesh_sensor)[:3, 3]
-        clearance = centre @ centre - self._radius**2
-        near = np.flatnonzero(rays @ centre >= (np.sqrt(clearance) if clearance > 0 else -np.inf))
+        """`rays` are unit vectors in the sensor's frame. Only those through the bounding sphere are cast.
+
+        With a stack of poses, there is a stack of rays for each, and they are numbered straight through.
+        """
+        poses = T_mesh_sensor.reshape(-1, 4, 4)
+        rays, centres = rays.reshape(len(poses), -1, 3), inverse(poses)[:, :3, 3:]
+        clearances = (centres**2).sum(axis=1, keepdims=True) - self._radius**2
+        near = np.flatnonzero(rays @ centres >= np.where(clearances > 0, np.sqrt(np.abs(clearances)), -np.inf))
         if not len(near):
             return Hits(near, np.empty(0), np.empty((0, 3)), np.empty((0, 3)))
-        directions = rays[near] @ T_mesh_sensor[:3, :3].T
-        found = self._scene.cast_rays(_as_tensor(T_mesh_sensor[:3, 3], directions), nthreads=1)
+        directions = (rays @ transposed(poses[:, :3, :3]).copy()).reshape(-1, 3).take(near, axis=0)
+        origins = poses[:, :3, 3].take(near // rays.shape[1], axis=0)
+        found = self._scene.cast_rays(_as_tensor(origins, directions), nthreads=1)
         ranges = found["t_hit"].numpy().astype(float)
-        hit = np.isfinite(ranges)
-        return Hits(near[hit], ranges[hit], directions[hit], found["primitive_normals"].numpy()[hit])
+        hit, normals = np.flatnonzero(np.isfinite(ranges)), found["primitive_normals"].numpy()
+        return Hits(*(each.take(hit, axis=0) for each in (near, ranges, directions, normals)))
 
     def blocked(self, origins: Array, direction: Array) -> Mask:
         """Whether the mesh is in the way from each origin."""

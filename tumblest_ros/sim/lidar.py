@@ -50,19 +50,17 @@ class LidarRig:
         camera, rng = self._camera, self._seeds(0)
         sensor, shape = TofCamera(camera), (camera.height, camera.width)
         rays = sensor.rays.reshape(*shape, 3)
+        by_column = np.ascontiguousarray(rays.swapaxes(0, 1))
         stamps = np.array([shot.stamp_ns - self._start_ns for shot in self._shots])[:, None] / NANOSECONDS
         times = np.maximum(stamps + _column_times(camera), 0.0)
         truth = self._truth(times.ravel())
         # The truth's origin is the centre of mass, as a shot's is.
         poses = truth.T_world_chaser @ self._T_chaser_sensor, truth.R_world_target, truth.slide
         by_sweep = (each.reshape(*times.shape, *each.shape[1:]) for each in poses)
-        for shot, offsets, *columns in zip(self._shots, times - stamps, *by_sweep, strict=True):
+        for shot, offsets, sensor_poses, attitudes, slides in zip(self._shots, times - stamps, *by_sweep, strict=True):
             grid = np.zeros(shape, _POINT + [("time", "<f4")] * camera.lidar.point_times)
-            found = [
-                self._scene.cast(Shot(shot.stamp_ns, pose, attitude, slide, shot.dark), rays[:, column])
-                for column, (pose, attitude, slide) in enumerate(zip(*columns, strict=True))
-            ]
-            returns = Returns(*(np.column_stack(each).ravel() for each in zip(*found, strict=True)))
+            found = self._scene.cast(Shot(shot.stamp_ns, sensor_poses, attitudes, slides, shot.dark), by_column)
+            returns = Returns(*(each.reshape(camera.width, camera.height).T.ravel() for each in found))
             ranges = np.nan if shot.dark else sensor.measure(returns, rng).reshape(shape)
             grid["x"], grid["y"], grid["z"] = np.moveaxis(rays, 2, 0) * ranges
             grid["ring"] = np.arange(camera.height)[:, None]

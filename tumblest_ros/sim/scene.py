@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblest_ros.arrays import Array, Mask
-from tumblest_ros.geometry.rotations import inverse, rigid, transform
+from tumblest_ros.geometry.rotations import inverse, rigid, transform, transposed
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.casting import Caster
 from tumblest_ros.sim.finish import MATT, Finish
@@ -14,7 +14,10 @@ from tumblest_ros.sim.surroundings import Solid, Surroundings
 
 
 class Shot(NamedTuple):
-    """The poses at one frame. The world's origin is the centre of mass, which is `slide` from where it started."""
+    """The poses at one frame. The world's origin is the centre of mass, which is `slide` from where it started.
+
+    Those of a lidar are stacks, with one for each column.
+    """
 
     stamp_ns: int
     T_world_sensor: Array
@@ -24,12 +27,12 @@ class Shot(NamedTuple):
 
     @property
     def T_target_sensor(self) -> Array:
-        return rigid(self.R_world_target.T, np.zeros(3)) @ self.T_world_sensor
+        return rigid(transposed(self.R_world_target), np.zeros(3)) @ self.T_world_sensor
 
     @property
     def T_room_sensor(self) -> Array:
         """In the frame of the still things."""
-        return rigid(self.T_world_sensor[:3, :3], self.T_world_sensor[:3, 3] + self.slide)
+        return rigid(self.T_world_sensor[..., :3, :3], self.T_world_sensor[..., :3, 3] + self.slide)
 
 
 class Returns(NamedTuple):
@@ -60,8 +63,9 @@ class Scene:
         self._casters = [Caster(join([solid.mesh() for solid in group])) if group else None for group in self._groups]
 
     def cast(self, shot: Shot, rays: Array) -> Returns:
-        """`rays` are unit vectors in the sensor's frame."""
-        ranges, cosines = self._wall_ranges(shot.T_room_sensor, rays), np.ones(len(rays))
+        """`rays` are unit vectors in the sensor's frame, in a stack for each pose if the shot has several."""
+        ranges = self._wall_ranges(shot.T_room_sensor, rays)
+        cosines = np.ones_like(ranges)
         for caster, pose in zip([*self._casters, self._target], [*_poses(shot), shot.T_target_sensor], strict=True):
             if caster:
                 hits = caster.cast(pose, rays)
@@ -81,7 +85,8 @@ class Scene:
         for caster, pose in zip([*self._casters, self._target], [*_poses(shot), shot.T_target_sensor], strict=True):
             if caster:
                 hits = caster.cast(pose, rays)
-                met, reach, directions, outward = (each[~(ranges[hits.rays] < hits.ranges)] for each in hits)
+                nearer = np.flatnonzero(~(ranges[hits.rays] < hits.ranges))
+                met, reach, directions, outward = (each.take(nearer, axis=0) for each in hits)
                 outward = -outward * np.sign(np.einsum("ni,ni->n", outward, directions))[:, None]
                 ranges[met], normals[met] = reach, outward @ pose[:3, :3]
                 if caster is self._target:
@@ -109,10 +114,10 @@ class Scene:
 
     def _wall_ranges(self, T_room_sensor: Array, rays: Array) -> Array:
         if self._room is None:
-            return np.full(len(rays), np.nan)
-        directions = T_room_sensor[:3, :3] @ rays.T
-        gaps = np.copysign(np.divide(self._room, 2)[:, None], directions) - T_room_sensor[:3, 3:]
-        return 1 / (directions / gaps).max(axis=0)
+            return np.full(rays.size // 3, np.nan)
+        directions = T_room_sensor[..., :3, :3] @ transposed(rays)
+        gaps = np.copysign(np.divide(self._room, 2)[:, None], directions) - T_room_sensor[..., :3, 3:]
+        return 1 / (directions / gaps).max(axis=-2).ravel()
 
 
 def _poses(shot: Shot) -> list[Array]:
