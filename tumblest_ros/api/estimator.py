@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tumblest_ros.api.arguments import SettingsLike, as_settings, finite_times, numbers
-from tumblest_ros.api.inertia import Inertia, Prediction, refuse_in_doubt
+from tumblest_ros.api.forecaster import Forecaster
+from tumblest_ros.api.inertia import Inertia
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.frames import FrameTree
@@ -17,7 +18,6 @@ from tumblest_ros.io.decoding import select_returns
 from tumblest_ros.io.point_times import LONGEST_SWEEP
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
-from tumblest_ros.planning.windows import Plan
 from tumblest_ros.records import NANOSECONDS, ImuSample, Scan
 
 # The IMU has the sensor's frame too, unless the settings give mounts.
@@ -48,7 +48,7 @@ class State:
     position_sigma: float
 
 
-class Estimator:
+class Estimator(Forecaster):
     """Whatever is read from it is up to the latest cloud. Its memory is bounded, as a node's is."""
 
     def __init__(self, settings: SettingsLike = None) -> None:
@@ -99,7 +99,6 @@ class Estimator:
 
     @property
     def doubt(self) -> str | None:
-        """Why the track should not be relied on."""
         self._pipeline.finish()
         return (self._pipeline.registrations[-1].status.doubt or None) if self._pipeline.registrations else None
 
@@ -117,23 +116,6 @@ class Estimator:
         """By name: how often, and the latest case."""
         self._pipeline.finish()
         return {name: (fault.count, fault.detail) for name, fault in self._health.faults.items()}
-
-    def predict(self, times: ArrayLike | None = None, *, after: ArrayLike | None = None) -> Prediction:
-        refuse_in_doubt(self.doubt)
-        return self.inertia.predict(times, after=after)
-
-    def windows(
-        self,
-        point: ArrayLike,
-        normal: ArrayLike,
-        towards: ArrayLike,
-        cone_deg: float,
-        horizon: float,
-        **limits: float | None,
-    ) -> Plan:
-        """As `Inertia.windows`."""
-        refuse_in_doubt(self.doubt)
-        return self.inertia.windows(point, normal, towards, cone_deg, horizon, **limits)
 
 
 def _offsets(times: Array | None, stamp: float) -> Array | None:

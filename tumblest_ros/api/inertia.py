@@ -117,8 +117,3 @@ class Inertia:
         if self._motion is None:
             raise InputError("there is no motion model, since the log does not end in enough torque-free motion")
         return self._motion
-
-
-def refuse_in_doubt(doubt: str | None) -> None:
-    if doubt:
-        raise InputError(f"there is no motion model, since the track is in doubt: {doubt}")

@@ -9,30 +9,36 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tumblest_ros.api.arguments import PathLike, SettingsLike, as_settings
-from tumblest_ros.api.inertia import STORED_KEYS, Inertia, Prediction, refuse_in_doubt
+from tumblest_ros.api.forecaster import Forecaster
+from tumblest_ros.api.inertia import STORED_KEYS, Inertia
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.output import INSPECTION_EXTRAS, INSPECTION_FILES, OutputFolder
 from tumblest_ros.io.summary import centre_of_mass, last_time, opened_summary
-from tumblest_ros.planning.windows import Plan
 
 
-class Results:
+class Results(Forecaster):
     """The files that `tumblest inspect` writes, held in memory."""
 
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._files = files
         self.summary: dict[str, Any] = json.loads(files["summary.json"])
-        self.inertia = Inertia(self.summary["inertia"], last_time(self.summary), centre_of_mass(self.summary))
+        self._inertia = Inertia(self.summary["inertia"], last_time(self.summary), centre_of_mass(self.summary))
         self.com_xyz: list[float] | None = self.summary.get("com_xyz")
-        self.doubt: str | None = self.summary.get("doubt")
 
     def __repr__(self) -> str:
         return f"Results({self.inertia!r}{f', doubt={self.doubt!r}' if self.doubt else ''})"
+
+    @property
+    def doubt(self) -> str | None:
+        return self.summary.get("doubt")
+
+    @property
+    def inertia(self) -> Inertia:
+        return self._inertia
 
     @cached_property
     def states(self) -> Array | None:
@@ -42,23 +48,6 @@ class Results:
     @cached_property
     def smoothed(self) -> Array | None:
         return self._table("smoothed.csv")
-
-    def predict(self, times: ArrayLike | None = None, *, after: ArrayLike | None = None) -> Prediction:
-        refuse_in_doubt(self.doubt)
-        return self.inertia.predict(times, after=after)
-
-    def windows(
-        self,
-        point: ArrayLike,
-        normal: ArrayLike,
-        towards: ArrayLike,
-        cone_deg: float,
-        horizon: float,
-        **limits: float | None,
-    ) -> Plan:
-        """As `Inertia.windows`."""
-        refuse_in_doubt(self.doubt)
-        return self.inertia.windows(point, normal, towards, cone_deg, horizon, **limits)
 
     def save(self, folder: PathLike) -> None:
         """As the command does, it overwrites only what tumblest wrote."""
