@@ -208,6 +208,16 @@ def test_inertia_from_a_table_and_its_prediction(log, tmp_path, flags, stretches
     )
 
 
+def test_ratios_that_hang_on_the_quaternions_order_are_not_stated_surely(tmp_path):
+    times = np.arange(160) / 2
+    wxyz = np.roll(to_xyzw(noisy(tumble(times, ratios=(2.2, 2.2))[0], 0.001)), 1, axis=1)
+    np.savetxt(tmp_path / "top.txt", np.column_stack([times, np.zeros((len(times), 3)), wxyz]))
+    assert "took xyzw" in tumblest("inertia", tmp_path / "top.txt", "--out", tmp_path / "out").stdout
+    found = json.loads((tmp_path / "out/summary.json").read_text())["inertia"]
+    assert abs(found["J1"] - 2.2) / found["J1_sigma"] == pytest.approx(2**0.5, rel=0.02)
+    assert float(found["unobservable"].split("J1 = ")[1].split()[0]) == pytest.approx(2.2, rel=0.01)
+
+
 def test_a_summary_of_format_1_still_predicts():
     table = tumblest("predict", Path(__file__).with_name("format_1"), "--time", 110).stdout
     # A pure spin of 0.1 rad/s about z, from the identity at 100 s.

@@ -1,6 +1,7 @@
 """Holds a log's attitudes and rates against each other and against physics, to catch a convention that was misread."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -10,9 +11,12 @@ from scipy.spatial.transform import Rotation
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
+from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.tables.names import ATTITUDE, RATE
 from tumblest_ros.io.tables.series import Log
 
+# The fault of a log whose quaternions could be in either order.
+ORDER_UNSETTLED = "quaternion_order"
 # One reading of a log is preferred where it misfits so many times less. Of the two directions of an attitude, each
 # has a fit of its own, and the noise alone makes those differ by a few times.
 _CLEARLY_ONE_FRAME, _CLEARLY_ONE_DIRECTION = 3.0, 10.0
@@ -109,7 +113,7 @@ def check_direction(log: Log, health: Health) -> None:
         )
     elif ratio > 1 / _CLEARLY_ONE_DIRECTION and log.order_assumed:
         health.note(
-            "quaternion_order",
+            ORDER_UNSETTLED,
             "both orders of the quaternion fit a rigid body alike, with different results; took xyzw, as in a TUM "
             "file; if w comes first, pass --quaternion-order wxyz",
         )
@@ -117,8 +121,23 @@ def check_direction(log: Log, health: Health) -> None:
 
 def caveats(health: Health) -> list[str]:
     """What a result must be read with, since another reading of the log would change it."""
-    noted = (health.faults.get(name) for name in ("quaternion_order", "attitude_inverted"))
+    noted = (health.faults.get(name) for name in (ORDER_UNSETTLED, "attitude_inverted"))
     return [f"Mind that {fault.detail}." for fault in noted if fault]
+
+
+def covering_both_orders(taken: InertiaEstimate, scalar_first: InertiaEstimate) -> InertiaEstimate:
+    """`taken`, with the error of its ratios as it is when either order is as likely as the other.
+
+    The inverse of a prolate top's motion is that of another top, with spin and precession exchanged.
+    """
+    if (other := scalar_first.ratios) is None:
+        return taken
+    ratios = taken.ratios
+    if ratios:
+        apart = other.values - ratios.values
+        ratios = replace(ratios, covariance=(ratios.covariance + other.covariance + np.outer(apart, apart)) / 2)
+    reason = "the quaternion's order; with w first, J1 = {:.4g} and J2 = {:.4g}".format(*other.values)
+    return replace(taken, ratios=ratios, unobservable="; and ".join(filter(None, [reason, taken.unobservable])))
 
 
 def _momentum_misfit(steps: _Steps) -> float:

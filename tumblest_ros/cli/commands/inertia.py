@@ -1,6 +1,7 @@
 """`tumblest inertia`."""
 
 import math
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -46,7 +47,7 @@ def inertia(
     from tumblest_ros.health import Health
     from tumblest_ros.inertia.logs import analyse_arrays
     from tumblest_ros.inertia.verdict import verdict
-    from tumblest_ros.io.conventions import caveats
+    from tumblest_ros.io.conventions import ORDER_UNSETTLED, caveats, covering_both_orders
     from tumblest_ros.io.motion_log import read_motion_log
     from tumblest_ros.io.output import OutputFolder
     from tumblest_ros.io.summary import summary
@@ -78,6 +79,10 @@ def inertia(
     rates, xyzw = (log.values[each][chosen] if each in log.values else None for each in (RATE, ATTITUDE))
     as_one = start is not None or end is not None
     analysis = analyse_arrays(log.times[chosen], rates, xyzw, settings.inertia, health, as_one, orbit)
+    if ORDER_UNSETTLED in health.faults and xyzw is not None:
+        w_first = xyzw[:, [1, 2, 3, 0]]
+        other = analyse_arrays(log.times[chosen], rates, w_first, settings.inertia, Health(quiet=True), as_one, orbit)
+        analysis = replace(analysis, estimate=covering_both_orders(analysis.estimate, other.estimate))
     folder.write_json("summary.json", summary(analysis.estimate, health))
     folder.write_settings(settings)
     folder.write_bytes("report.html", inertia_report(file.name, analysis, health))
