@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from tumblest_ros.inertia.chosen_model import model_name
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.sim.scenario import Scenario
 from tumblest_ros.sim.scenario.target import Shape
+from tumblest_ros.sim.simulation import Simulation
 
 TargetKind = Literal["rigid", "wheel", "damping", "gravity_gradient", "revolution", "known_shape"]
 
@@ -33,11 +35,12 @@ def kind_settings(kind: TargetKind | None, scenario: Scenario) -> dict[str, Any]
     }
 
 
-def judge_model(row: Mapping[str, Any], smoothed: Smoothed, scenario: Scenario) -> dict[str, bool]:
+def judge_model(row: Mapping[str, Any], smoothed: Smoothed, simulation: Simulation) -> dict[str, bool]:
     """A run that gives no prediction has neither the right model nor an interval."""
-    target, predicts = scenario.target, "predict_held" in row
+    target, predicts = simulation.scenario.target, "predict_held" in row
     hides_roll = target.mesh is None and target.shape in ROUND_SHAPES
-    right = row["motion_model"] == row["true_motion_model"] and (smoothed.symmetry_axes.shape[1] == 1) == hides_roll
+    has_terms = row["motion_model"] == model_name(simulation.perturbations.names)
+    right = has_terms and (smoothed.symmetry_axes.shape[1] == 1) == hides_roll
     return {
         "right_model": predicts and right,
         "covered": predicts and bool(row["predict_held"] and row.get("ratios_held", True)),

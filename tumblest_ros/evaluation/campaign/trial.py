@@ -9,6 +9,7 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.evaluation.campaign.judging import QUANTITIES, Judge
 from tumblest_ros.evaluation.campaign.known_shape import MODEL_COLUMNS, given_model, with_model_errors
+from tumblest_ros.evaluation.campaign.target_kinds import KIND_COLUMNS, judge_model
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.chosen_model import model_name
 from tumblest_ros.offline.comparison import compare
@@ -49,6 +50,7 @@ COLUMNS = (
     *(name for name in _JUDGED if name not in _FIRST_COLUMNS),
     *MODEL_COLUMNS,
     *("true_motion_model", "motion_model"),
+    *KIND_COLUMNS,
 )
 
 
@@ -69,7 +71,7 @@ def failed_row(seed: int, error: BaseException) -> Row:
 
 
 def run_trial(plan: Plan, seed: int) -> Row:
-    row: Row = {"seed": seed}
+    row: Row = {"seed": seed, "target_kind": plan.dispersion.kind_of(seed)}
     try:
         scenario = disperse(plan.scenario, plan.dispersion, seed)
         row |= _drawn(scenario)
@@ -124,7 +126,7 @@ def _judge(inspection: Inspection, smoothed: Smoothed, simulation: Simulation) -
             "predict_300s_deg": np.degrees(predicted.sizes[0]),
             "predict_sigma_deg": np.degrees(predicted.sigmas[0]),
         }
-    row = with_model_errors(row, inspection, smoothed, simulation)
+    row = with_model_errors(row, inspection, smoothed, simulation) | judge_model(row, smoothed, simulation)
     return row | _sizes(smoothed, tracks, simulation) | _each_ratio(smoothed, simulation)
 
 
