@@ -97,6 +97,15 @@ def test_a_wheel_too_small_to_be_sure_of_is_in_the_intervals():
     assert sigmas_off(analyse_fits([fit], log, Settings().inertia, Health()).estimate, attitudes) > 4
 
 
+def test_a_wheel_that_the_motion_could_hide_is_warned_of():
+    """Right along the circled axis, with 4 % of the momentum."""
+    axial = Perturbations({"stored_momentum": FRAME @ [8e-3, 0, 0]})
+    estimate, _ = analysed(tumble(TIMES, rate=(0.1, 0.012, 0.012), perturbations=axial)[0])
+    assert (estimate.model.name, estimate.model.unseen_wheel > 0.04) == ("torque_free", True)
+    assert any(line.startswith("Mind that a wheel") for line in verdict(estimate))
+    assert not estimate_of("torque_free").model.warning
+
+
 def test_a_gyros_bias_is_not_taken_for_a_wheel():
     rates = tumble(TIMES)[1] + np.random.default_rng(0).normal([0.008, -0.01, 0.006], 3e-4, (len(TIMES), 3))
     found = estimate_inertia(TIMES, rates=rates)

@@ -145,7 +145,9 @@ def _chosen_model(stretches: list[Stretch]) -> ChosenModel:
     found = {term: [each.motion.term(term) for each in stretches if term in each.motion.terms] for term in last.terms}
     terms = {term: pool(*map(np.array, zip(*each, strict=True))) for term, each in found.items()}
     weighed = [each for each in stretches if each.fit.rivals]
-    return ChosenModel(last.names, terms, {term: _chance(term, weighed) for term in TERM_SIZES if weighed})
+    chances = {term: _chance(term, weighed) for term in TERM_SIZES if weighed}
+    unseen_wheel = min((each.fit.rivals.unseen_wheel for each in stretches if each.fit.rivals), default=None)
+    return ChosenModel(last.names, terms, chances, unseen_wheel)
 
 
 def _chance(term: Term, stretches: list[Stretch]) -> float:

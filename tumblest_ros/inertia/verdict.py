@@ -41,6 +41,8 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
         lines.append(_cone_verdict(estimate.cone))
     if estimate.model:
         lines += _model_verdict(estimate.model)
+        if estimate.ratios and estimate.model.warning:
+            lines.append(f"Mind that {estimate.model.warning}.")
     if estimate.unobservable:
         lines.append(f"Not observable: {estimate.unobservable}.")
     if estimate.outlook:
@@ -87,7 +89,7 @@ def _cone_verdict(cone: Cone) -> str:
 
 def _model_verdict(model: ChosenModel) -> list[str]:
     name = f"with {' and '.join(WORDS[each] for each in model.names)}" if model.names else "rigid and torque-free"
-    lines = [f"Model: {name}; {model.reason}."]
+    lines = [f"Model: {name}; {model.grounds}."]
     for term, (values, covariance) in model.terms.items():
         label, unit = _TERM_LABELS[term]
         margins = SIGMAS_95 * np.sqrt(covariance.diagonal())
