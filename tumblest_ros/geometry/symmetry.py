@@ -34,6 +34,15 @@ def roll_covariance(T_target_sensor: Array, axes: Array) -> Array:
     return UNKNOWN_ANGLE_VARIANCE * twists @ twists.T
 
 
+def nearest_fixed_point(covariance: Array, point: Array) -> Array:
+    """Of the points that a pose's unknown rolls leave in place, the nearest to this one. In the sensor's frame."""
+    if not (axes := symmetry_axes(covariance)).size:
+        return point
+    # Where each axis passes nearest to the sensor.
+    feet = np.cross(axes.T, np.linalg.solve(axes.T @ covariance[:3, :3] @ axes, axes.T @ covariance[:3, 3:]))
+    return feet[0] + axes @ axes.T @ point if len(feet) == 1 else feet.sum(axis=0) / 2
+
+
 def given_roll(covariance: Array) -> Array:
     """The covariance once the convention is taken for a measurement, as good as those about the other axes."""
     if not (count := (axes := symmetry_axes(covariance)).shape[1]):

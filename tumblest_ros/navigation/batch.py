@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
+from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import inverse, skew, transform
 from tumblest_ros.geometry.symmetry import given_roll
 from tumblest_ros.navigation.com_observability import ComObservability
@@ -40,6 +41,8 @@ class History:
     start: Start
     # What `inputs` are paired under.
     calibration: Calibration
+    # In the chaser's axes at the first step.
+    orbit: OrbitState | None = None
     # False once the calibration has changed in mid-run: the steps are then of several graphs.
     is_one_graph: bool = True
     impulses: int = 0

@@ -13,6 +13,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.navigation.input_log import recalibrated
 from tumblest_ros.navigation.navigator import Navigator
+from tumblest_ros.navigation.orbit_carrier import OrbitCarrier
 from tumblest_ros.records import ChaserPose, ImuSample, NavigationState, Registration
 from tumblest_ros.sensors.flaw_prior import prior_calibration
 from tumblest_ros.sensors.synchronizer import Synchronized, Synchronizer
@@ -34,7 +35,8 @@ class NavigationStage:
         # The chaser's attitude in the world at the next graph's first scan, where that must not be chosen freely.
         self.first_attitude: Array | None = None
         self._counts_inputs = counts_inputs
-        self._track_id, self._orbit_used = 0, False
+        self._track_id = 0
+        self.carrier = OrbitCarrier(settings.orbit)
         self.calibration = prior_calibration(settings)
         self.reset()
 
@@ -71,6 +73,7 @@ class NavigationStage:
     def advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:
         if self._offline:
             self.inputs.append(inputs)
+        self.carrier.advance(inputs)
         if self._navigator and self._is_void(self._navigator, inputs):
             self._navigator = None
         if self._navigator is None and not inputs.item.tracking:
@@ -110,12 +113,17 @@ class NavigationStage:
         self._registration_track_id = seen.track_id
         if inputs.imu is None and inputs.chaser_pose is None:
             self._health.note("no_imu", "there is no IMU, so attitudes and rates are relative to the sensor")
-        if self._settings.orbit and (self._orbit_used or (inputs.imu is None and inputs.chaser_pose is None)):
+        if self._settings.orbit and self.carrier.orbit is None:
             self._health.note("orbit_unused", "the orbit is left out: the chaser's attitude in it is not known")
-            self._settings = self._settings.model_copy(update={"orbit": None})
-        self._orbit_used = True
         navigator = Navigator(
-            inputs, self._track_id, self._settings, self._health, self.calibration, self._offline, self.first_attitude
+            inputs,
+            self._track_id,
+            self._settings,
+            self._health,
+            self.calibration,
+            self._offline,
+            self.first_attitude,
+            self.carrier.orbit,
         )
         if navigator.history:
             self.histories.append(navigator.history)

@@ -9,6 +9,7 @@ from scipy.ndimage import binary_dilation
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
+from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import so3_log
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
@@ -43,16 +44,17 @@ class Navigator:
         calibration: Calibration,
         keep_history: bool,
         attitude: Array | None = None,
+        orbit: OrbitState | None = None,
     ) -> None:
-        """`calibration` is what the inputs are paired under."""
+        """`calibration` is what the inputs are paired under. `orbit` is in the chaser's axes at the first."""
         self._track_id, self._settings, self._health, self._calibration = track_id, settings, health, calibration
         outside = first.chaser_pose
         self._imu = Preintegrator(settings.world.gravity, first.imu, outside is not None, health)
         self._raw_gyro = RawGyro.start() if first.imu and not outside else None
         self._log, self._first_time, self._visual_centre = InputLog(), first.item.time, VisualCentre()
         self._begin_graph(first, self._imu.level_attitude() if attitude is None else attitude)
-        self._tides = Tides(settings.orbit, self._first_time, self.start.R_world_chaser) if settings.orbit else None
-        self.history = History(track_id, self.start, calibration) if keep_history else None
+        self._tides = Tides(orbit.at(self._first_time).rotated(self.start.R_world_chaser)) if orbit else None
+        self.history = History(track_id, self.start, calibration, orbit) if keep_history else None
 
     def advance(self, inputs: Synchronized[Registration]) -> NavigationState | None:
         """Add one scan to the graph. There is a state only where the scan was tracked."""
@@ -232,7 +234,9 @@ def replayed(history: History, calibration: Calibration, settings: Settings) -> 
     if history.is_one_graph:
         return history
     first, attitude = history.inputs[0], history.start.R_world_chaser
-    navigator = Navigator(first, history.track_id, settings, Health(quiet=True), calibration, True, attitude)
+    navigator = Navigator(
+        first, history.track_id, settings, Health(quiet=True), calibration, True, attitude, history.orbit
+    )
     navigator.replay(history.inputs)
     assert navigator.history is not None
     return navigator.history

@@ -11,7 +11,7 @@ from gtsam.symbol_shorthand import B, G, L, V, X
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import WIDEST
 from tumblest_ros.geometry.rotations import transform
-from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
+from tumblest_ros.geometry.symmetry import given_roll, nearest_fixed_point
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
 from tumblest_ros.navigation.outside_frame import OutsideFrame
@@ -88,11 +88,8 @@ def guess_com(registration: Registration) -> tuple[Array, float]:
     """A wide prior for the centre of mass, which only matters where the motion does not show it."""
     centroid, radius = registration.centroid, registration.target_radius
     behind = centroid * (1 + _COM_DEPTH * radius / np.linalg.norm(centroid))
-    guess, axes = transform(registration.T_target_sensor, behind), symmetry_axes(registration.covariance)
-    if axes.size:
-        # On the axis of a body of revolution, or at a sphere's centre.
-        axis = registration.T_target_sensor[:3, :3] @ axes[:, 0]
-        guess = axis * (axis @ guess) * (axes.shape[1] == 1)
+    # On the axis of a body of revolution, or at a sphere's centre.
+    guess = transform(registration.T_target_sensor, nearest_fixed_point(registration.covariance, behind))
     return guess, _COM_SPREAD * radius
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.frontends.cloud.refinement import given_attitude
-from tumblest_ros.geometry.rotations import angle_between
-from tumblest_ros.geometry.symmetry import symmetry_axes
+from tumblest_ros.geometry.rotations import angle_between, transform
+from tumblest_ros.geometry.symmetry import nearest_fixed_point, symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, Stretch, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
@@ -62,9 +62,10 @@ class Smoothed:
     @property
     def axis_ends(self) -> Array:
         """The two points where the surface of a body of revolution ends along its axis."""
-        axis = self.symmetry_axes[:, 0]
-        heights = self.surface_points @ axis
-        return np.outer([heights.min(), heights.max()], axis)
+        axis, seen = self.symmetry_axes[:, 0], self.registrations[-1]
+        base = transform(seen.T_target_sensor, nearest_fixed_point(seen.covariance, seen.centroid))
+        heights = (self.surface_points - base) @ axis
+        return base + np.outer([heights.min(), heights.max()], axis)
 
     @property
     def calibration(self) -> Calibration | None:
@@ -138,8 +139,7 @@ class Smoother:
                 find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], samples, revisions
             )
             return FittedMotion(analyse_fits(fits, log, self._settings.inertia, health), samples)
-        orbit = self._settings.orbit.in_chaser_frame(targets[0].time) if self._settings.orbit else None
-        track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets, orbit)
+        track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets, self._history.orbit)
         found = SelfCalibration(track, self._settings, Evidence.none(), rows, _NEGLIGIBLE).run(
             self._history.calibration, hint
         )
