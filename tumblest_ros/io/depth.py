@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.compressed_depth import unpack_depth
-from tumblest_ros.io.decoding import refuse_size, stamp_ns, valid_returns
+from tumblest_ros.io.decoding import refuse_size, stamp_ns
 from tumblest_ros.io.topics import image_topic, is_rectified
 from tumblest_ros.records import Scan
 from tumblest_ros.settings.robot import DepthSettings
@@ -24,6 +24,8 @@ _SATURATED = 65535
 _COEFFICIENT_COUNTS = dict.fromkeys(("plumb_bob", "rational_polynomial"), (4, 5, 8, 12, 14)) | {"equidistant": (4,)}
 # OpenCV's default of five steps leaves pixels of error in the corners of a wide lens.
 _UNDISTORTION_STEPS = 50
+# Where those steps fail, it gives NaN or a huge number.
+_LONGEST_RAY = 1e3
 
 
 class _Camera(NamedTuple):
@@ -62,7 +64,7 @@ class DepthDecoder:
             return None
         try:
             counts = unpack_depth(image) if is_packed else _pixels(image)
-            x, y = _rays(self._camera, *reversed(counts.shape))
+            rays, has_ray = _rays(self._camera, counts.shape[1], counts.shape[0], self._settings.radial)
         except InputError as error:
             health.note("depth_malformed", f"dropped a depth image: {error}")
             return None
@@ -71,10 +73,12 @@ class DepthDecoder:
             detail = f"{self._topic} is read as depth along the axis; if it is along the ray, set depth.radial: true"
             health.note("depth_radial", detail)
         unit = self._settings.unit or _UNITS[counts.dtype.kind]
-        depth = np.where((counts > 0) & (counts < _SATURATED), counts, 0).astype(float) * unit
-        if self._settings.radial:
-            depth /= np.sqrt(1 + x**2 + y**2)
-        return Scan(stamp_ns(image), image.header.frame_id, valid_returns(x * depth, y * depth, depth))
+        returns = ((counts > 0) & (counts < _SATURATED)).ravel() & has_ray
+        depths = np.multiply(counts.ravel()[returns], unit, dtype=float)
+        points = np.empty((len(depths), 3))
+        for axis, ray in enumerate(rays):
+            np.multiply(ray[returns], depths, out=points[:, axis])
+        return Scan(stamp_ns(image), image.header.frame_id, points)
 
 
 def check_lens(matrix: Array, model: str, distortion: tuple[float, ...]) -> None:
@@ -111,8 +115,8 @@ def _pixels(image: Any) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _rays(camera: _Camera, width: int, height: int) -> tuple[Array, Array]:
-    """x / z and y / z of each pixel."""
+def _rays(camera: _Camera, width: int, height: int, radial: bool) -> tuple[Array, Mask]:
+    """A column for each pixel, with its point at a depth of 1; and whether the lens model gives the pixel a ray."""
     expected = (camera.window[0] // camera.binning[0], camera.window[1] // camera.binning[1])
     if expected != (width, height):
         raise InputError(f"it is {width} x {height}, but its CameraInfo describes {expected[0]} x {expected[1]}")
@@ -120,7 +124,9 @@ def _rays(camera: _Camera, width: int, height: int) -> tuple[Array, Array]:
     rays = ((pixels + 0.5) * camera.binning - 0.5 + camera.corner - camera.centre) / camera.focal
     if camera.distortion:
         rays = _undistort(rays.reshape(-1, 1, 2), camera).reshape(height, width, 2)
-    return rays[..., 0].copy(), rays[..., 1].copy()
+    rays = np.array([rays[..., 0].ravel(), rays[..., 1].ravel(), np.ones(width * height)])
+    lengths = np.linalg.norm(rays, axis=0)
+    return rays / lengths if radial else rays, lengths < _LONGEST_RAY
 
 
 def _undistort(rays: Array, camera: _Camera) -> Array:

@@ -31,6 +31,7 @@ class DownsampledCloud:
     """In the sensor's frame."""
 
     # A row per point: position, normal, and for a point on the outline the direction off the surface, else zeros.
+    # It is stored by column, since numpy is slow along short rows.
     table: Array
     # Lower on creases and at grazing angles, where a plane fits badly.
     weights: Array
@@ -66,12 +67,12 @@ class DownsampledCloud:
         return self.subset(slice(None, None, max(len(self.table) // count, 1)))
 
     def moved(self, pose: Array) -> "DownsampledCloud":
-        table = (self.table.reshape(-1, 3) @ pose[:3, :3].T).reshape(self.table.shape)
+        table = (pose[:3, :3] @ self.table.T.reshape(3, 3, -1)).reshape(9, -1).T
         table[:, :3] += pose[:3, 3]
         return DownsampledCloud(table, self.weights, self.voxel, self.noise)
 
     def subset(self, rows: slice | Indices | Mask) -> "DownsampledCloud":
-        return DownsampledCloud(np.ascontiguousarray(self.table[rows]), self.weights[rows], self.voxel, self.noise)
+        return DownsampledCloud(np.asfortranarray(self.table[rows]), self.weights[rows], self.voxel, self.noise)
 
 
 def displacement_metric(points: Array, weights: Array) -> Array:
@@ -94,7 +95,7 @@ class Downsampler:
         """None where too little of a surface is seen. `pitch` is the angle between pixels."""
         if len(points) < FEWEST_POINTS:
             return None
-        spacing = pitch * float(np.linalg.norm(points.mean(axis=0)))
+        spacing = pitch * float(np.linalg.norm(np.ones(len(points)) @ points / len(points)))
         finest, coarsest = (math.sqrt(len(points) / count) for count in (_DETAILED_POINTS, _WANTED_POINTS))
         wanted = spacing * min(max(finest, _WIDEST_VOXEL), coarsest)
         # Slow to follow, so that one odd view does not change the model's grain.
@@ -109,12 +110,12 @@ class Downsampler:
 
 def describe(points: Array, voxel: float) -> DownsampledCloud | None:
     grid, order = build_grid(points, _NORMAL_RADIUS * voxel)
-    points, planes = points[order], np.empty((len(points), 9))
-    kernels.fit_planes(points, grid, _NORMAL_RADIUS * voxel, np.empty(len(points) + 1, np.intp), planes)
-    sound = (planes[:, 6] >= _FEWEST_NEIGHBOURS) & (planes[:, 8] > 0.3 * voxel)
-    if sound.sum() < FEWEST_POINTS:
+    points = points.take(order, axis=0)
+    planes = kernels.fit_planes(points, grid, _NORMAL_RADIUS * voxel)
+    sound = np.flatnonzero((planes[6] >= _FEWEST_NEIGHBOURS) & (planes[8] > 0.3 * voxel))
+    if len(sound) < FEWEST_POINTS:
         return None
-    points, planes = points[sound], planes[sound]
+    points, planes = points.T.take(sound, axis=1).T, planes.take(sound, axis=1).T
     normals, offsets, thickness = planes[:, :3], planes[:, 3:6], planes[:, 7]
     noise = max(float(np.median(thickness)), 0.05 * voxel)
     facing = -np.einsum("ij,ij->i", normals, points) / np.sqrt(squared_norms(points))

@@ -30,7 +30,7 @@ class Edges:
     def __init__(self, cloud: DownsampledCloud, reference: Reference) -> None:
         self._rows = np.flatnonzero(cloud.outward.any(axis=1))
         self._cloud, self._edge, self._reference = cloud, cloud.subset(self._rows), reference
-        points, normals, outward = np.hsplit(self._edge.table, 3)
+        points, normals, outward = self._edge.points, self._edge.normals, self._edge.outward
         self._across = plane_jacobians(points, outward)
         self._along = plane_jacobians(points, plane_jacobians(normals, outward)[:, :3])
         self._facing = -np.einsum("ij,ij->i", points, normals) > _FACING * np.linalg.norm(points, axis=1)
@@ -59,7 +59,7 @@ class Edges:
     @cached_property
     def _on_flat_faces(self) -> Mask:
         """A sensor that smooths depth turns a round limb towards itself, and the limb slides over the body."""
-        inside = self._edge.table.copy()
+        inside = np.copy(self._edge.table)
         inside[:, :3] -= _INSIDE * self._edge.voxel * self._edge.outward
         own = Reference.of(self._cloud)
         found = own.associate(replace(self._edge, table=inside), np.eye(4), _INSIDE / 3 * self._edge.voxel)

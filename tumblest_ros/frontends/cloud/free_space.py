@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
-from tumblest_ros.frontends.cloud.grid import bounds, squared_norms
-from tumblest_ros.frontends.cloud.view import angles, facing
+from tumblest_ros.frontends.cloud.grid import bounds
+from tumblest_ros.frontends.cloud.view import angles, angles_and_ranges, cells_at, facing
 from tumblest_ros.geometry.rotations import transform
 
 # In voxels.
@@ -28,12 +28,13 @@ class FreeSpace:
         """`scan` holds all returns. `half_field` is the widest angle from the boresight known to be in the picture."""
         self._voxel, self._axes, self._half_field = target.voxel, axes, half_field
         self._cell = _CELL * target.voxel / float(np.linalg.norm(target.centroid))
-        own = angles(target.points @ axes)
+        own = angles(target.points, axes)
         low, high = bounds(own)
         margin = (high - low).max()
         self._corner, self._shape = low - margin, ((high - low + 2 * margin) / self._cell).astype(np.intp) + 1
         nearest, outline = np.full(self._shape, np.inf), np.zeros(self._shape, bool)
-        np.minimum.at(nearest, self._cells(angles(scan @ axes)), np.sqrt(squared_norms(scan)))
+        seen = angles_and_ranges(scan, axes)
+        np.minimum.at(nearest.ravel(), self._flat_cells(seen), seen[:, 2])
         outline[self._cells(own)] = True
         outline = ndimage.binary_dilation(outline, np.ones((3, 3), bool))
         silent = np.isinf(nearest)
@@ -73,21 +74,24 @@ class FreeSpace:
         return image
 
     def pixels(self, points: Array) -> tuple[Indices, Indices]:
-        return self._cells(angles(points @ self._axes))
+        return self._cells(angles(points, self._axes))
 
     def _test(
         self, points: Array, normals: Array, T_sensor_points: Array, half_field: Array
     ) -> tuple[Array, Array, tuple[Indices, Indices]]:
         """For each point: the chance that it would give a return, the evidence that it gave none, and its pixel."""
         points, normals = transform(T_sensor_points, points), normals @ T_sensor_points[:3, :3].T
-        ranges, seen = np.sqrt(squared_norms(points)), angles(points @ self._axes)
+        seen = angles_and_ranges(points, self._axes)
+        ranges = seen[:, 2]
         incidence = np.abs(np.einsum("ij,ij->i", points, normals)) / ranges
         would_return = np.clip((incidence - _GRAZING) / (_FACING - _GRAZING), 0, 1)
-        would_return *= (np.abs(seen) < half_field).all(axis=1)
+        would_return *= (np.abs(seen[:, :2]) < half_field).all(axis=1)
         behind = self._nearest[cells := self._cells(seen)]
         evidence = np.where(np.isinf(behind), _SILENCE, ranges < behind - _DEPTH_TOLERANCE * self._voxel)
         return would_return, evidence, cells
 
     def _cells(self, seen: Array) -> tuple[Indices, Indices]:
-        cells = np.clip(((seen - self._corner) / self._cell).astype(np.intp), 0, self._shape - 1)
-        return cells[:, 0], cells[:, 1]
+        return np.divmod(self._flat_cells(seen), self._shape[1])
+
+    def _flat_cells(self, seen: Array) -> Indices:
+        return cells_at(seen.T, self._corner, self._cell, self._shape, 0)

@@ -12,6 +12,7 @@ from tumblest_ros.frontends.cloud.edges import Edges
 from tumblest_ros.frontends.cloud.information import least_visible_share, pose_information
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 from tumblest_ros.frontends.pose_prior import POSITION_SLACK, PosePrior
+from tumblest_ros.geometry.rotations import skew
 from tumblest_ros.geometry.twists import retract, rotation_vector_between, twist_between
 from tumblest_ros.stats.gates import robust_sigma, widest_sigma
 
@@ -179,13 +180,13 @@ def _step(cloud: DownsampledCloud, pose: Array, guess: Guess) -> Array | None:
     if guess.resting_attitude is None:
         return None
     rotation = rotation_vector_between(guess.resting_attitude, pose[:3, :3])
-    return np.concatenate([rotation, np.cross(cloud.centroid, rotation)])
+    return np.concatenate([rotation, skew(cloud.centroid) @ rotation])
 
 
 def _ripple(correspondences: Correspondences, scale: float) -> float:
     """The root of the residuals' covariance between neighbours, less what chance may give it."""
     residuals, found = np.clip(correspondences.residuals, -2.5 * scale, 2.5 * scale), correspondences.found
-    count = max(int((found[_RIPPLE_LAG:] & found[:-_RIPPLE_LAG]).sum()), 1)
+    count = max(int(np.count_nonzero(found[_RIPPLE_LAG:] & found[:-_RIPPLE_LAG])), 1)
     covariance = float(residuals[_RIPPLE_LAG:] @ residuals[:-_RIPPLE_LAG] / count)
     return math.sqrt(max(covariance - 2 * scale**2 / math.sqrt(count), 0.0))
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg.lapack import dsygv
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud, displacement_metric
@@ -19,17 +19,19 @@ _SHARED_ERROR, _MOST_INDEPENDENT = 3.5, 300
 _RIPPLE_LENGTH = 4.0
 # In target radii. It keeps the matrix invertible, and is so wide that many unseen views do not add up to a seen one.
 _UNSEEN_SIGMA = 10.0
+# A metric times this is positive definite, even of points in a line.
+_STIFFENED = 1 + 1e-9 * np.eye(6)
 
 
 def plane_jacobians(points: Array, normals: Array) -> Array:
     """How far the sensor's twist moves each point along its normal."""
-    moments = points[:, [1, 2, 0]] * normals[:, [2, 0, 1]] - points[:, [2, 0, 1]] * normals[:, [1, 2, 0]]
-    return np.hstack([moments, normals])
+    (x, y, z), (nx, ny, nz) = points.T, normals.T
+    return np.array([y * nz - z * ny, z * nx - x * nz, x * ny - y * nx, nx, ny, nz]).T
 
 
 def least_visible_share(hessian: Array, metric: Array) -> float:
     """Of the motion that shows least: the share of its squared displacement that lies along the normals."""
-    return float(eigh(hessian, metric + 1e-9 * np.diag(np.diag(metric)), eigvals_only=True, check_finite=False)[0])
+    return float(_motions(hessian, metric * _STIFFENED)[0][0])
 
 
 def pose_information(
@@ -48,11 +50,10 @@ def pose_information(
     """
     crossed = (jacobians.T * weights) @ plane_jacobians(cloud.points, cloud.normals)
     crossed = (crossed + crossed.T) / 2
-    metric = displacement_metric(cloud.points, weights)
-    metric += 1e-9 * np.diag(np.diag(metric))
+    metric = displacement_metric(cloud.points, weights) * _STIFFENED
     if ripple and step is not None:
         crossed = _without_ripples(crossed, metric, step / math.sqrt(weights.sum()) / cloud.voxel, ripple / cloud.voxel)
-    shares, motions = eigh(crossed + _positive_part(edge_hessian, metric) * scale**2, metric, check_finite=False)
+    shares, motions = _motions(crossed + _positive_part(edge_hessian, metric) * scale**2, metric)
     redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
     shares = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0)
     seen = shares**2 / (shares + _FAINT_SHARE) / (redundancy * scale**2)
@@ -61,15 +62,23 @@ def pose_information(
     return (basis * (seen + unseen)) @ basis.T
 
 
+def _motions(hessian: Array, metric: Array) -> tuple[Array, Array]:
+    """The generalised eigenvalues and eigenvectors. At this size scipy's `eigh` spends most of its time on checks."""
+    shares, motions, failure = dsygv(hessian, metric)
+    if failure:
+        raise np.linalg.LinAlgError(f"LAPACK's dsygv gave {failure}")
+    return shares, motions
+
+
 def _positive_part(hessian: Array, metric: Array) -> Array:
     """Edges that say nothing take nothing from what the faces say."""
-    shares, motions = eigh(hessian, metric, check_finite=False)
+    shares, motions = _motions(hessian, metric)
     return (metric @ motions * np.maximum(shares, 0)) @ (metric @ motions).T
 
 
 def _without_ripples(hessian: Array, metric: Array, step: Array, ripple: float) -> Array:
     """Ripples stay with the camera. Along a motion that has not carried the surface past them, they pass for shape."""
-    shares, motions = eigh(hessian, metric, check_finite=False)
+    shares, motions = _motions(hessian, metric)
     basis = metric @ motions
     shared = np.exp(-((step @ basis / (_RIPPLE_LENGTH / 2)) ** 2))
     return (basis * np.maximum(shares - shared * (ripple / _RIPPLE_LENGTH) ** 2, 0)) @ basis.T

@@ -35,7 +35,6 @@ class Reference:
     def __init__(self, points: Array, normals: Array) -> None:
         self.points, self.normals = points, normals
         self._levels: dict[tuple[int, int], _Level] = {}
-        self._scratch = np.empty(len(points) + 1, np.intp)
 
     @classmethod
     def of(cls, cloud: DownsampledCloud, T_reference_sensor: Array = _IDENTITY) -> "Reference":
@@ -46,12 +45,10 @@ class Reference:
     ) -> Correspondences:
         """Pair each point of the cloud with one within `radius`, among every `stride`th of the reference."""
         points, normals, grid, order = self._level(radius, stride)
-        rows = np.zeros((len(cloud.table), 10))
-        pose = np.ascontiguousarray(T_reference_sensor)
-        kernels.find_correspondences(cloud.table, pose, points, normals, grid, radius, self._scratch, rows)
-        return Correspondences(
-            rows[:, :6], rows[:, 6], rows[:, 7] >= 0, order[rows[:, 7].astype(np.intp)], *rows[:, 8:].T
-        )
+        scan, pose = np.ascontiguousarray(cloud.table.T), np.ascontiguousarray(T_reference_sensor)
+        partners, pairs = np.empty(len(cloud.table), np.intp), np.zeros((9, len(cloud.table)))
+        kernels.find_correspondences(scan, pose, points, normals, grid, radius, partners, pairs)
+        return Correspondences(pairs[:6].T, pairs[6], partners >= 0, order[partners], pairs[7], pairs[8])
 
     def _level(self, radius: float, stride: int) -> _Level:
         """The voxel differs a little from scan to scan, so like radii share a grid, and only a few grids are kept."""

@@ -57,7 +57,7 @@ class _DepthCanvas:
         down = np.array([0.0, 1.0, 0.0]) if forward[2] else np.array([0.0, 0.0, -1.0])
         self._axes = np.column_stack([np.cross(down, forward), down, forward])
         points = np.concatenate(scans)
-        low, high = bounds(angles(points @ self._axes))
+        low, high = bounds(angles(points, self._axes))
         span = 1.04 * np.maximum(high - low, (high - low)[::-1] * [1, 0.75])
         self._cell, self._corner = max(1.5 * view.pitch, span.max() / _WIDTH), (low + high - span) / 2
         self._size = (span / self._cell).astype(int) + 1
@@ -82,7 +82,7 @@ class _DepthCanvas:
         return picture
 
     def _pixels(self, points: Array) -> Indices:
-        return np.clip(((angles(points @ self._axes) - self._corner) / self._cell).astype(np.intp), 0, self._size - 1)
+        return np.clip(((angles(points, self._axes) - self._corner) / self._cell).astype(np.intp), 0, self._size - 1)
 
 
 def _on_model(points: Array, seen: Registration | None, model: Array) -> Mask:

@@ -15,7 +15,7 @@ from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.detection.scene import Scene
 from tumblest_ros.frontends.cloud.detection.supports import rods_that_hold
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
-from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
+from tumblest_ros.frontends.cloud.grid import bounding_sphere, sample_of, squared_distances, where, within
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.geometry.rotations import inverse, rigid, transform
 
@@ -55,14 +55,21 @@ class Expectation:
 
     def distances(self, points: Array) -> Array:
         """Squared, in radii."""
-        return squared_norms(points - self.centre) / self.radius**2
+        return squared_distances(points, self.centre) / self.radius**2
+
+    def neighbourhood(self, points: Array) -> Array:
+        return within(points, self.centre, _NEIGHBOURHOOD * self.radius)
 
     def is_near(self, points: Array, distance: float) -> Mask:
-        return np.isfinite(self._tree.query(points, distance_upper_bound=distance)[0])
+        centre, radius = bounding_sphere(self.surface)
+        near = squared_distances(points, centre) <= (radius + distance) ** 2
+        if near.any():
+            near[near] = np.isfinite(self._tree.query(where(near, points), distance_upper_bound=distance)[0])
+        return near
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self.surface)
+        return KDTree(self.surface, balanced_tree=False, compact_nodes=False)
 
     def alone_in(self, points: Array) -> Array | None:
         """The points in the sphere, if next to none lie around it, so that no wall can be reaching in."""
@@ -88,25 +95,26 @@ class Background:
     def reaches(self, expected: Expectation) -> bool:
         return int((expected.distances(self._points) < 1).sum()) >= FEWEST_POINTS / 4
 
-    def isolate(self, scene: Scene, expected: Expectation) -> tuple[Array, bool]:
-        """The target's points, or none; and whether they lie elsewhere than expected."""
+    def isolate(self, scene: Scene, expected: Expectation, near: Array) -> tuple[Array, bool]:
+        """The target's points, or none; and whether they lie elsewhere than `near`, its expected neighbourhood."""
         self._advance(scene)
-        near = scene.points[expected.distances(scene.points) < _NEIGHBOURHOOD**2]
-        if len(self._points):
-            known = RangeImage(self._points, scene.view, scene.image.cell)
+        known = RangeImage(self._points, scene.view, scene.image.cell) if len(self._points) else None
+        if known:
             unknown = off_planes(near, self._planes(scene.image, known, expected)) & ~known.holds(near)
         else:
             unknown = scene.off_planes(near)
         if self._has_rod and len(rods := rods_that_hold(expected.surface, scene)):
             unknown &= ~RangeImage(rods, scene.view, scene.image.cell).holds(near)
-        beside = sample_of(near[~unknown], 3000)
-        parts = [each for each in split(near[unknown], scene.view) if self._is_target(each, expected, beside, scene)]
+        beside = sample_of(where(~unknown, near), 3000)
+        parts = [
+            each for each in split(where(unknown, near), scene.view) if self._is_target(each, expected, beside, scene)
+        ]
         parts = _without_strays(parts)
         if is_elsewhere := sum(map(len, parts)) < FEWEST_POINTS:
-            parts = self._elsewhere(scene, expected)
+            parts = self._elsewhere(scene, expected, known)
         target = Cluster.joining(parts).points if parts else near[:0]
         if parts:
-            self._learn(scene, target, expected)
+            self._learn(scene, target, expected, known)
         return target, is_elsewhere
 
     def _advance(self, scene: Scene) -> None:
@@ -116,26 +124,29 @@ class Background:
         ego = ego_motion(self._points, scene.image, rigid(rotation, np.zeros(3)))
         points = transform(ego.T_now_earlier, self._points)
         # The chaser's own arm stays where it is in the picture.
-        fixed = ~scene.image.holds(points) & scene.image.holds(self._points)
+        strayed = np.flatnonzero(~scene.image.holds(points))
+        fixed = strayed[scene.image.holds(self._points[strayed])]
         points[fixed] = self._points[fixed]
         kept = ~scene.image.sees_through(points)
-        self._points = points[kept] if kept.mean() > _LEAST_AGREEMENT else points[:0]
+        self._points = where(kept, points) if kept.mean() > _LEAST_AGREEMENT else points[:0]
 
-    def _learn(self, scene: Scene, target: Array, expected: Expectation | None = None) -> None:
+    def _learn(
+        self, scene: Scene, target: Array, expected: Expectation | None = None, known: RangeImage | None = None
+    ) -> None:
         image = scene.image
-        new = image.points[~RangeImage(target, scene.view, image.cell).holds(image.points)]
+        new = where(~known.holds(image.points), image.points) if known else image.points
+        new = where(~RangeImage(target, scene.view, image.cell).holds(new), new)
         if expected:
             # A piece of the target that was missed once must not be kept out for good.
-            new = new[~expected.is_near(new, expected.slack)]
-        if len(self._points):
-            new = new[~RangeImage(self._points, scene.view, image.cell).holds(new)]
+            new = where(~expected.is_near(new, expected.slack), new)
         if len(new):
             self._points = RangeImage(np.vstack([new, self._points]), scene.view, image.cell).points
 
     @staticmethod
     def _planes(image: RangeImage, known: RangeImage, expected: Expectation) -> list[Plane]:
         """Those that the target touches. They go on where it has hidden them so far."""
-        near = (expected.distances(image.points) < _NEIGHBOURHOOD**2) & known.holds(image.points)
+        near = np.flatnonzero(expected.distances(image.points) < _NEIGHBOURHOOD**2)
+        near = near[known.holds(image.points[near])]
         touching = expected.slack + 4 * known.cell * float(np.linalg.norm(expected.centre))
         if not expected.is_near(image.points[near], touching).any():
             return []
@@ -154,9 +165,9 @@ class Background:
         touching = 4 * scene.image.cell * math.sqrt(cluster.centre @ cluster.centre)
         return not len(beside) or bool(cluster.distances_to(beside).min() > touching)
 
-    def _elsewhere(self, scene: Scene, expected: Expectation) -> list[Cluster]:
+    @staticmethod
+    def _elsewhere(scene: Scene, expected: Expectation, known: RangeImage | None) -> list[Cluster]:
         """The nearest thing of about the target's size that is not known to be still, with its parts."""
-        known = RangeImage(self._points, scene.view, scene.image.cell) if len(self._points) else None
         new = [each for each in scene.clusters if known is None or known.holds(each.sample).mean() < _LEAST_SHARE]
         alike = [each for each in new if each in scene.things and 0.1 < each.radius / expected.radius < 1.5]
         if not alike:

@@ -9,19 +9,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Indices, Mask
+from tumblest_ros.frontends.cloud.compiled import kernel
 from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
-from tumblest_ros.frontends.cloud.grid import bounds, sample_of, squared_norms
+from tumblest_ros.frontends.cloud.grid import bounds, sample_of, squared_distances, where
 
 # A bin's width in pixels and at least in radians, and its depth in widths.
 _BIN_PIXELS, _LEAST_BIN, _BIN_DEPTH = 3.0, 0.012, 2.0
 _MOST_BINS = 4_000_000
 _MOST_CLUSTERS = 32
-_NEIGHBOURS = np.ones((3, 3, 3), bool)
+_NEIGHBOURS = np.argwhere(np.ones((3, 3, 3))) - 1
 _SAMPLE = 400
 
 
@@ -36,7 +36,7 @@ class Cluster:
     def of(cls, points: Array) -> "Cluster":
         sample = sample_of(points, _SAMPLE)
         centre = sample.mean(axis=0)
-        return cls(points, sample, centre, math.sqrt(squared_norms(sample - centre).max()))
+        return cls(points, sample, centre, math.sqrt(squared_distances(sample, centre).max()))
 
     @classmethod
     def joining(cls, parts: Sequence["Cluster"]) -> "Cluster":
@@ -47,11 +47,11 @@ class Cluster:
 
     def less(self, parts: Mask) -> "Cluster":
         """Without the marked points, unless too few would be left."""
-        return Cluster.of(self.points[~parts]) if parts.any() and (~parts).sum() >= FEWEST_POINTS else self
+        return Cluster.of(where(~parts, self.points)) if parts.any() and (~parts).sum() >= FEWEST_POINTS else self
 
     def distances_to(self, points: Array) -> Array:
         """From each point of the sample."""
-        return KDTree(points).query(self.sample)[0]
+        return KDTree(points, balanced_tree=False).query(self.sample)[0]
 
     def is_near(self, other: "Cluster") -> bool:
         """Whether the two can be one thing in two scans."""
@@ -66,7 +66,7 @@ class Cluster:
 
 def split(points: Array, view: FieldOfView) -> list[Cluster]:
     """The clusters, largest first."""
-    return [Cluster.of(points[rows]) for rows in components(points, view)]
+    return [Cluster.of(points.take(rows, axis=0)) for rows in components(points, view)]
 
 
 def components(points: Array, view: FieldOfView) -> list[Indices]:
@@ -79,11 +79,8 @@ def components(points: Array, view: FieldOfView) -> list[Indices]:
     low = (np.floor(low / width) - 1) * width
     shape = ((high - low) / width).astype(np.intp) + 2
     strides = np.array([shape[1] * shape[2], shape[2], 1])
-    keys = (np.floor((places - low) / width) @ strides).astype(np.intp)
-    filled = np.bincount(keys, minlength=shape.prod()) >= max(2, 0.2 * (width / view.pitch) ** 2)
-    bin_labels = ndimage.label(filled.reshape(shape), _NEIGHBOURS)[0].ravel()
-    labels = bin_labels[keys]
-    _adopt_fringe(labels, keys, bin_labels, strides)
+    keys = (strides.astype(float) @ np.floor((places - low) / width).T).astype(np.intp)
+    labels = _label(keys, shape.prod(), _NEIGHBOURS @ strides, max(2.0, 0.2 * (width / view.pitch) ** 2))
     sizes = np.bincount(labels)
     sizes[0] = 0
     largest = np.argsort(-sizes, kind="stable")[:_MOST_CLUSTERS]
@@ -102,8 +99,29 @@ def grouped(clusters: Sequence[Cluster]) -> list[list[Cluster]]:
     return groups
 
 
-def _adopt_fringe(labels: Indices, keys: Indices, bin_labels: Indices, strides: Indices) -> None:
-    """A point in a thinly filled bin joins a cluster beside it, but links nothing."""
-    fringe = np.flatnonzero(labels == 0)
-    offsets = (np.argwhere(_NEIGHBOURS) - 1) @ strides
-    labels[fringe] = bin_labels.take(keys[fringe, None] + offsets, mode="clip").max(axis=1)
+@kernel
+def _label(keys: Indices, bins: int, neighbours: Indices, fewest: float) -> Indices:
+    """For each point, the number of the connected bins of at least `fewest` points that it lies in or beside, or 0."""
+    counts, labels = np.zeros(bins, np.int32), np.zeros(bins, np.int32)
+    for key in keys:
+        counts[key] += 1
+    pending, label = np.empty(len(keys), np.intp), 0
+    for seed in range(bins):
+        if counts[seed] >= fewest and not labels[seed]:
+            label += 1
+            labels[seed], pending[0], waiting = label, seed, 1
+            while waiting:
+                waiting -= 1
+                here = pending[waiting]
+                for step in neighbours:
+                    key = here + step
+                    if 0 <= key < bins and counts[key] >= fewest and not labels[key]:
+                        labels[key], pending[waiting], waiting = label, key, waiting + 1
+    found = np.empty(len(keys), np.intp)
+    for i, key in enumerate(keys):
+        found[i] = labels[key]
+        # A point in a thinly filled bin joins a cluster beside it, but links nothing.
+        if not labels[key]:
+            for step in neighbours:
+                found[i] = max(found[i], labels[min(max(key + step, 0), bins - 1)])
+    return found

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Mask
-from tumblest_ros.frontends.cloud.grid import bounds, sample_of, squared_norms
-from tumblest_ros.frontends.cloud.view import angles, boresight
+from tumblest_ros.frontends.cloud.grid import bounds, sample_of
+from tumblest_ros.frontends.cloud.view import angles, angles_and_ranges, boresight
 
 # In empty space the widest return may be the target's own tip. No picture ends nearer to its middle than this.
 _NARROWEST = math.tan(math.radians(16))
@@ -37,8 +37,9 @@ class FieldOfView:
     def of(cls, points: Array, ahead: Array) -> "FieldOfView | None":
         """Facing the points `ahead`. None where all points share their directions."""
         axes = boresight(ahead)
-        directions = angles(points @ axes)
-        distances, _ = KDTree(directions).query(directions[:: len(directions) // 500 + 1], k=7)
+        directions = angles(points, axes)
+        tree = KDTree(directions, leafsize=256, balanced_tree=False, compact_nodes=False)
+        distances, _ = tree.query(directions[:: len(directions) // 500 + 1], k=7)
         # On a square grid the sixth-nearest neighbour is diagonal.
         pitch = float(np.median(distances[:, 6])) / math.sqrt(2)
         return cls(axes, pitch, len(points)) if pitch > 1e-7 else None
@@ -59,10 +60,12 @@ class FieldOfView:
 
     def places(self, points: Array) -> Array:
         """Two angles and the logarithm of range. There a surface's points are as dense near as far."""
-        return np.column_stack([angles(points @ self.axes), np.log(squared_norms(points)) / 2])
+        places = angles_and_ranges(points, self.axes)
+        np.log(places[:, 2], out=places[:, 2])
+        return places
 
     def on_edge(self, points: Array, any_edge: bool = False) -> Array:
-        return points[self._on_edges(self._image_plane(points), any_edge).any(axis=1)]
+        return points.compress(self._on_edges(self._image_plane(points), any_edge).any(axis=1), axis=0)
 
     @property
     def is_filled(self) -> bool:
@@ -99,7 +102,7 @@ class FieldOfView:
         return (np.hstack([-seen, seen]) > self._reach - margin) & is_edge
 
     def _image_plane(self, points: Array) -> Array:
-        turned = points @ self.axes
+        x, y, z = turned = self.axes.T @ points.T
         # A lidar sees sideways and behind, where there is no image plane.
-        sideways = np.abs(turned[:, :2]).sum(axis=1) + np.finfo(float).eps
-        return turned[:, :2] / np.maximum(turned[:, 2], 0.1 * sideways)[:, None]
+        sideways = np.abs(x) + np.abs(y) + np.finfo(float).eps
+        return (turned[:2] / np.maximum(z, 0.1 * sideways)).T

@@ -11,7 +11,7 @@ from tumblest_ros.frontends.cloud.detection.clusters import Cluster
 from tumblest_ros.frontends.cloud.detection.ego_motion import EgoMotion, ego_motion
 from tumblest_ros.frontends.cloud.detection.scene import Scene
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS, describe
-from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms, voxel_filter
+from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms, voxel_filter, within
 from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
@@ -150,9 +150,8 @@ class MotionCue:
         if shifts := [each.centre - expected for each in _alike(self.earlier.things, thing)]:
             starts.append(rigid(np.eye(3), shifts[int(squared_norms(np.array(shifts)).argmin())]) @ still)
         for start in starts:
-            near = squared_norms(points - transform(start, thing.centre)) < (1.2 * thing.radius) ** 2
-            if near.any():
-                yield start, points[near]
+            if len(near := within(points, transform(start, thing.centre), 1.2 * thing.radius)):
+                yield start, near
 
     def _changed(self, thing: Cluster) -> bool:
         """Under each motion that the sensor may have made. Planes can leave that open, so the rest is asked too."""

@@ -3,13 +3,15 @@
 Open3D's RANSAC takes one thickness in metres. Here it grows with range and is measured, since a scan spans a decade.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from tumblest_ros.arrays import Array, Mask
-from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
+from tumblest_ros.frontends.cloud.compiled import kernel
+from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms, where
 from tumblest_ros.stats.gates import robust_sigma
 
 # In ranges: the thickness that the search starts from, and the least and the most that a plane is given.
@@ -48,38 +50,52 @@ def off_planes(points: Array, planes: Iterable[Plane]) -> Mask:
 
 def find_planes(points: Array, normals: Array, fewest: float, most: int) -> Iterator[tuple[Plane, Array]]:
     """Up to `most` planes of at least `fewest` smooth points, largest first, each with those points."""
-    smooth = normals.any(axis=1)
-    table = np.hstack([points, normals])[smooth]
+    smooth = squared_norms(normals) > 0
+    # A column per point.
+    table = np.vstack([where(smooth, points).T, where(smooth, normals).T]).copy()
     for _ in range(most):
-        if len(table) < max(fewest, 3):
+        if table.shape[1] < max(fewest, 3):
             return
         plane, members = _likeliest(table)
         if np.count_nonzero(members) < max(fewest, 3):
             return
-        yield plane, table[members, :3]
-        table = table[~members]
+        yield plane, table[:3].compress(members, axis=1).T
+        table = table.compress(~members, axis=1)
 
 
 def _likeliest(table: Array) -> tuple[Plane, Mask]:
-    voters, seeds = sample_of(table, _VOTERS), sample_of(table, _TRIALS)
-    offsets = voters[:, :3] @ seeds[:, 3:].T - np.einsum("ij,ij->i", seeds[:, :3], seeds[:, 3:])
-    # A seed's own normal is rough, so at first it gathers what lies in a wedge about it.
-    slack = _FIRST_THICKNESS * np.sqrt(squared_norms(voters[:, :3]))[:, None]
-    slack = slack + 0.05 * np.linalg.norm(voters[:, None, :3] - seeds[:, :3], axis=2)
-    votes = (np.abs(offsets) < slack) & (np.abs(voters[:, 3:] @ seeds[:, 3:].T) > AGREEMENT)
-    best = int(votes.sum(axis=0).argmax())
-    points, ranges = table[:, :3], np.sqrt(squared_norms(table[:, :3]))
-    inliers = np.vstack([voters[votes[:, best], :3], seeds[best, :3]])
-    plane, members = Plane(seeds[best, 3:], 0.0, _THINNEST), np.zeros(len(table), bool)
+    voters, seeds = (table.take(sample_of(np.arange(table.shape[1]), count), axis=1) for count in (_VOTERS, _TRIALS))
+    votes = _votes(voters, seeds)
+    best = int(votes.sum(axis=1).argmax())
+    points, ranges = table[:3], np.sqrt(squared_norms(table[:3].T))
+    inliers = np.column_stack([voters[:3, votes[best]], seeds[:3, best]])
+    plane, members = Plane(seeds[3:, best], 0.0, _THINNEST), np.zeros(len(ranges), bool)
     for refit in range(_REFITS):
-        if len(inliers) < 3:
+        if inliers.shape[1] < 3:
             break
-        weights = 1 / squared_norms(inliers)
-        centre = weights @ inliers / weights.sum()
-        normal = np.linalg.eigh(((inliers - centre).T * weights) @ (inliers - centre))[1][:, 0]
-        spread = _SIGMAS * robust_sigma((inliers - centre) @ normal * np.sqrt(weights)) if refit else _FIRST_THICKNESS
+        weights = 1 / squared_norms(inliers.T)
+        centre = inliers @ weights / weights.sum()
+        arms = (inliers - centre[:, None]) * np.sqrt(weights)
+        normal = np.linalg.eigh(np.einsum("in,jn->ij", arms, arms))[1][:, 0]
+        spread = _SIGMAS * robust_sigma(normal @ arms) if refit else _FIRST_THICKNESS
         plane = Plane(normal, float(centre @ normal), min(max(spread, _THINNEST), _THICKEST))
-        near = np.abs(points @ normal - plane.offset) < plane.thickness * ranges
-        members = near & (np.abs(table[:, 3:] @ normal) > AGREEMENT)
-        inliers = points[members]
+        near = np.abs(normal @ points - plane.offset) < plane.thickness * ranges
+        members = near & (np.abs(normal @ table[3:]) > AGREEMENT)
+        inliers = points.compress(members, axis=1)
     return plane, members
+
+
+@kernel
+def _votes(voters: Array, seeds: Array) -> Mask:
+    """For each seed, the voters that lie on its plane and face as it does."""
+    votes = np.empty((seeds.shape[1], voters.shape[1]), np.bool_)
+    for seed in range(seeds.shape[1]):
+        sx, sy, sz, nx, ny, nz = seeds[:, seed]
+        for i in range(voters.shape[1]):
+            x, y, z = voters[0, i], voters[1, i], voters[2, i]
+            # A seed's own normal is rough, so at first it gathers what lies in a wedge about it.
+            slack = _FIRST_THICKNESS * math.sqrt(x * x + y * y + z * z)
+            slack += 0.05 * math.sqrt((x - sx) ** 2 + (y - sy) ** 2 + (z - sz) ** 2)
+            facing = abs(voters[3, i] * nx + voters[4, i] * ny + voters[5, i] * nz) > AGREEMENT
+            votes[seed, i] = facing & (abs((x - sx) * nx + (y - sy) * ny + (z - sz) * nz) < slack)
+    return votes

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tumblest_ros.arrays import Array, Mask
+from tumblest_ros.arrays import Array, Indices, Mask
+from tumblest_ros.frontends.cloud.compiled import kernel
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, split
 from tumblest_ros.frontends.cloud.detection.field_of_view import EDGE_SAMPLE, FieldOfView
 from tumblest_ros.frontends.cloud.detection.planes import AGREEMENT, Plane, find_planes
 from tumblest_ros.frontends.cloud.detection.range_image import RangeImage
 from tumblest_ros.frontends.cloud.downsampled_cloud import FEWEST_POINTS
-from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms
+from tumblest_ros.frontends.cloud.grid import sample_of, squared_norms, where
 from tumblest_ros.frontends.epoch import Epoch
 
 # A plane is part of the surroundings if it runs off this share of one side of the picture, or spans this angle.
@@ -46,20 +47,20 @@ class Scene:
     @property
     def surroundings(self) -> Array:
         """Points of the planes, thinned."""
-        return self.image.points[~self.off_planes(self.image.points)]
+        return where(~self.off_planes(self.image.points), self.image.points)
 
     def off_planes(self, points: Array) -> Mask:
         """A plane takes nothing from a thing that only its extension passes through."""
-        clear, rows = np.ones(len(points), bool), self.image.cells_of(points)
-        ranges = np.sqrt(squared_norms(points))
-        for plane, footprint in self._walls:
-            clear &= ~footprint[rows] | (np.abs(points @ plane.normal - plane.offset) > plane.thickness * ranges)
-        return clear
+        if not self._walls:
+            return np.ones(len(points), bool)
+        planes = np.array([[*plane.normal, plane.offset, plane.thickness] for plane in self.planes])
+        footprints = np.array([footprint for _, footprint in self._walls])
+        return _off_walls(np.ascontiguousarray(points), self.image.cells_of(points), planes, footprints)
 
     @cached_property
     def clusters(self) -> list[Cluster]:
         """Everything off the planes, fragments included."""
-        clusters = split(self.points[self.off_planes(self.points)], self.view)
+        clusters = split(where(self.off_planes(self.points), self.points), self.view)
         return [cluster for cluster in clusters if not self._is_ripple(cluster)]
 
     @cached_property
@@ -112,6 +113,19 @@ class Scene:
     def _free_share(self, cluster: Cluster) -> float:
         own = RangeImage(sample_of(cluster.points, 8 * len(self.image.points)), self.view, self.image.cell)
         return self.image.free_share(own)
+
+
+@kernel
+def _off_walls(points: Array, cells: Indices, planes: Array, footprints: Mask) -> Mask:
+    clear = np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        x, y, z, on_wall = points[i, 0], points[i, 1], points[i, 2], False
+        for wall in range(len(planes)):
+            if footprints[wall, cells[i]]:
+                height = x * planes[wall, 0] + y * planes[wall, 1] + z * planes[wall, 2] - planes[wall, 3]
+                on_wall |= height**2 <= planes[wall, 4] ** 2 * (x * x + y * y + z * z)
+        clear[i] = not on_wall
+    return clear
 
 
 def _span(points: Array) -> float:

@@ -105,7 +105,8 @@ class Segmenter:
         self._is_displaced = False
         if self._view_of(points, cropped) is None:
             return points[:0]
-        if not (background and background.reaches(expected)) and (alone := expected.alone_in(cropped)) is not None:
+        near = expected.neighbourhood(cropped)
+        if not (background and background.reaches(expected)) and (alone := expected.alone_in(near)) is not None:
             self._background, self._standing_free = None, (points, epoch, alone)
             return alone
         if background is None and self._standing_free:
@@ -113,7 +114,7 @@ class Segmenter:
         scene = self._scene_of(points, epoch)
         assert scene is not None
         self._background = background = self._background or Background(scene, scene.points)
-        target, is_elsewhere = background.isolate(scene, expected)
+        target, is_elsewhere = background.isolate(scene, expected, near)
         self._is_displaced = is_elsewhere and (len(target) < _ALL * len(cropped))
         return target
 
