@@ -6,7 +6,6 @@ from typing import NamedTuple
 import gtsam
 import numpy as np
 from gtsam.symbol_shorthand import B, G, V, X
-from scipy.linalg import block_diag
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
@@ -125,11 +124,10 @@ def _with_own_position(state: NavigationState, step: Step) -> NavigationState:
     if seen.links or not seen.metric:
         return state
     by_scan = R_chaser_sensor @ np.hstack([-skew(transform(inverse(seen.T_target_sensor), state.com)), np.eye(3)])
-    covariance = block_diag(
-        state.chaser_covariance[:3, :3],
-        state.R_chaser_target @ state.com_covariance @ state.R_chaser_target.T
-        + by_scan @ given_roll(seen.covariance) @ by_scan.T,
-    )
+    covariance, R_chaser_target = np.zeros((6, 6)), state.R_chaser_target
+    covariance[:3, :3] = state.chaser_covariance[:3, :3]
+    covariance[3:, 3:] = R_chaser_target @ state.com_covariance @ R_chaser_target.T
+    covariance[3:, 3:] += by_scan @ given_roll(seen.covariance) @ by_scan.T
     return replace(state, chaser_covariance=covariance)
 
 

@@ -9,7 +9,7 @@ from gtsam.symbol_shorthand import B, G, V, X
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import GYRO_BIAS, Calibration
-from tumblest_ros.geometry.rotations import adjoint, rigid
+from tumblest_ros.geometry.rotations import adjoint, rigid, skew
 from tumblest_ros.navigation.factors import COM, com_in_world
 from tumblest_ros.navigation.fixed_lag import FixedLag
 from tumblest_ros.navigation.kept_scans import KeptScans
@@ -139,7 +139,7 @@ def read_state(
         inertial=start.has_imu or start.outside_pose is not None,
         T_world_chaser=T_world_chaser,
         chaser_covariance=to_chaser @ covariance(X(index)) @ to_chaser.T,
-        chaser_velocity=values.atVector(V(index)) - R_world_chaser @ np.cross(rate, step.imu_position),
+        chaser_velocity=values.atVector(V(index)) - R_world_chaser @ skew(rate) @ step.imu_position,
         chaser_velocity_covariance=covariance(V(index)),
         chaser_angular_velocity=rate,
         target=Attitude(seen.stamp_ns, R_world_chaser @ step.T_body_sensor[:3, :3] @ R_target_sensor.T, noise),

@@ -6,7 +6,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
-from tumblest_ros.geometry.rotations import so3_exp
+from tumblest_ros.geometry.twists import so3_exp_one
 from tumblest_ros.records import NavigationState, RawAttitude
 from tumblest_ros.sensors.imu_buffer import ImuSpan
 
@@ -27,7 +27,7 @@ class RawGyro:
 
     def skipping(self, rotation_vector: Array) -> "RawGyro":
         """Over the readings that a change of the delay leaves out, or repeats."""
-        return replace(self, R_gyro_chaser=self.R_gyro_chaser @ so3_exp(rotation_vector))
+        return replace(self, R_gyro_chaser=self.R_gyro_chaser @ so3_exp_one(rotation_vector))
 
 
 def raw_attitude(state: NavigationState, gyro: RawGyro | None, applied: Calibration) -> RawAttitude:
@@ -39,7 +39,7 @@ def raw_attitude(state: NavigationState, gyro: RawGyro | None, applied: Calibrat
         R_gyro_chaser=source.skipping(-rate * applied.delay).R_gyro_chaser,
         gyro_integral=source.integral,
         chaser_rate=rate + applied.gyro_bias * bool(gyro),
-        R_chaser_target=so3_exp(-applied.mount) @ state.R_chaser_target,
+        R_chaser_target=so3_exp_one(-applied.mount) @ state.R_chaser_target,
         R_world_chaser=R_world_chaser,
         applied=applied,
     )
