@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import skew
 
 GYRO_BIAS, MOUNT, DELAY, SIZE = slice(0, 3), slice(3, 6), 6, 7
 # The sigma on each axis of the largest flaws that are allowed for:
@@ -45,6 +46,12 @@ class Calibration:
     @property
     def delay(self) -> float:
         return float(self.values[DELAY])
+
+    @property
+    def mount_jacobian(self) -> Array:
+        """How the sensor turns, about the chaser's axes, with a small change of `mount`: the left Jacobian."""
+        cross = skew(self.mount)
+        return np.eye(3) + cross / 2 + cross @ cross / 6
 
     @property
     def sigmas(self) -> Array:
@@ -98,4 +105,6 @@ class Calibration:
         return self._carried(jacobian)
 
     def _carried(self, jacobian: Array) -> Array:
+        """The mount's columns are for a turn about the chaser's axes."""
+        jacobian[:, MOUNT] = jacobian[:, MOUNT] @ self.mount_jacobian
         return jacobian @ self.covariance @ jacobian.T

@@ -67,8 +67,11 @@ def adjoint(T_a_b: Array) -> Array:
 
 
 def rotation_vectors_between(start: Array, end: Array) -> Array:
-    """`so3_log` of start^T end for large stacks, at a fraction of the cost. It fails only close to half a turn."""
-    relative = transposed(start) @ end
-    sines = (relative[..., [2, 0, 1], [1, 2, 0]] - relative[..., [1, 2, 0], [2, 0, 1]]) / 2
+    return rotation_vectors(transposed(start) @ end)
+
+
+def rotation_vectors(rotation: Array) -> Array:
+    """`so3_log` for large stacks, at a fraction of the cost. It fails only close to half a turn."""
+    sines = (rotation[..., [2, 0, 1], [1, 2, 0]] - rotation[..., [1, 2, 0], [2, 0, 1]]) / 2
     size = np.sqrt(np.einsum("...i,...i", sines, sines)) + 1e-300
-    return sines * (np.arctan2(size, (np.einsum("...ii", relative) - 1) / 2) / size)[..., None]
+    return sines * (np.arctan2(size, (np.einsum("...ii", rotation) - 1) / 2) / size)[..., None]

@@ -92,7 +92,8 @@ class RawTrack:
         R_target_chaser = transposed(so3_exp(calibration.mount) @ self.R_chaser_target[rows])
         attitudes = chaser @ transposed(R_target_chaser)
         by_delay = -R_target_chaser @ self._rates(calibration)[rows, :, None]
-        effect = np.concatenate([transposed(attitudes) @ integral, -R_target_chaser, by_delay], axis=2)
+        by_mount = -R_target_chaser @ calibration.mount_jacobian
+        effect = np.concatenate([transposed(attitudes) @ integral, by_mount, by_delay], axis=2)
         walks = bool(self.gyro_integral.any())
         return registered_attitudes(self.times[rows], attitudes, self.covariances[rows], settings, walks), effect
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.dynamics.orbit import OrbitState
-from tumblest_ros.geometry.rotations import rotation_vectors_between, transposed
+from tumblest_ros.geometry.rotations import rotation_vectors, rotation_vectors_between, so3_exp, transposed
 from tumblest_ros.geometry.symmetry import NO_AXES
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.tensors import BASIS
@@ -61,8 +61,8 @@ class Series:
         """The errors, and how much they fall per unit of the model's state."""
         raise NotImplementedError
 
-    def _whiten(self, errors: Array, bias: Array) -> Array:
-        return np.einsum("nij,nj->ni", self.whitening, errors - self.bias_effect @ bias)
+    def _whiten(self, errors: Array) -> Array:
+        return np.einsum("nij,nj->ni", self.whitening, errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +104,27 @@ class Attitudes(Series):
         )
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
-        return self._whiten(rotation_vectors_between(model.states(self.times)[0], self.values), bias)
+        return self._whiten(self._angles(self._misses(model.states(self.times)[0], bias)))
 
     def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
+        """About the measured axes, as the biases' effects are. About the model's, the misses would tell a bias from a
+        turn of the world even where the two are the same.
+        """
         attitudes, _, jacobians = model.linearise(self.times)
-        return self._whiten(rotation_vectors_between(attitudes, self.values), bias), self.whitening @ jacobians[:, :3]
+        R_measured_model = self._misses(attitudes, bias)
+        errors = self._whiten(self._angles(R_measured_model))
+        return errors, self.whitening @ R_measured_model @ self._seen(jacobians[:, :3])
+
+    def _misses(self, modelled: Array, bias: Array) -> Array:
+        """R_measured_model, with the biases taken out of the measurements."""
+        misses = transposed(self.values) @ modelled
+        return so3_exp(self.bias_effect @ bias) @ misses if bias.any() else misses
+
+    def _angles(self, R_measured_model: Array) -> Array:
+        return -rotation_vectors(R_measured_model)
+
+    def _seen(self, turns: Array) -> Array:
+        return turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,17 +138,10 @@ class AxisDirections(Attitudes):
     def from_attitudes(cls, series: Attitudes, axes: Array) -> "AxisDirections":
         return cls(**vars(series) | {"whitening": series.whitening @ (np.eye(3) - axes @ axes.T), "axes": axes})
 
-    def errors(self, model: MotionModel, bias: Array) -> Array:
-        return self._whiten(self._tilts(transposed(self.values) @ model.states(self.times)[0]), bias)
+    def _seen(self, turns: Array) -> Array:
+        return (np.eye(3) - self.axes @ self.axes.T) @ turns
 
-    def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
-        attitudes, _, jacobians = model.linearise(self.times)
-        R_measured_model = transposed(self.values) @ attitudes
-        across = np.eye(3) - self.axes @ self.axes.T
-        errors = self._whiten(self._tilts(R_measured_model), bias)
-        return errors, self.whitening @ R_measured_model @ across @ jacobians[:, :3]
-
-    def _tilts(self, R_measured_model: Array) -> Array:
+    def _angles(self, R_measured_model: Array) -> Array:
         axis = self.axes[:, 0]
         modelled = R_measured_model @ axis
         sines = np.cross(modelled, axis)
@@ -157,11 +166,11 @@ class Gyro(Series):
         return self.with_effects(np.concatenate([GYRO_BIAS_SIGMA * by_bias, _GYRO_SCALE_SIGMA * by_scales], axis=2))
 
     def errors(self, model: MotionModel, bias: Array) -> Array:
-        return self._whiten(self.values - model.rates(self.times), bias)
+        return self._whiten(self.values - self.bias_effect @ bias - model.rates(self.times))
 
     def linearise(self, model: MotionModel, bias: Array) -> tuple[Array, Array]:
         rates, jacobians = model.linearise_rates(self.times)
-        return self._whiten(self.values - rates, bias), self.whitening @ jacobians
+        return self._whiten(self.values - self.bias_effect @ bias - rates), self.whitening @ jacobians
 
 
 @dataclass(frozen=True, eq=False)

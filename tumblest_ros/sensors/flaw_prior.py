@@ -4,6 +4,7 @@ Each has a mixture of Gaussians for its prior, from "as the settings say" to the
 rig then keeps its settings, since the narrow part explains it best. A gyro's axes that show vouch for the rest.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import product
 
@@ -13,16 +14,18 @@ from scipy.special import softmax
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import DELAY, GYRO_BIAS, MOUNT, SIZE, WIDEST, Calibration
 from tumblest_ros.settings import Settings
+from tumblest_ros.stats.gates import chi_square_gate
+from tumblest_ros.stats.mixtures import covering_weight
 
-# The sigmas of the flawed parts, in units of the widest, and the chance of each. The rest is that of no flaw.
-_SIZES, _CHANCE_OF_EACH = (1 / 16, 1 / 4, 1.0), 0.1
+# In units of WIDEST: the sigma whose 95 % region just holds the largest flaw that is allowed for.
+_LARGE = math.sqrt(3 / chi_square_gate(3, false_alarm=0.05))
+# By its sigma, the chance of each flawed part. The rest is that of no flaw.
+_FLAWS = {_LARGE / 12: 0.1, _LARGE / 3.5: 0.15, _LARGE: 0.25}
 # A mount and a delay that are right, in the same units.
 _EXACT = 1e-3
 _PLACES = (GYRO_BIAS, MOUNT, slice(DELAY, SIZE))
 # A rig is taken to be sound while each flaw's absence has more than this chance.
 _STILL_SOUND = 0.05
-# A flaw with more than the first chance is given at least the second, which puts it within about three sigmas.
-_RULED_OUT, _COVERED = 0.005, _CHANCE_OF_EACH
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +55,15 @@ class Evidence:
         mean = believed @ means / believed.sum()
         moments = covariances + (means - mean)[:, :, None] * (means - mean)[:, None]
         covariance = np.tensordot(weights, moments, 1)
-        # An unlikely flaw hardly enters the mean square, yet is many sigmas off where it is true.
         for flaw in _PLACES:
-            for level in np.unique(sigmas[:, flaw.start]):
-                parts = sigmas[:, flaw.start] == level
-                # A mount is often wrong about one axis alone, so the axes that show do not rule out the widest.
-                least = 0.0 if flaw is MOUNT and level == _SIZES[-1] else _RULED_OUT
-                if least <= (chance := weights[parts].sum()) < _COVERED:
-                    moment = np.tensordot(softmax(odds[parts]), moments[parts], 1)
-                    covariance[flaw, flaw] += (_COVERED - chance) * moment[flaw, flaw]
+            widest = sigmas[:, flaw.start] == sigmas[:, flaw.start].max()
+            chance, given = weights[widest].sum(), softmax(odds[widest])
+            moment = np.tensordot(given, moments[widest], 1)[flaw, flaw]
+            covariance[flaw, flaw] += (covering_weight(chance) - chance) * moment
+            if flaw is MOUNT:
+                # It is often wrong about one axis alone, so the axes that show do not vouch for one that is hidden.
+                left = np.tensordot(given, covariances[widest], 1)[flaw, flaw] / _LARGE
+                covariance[flaw, flaw] += max(covering_weight(_FLAWS[_LARGE]) - covering_weight(chance), 0) * left @ left
         return Calibration(WIDEST * mean, covariance * np.outer(WIDEST, WIDEST))
 
 
@@ -72,8 +75,8 @@ def prior_parts(settings: Settings) -> tuple[Array, Array]:
     """A row of sigmas for each combination, and its chance."""
 
     def parts(sound: float, may_be_flawed: bool) -> list[tuple[float, float]]:
-        flaws = _SIZES if may_be_flawed and not settings.navigation.calibrated else ()
-        return [(sound, 1 - _CHANCE_OF_EACH * len(flaws)), *((max(each, sound), _CHANCE_OF_EACH) for each in flaws)]
+        flaws = _FLAWS if may_be_flawed and not settings.navigation.calibrated else {}
+        return [(sound, 1 - sum(flaws.values())), *((max(sigma, sound), chance) for sigma, chance in flaws.items())]
 
     # Beside an outside attitude, the graph learns the bias by itself.
     bias = parts(settings.imu.gyro_bias / WIDEST[0], not settings.topics.chaser_pose)
