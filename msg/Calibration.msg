@@ -13,3 +13,6 @@ float64 delay
 
 # Of the seven numbers above, row-major.
 float64[49] covariance
+
+# The covariance of registration's attitude error beyond what it states, about the target's axes, rad^2, row-major.
+float64[9] view_error

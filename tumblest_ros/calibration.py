@@ -1,12 +1,11 @@
 """What may be wrong with the chaser's own sensors: gyro bias, the sensor's mount rotation, and the IMU's delay."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import skew
 
 GYRO_BIAS, MOUNT, DELAY, SIZE = slice(0, 3), slice(3, 6), 6, 7
 # The sigma on each axis of the largest flaws that are allowed for:
@@ -30,6 +29,8 @@ class Calibration:
 
     values: Array
     covariance: Array
+    # The covariance of registration's error beyond what it states, about the target's axes. It follows the view.
+    view_error: Array = field(default_factory=lambda: np.zeros((3, 3)))
 
     @classmethod
     def exact(cls) -> "Calibration":
@@ -50,7 +51,7 @@ class Calibration:
     @property
     def mount_jacobian(self) -> Array:
         """How the sensor turns, about the chaser's axes, with a small change of `mount`: the left Jacobian."""
-        cross = skew(self.mount)
+        cross = np.cross(np.eye(3), self.mount)
         return np.eye(3) + cross / 2 + cross @ cross / 6
 
     @property
@@ -91,7 +92,8 @@ class Calibration:
 
     def attitude_covariance(self, R_chaser_target: Array, chaser_rate: Array) -> Array:
         """What its error adds to the target's attitude, about the target's axes, beside the world's drift."""
-        return self._carried(R_chaser_target.T @ np.column_stack([np.zeros((3, 3)), np.eye(3), chaser_rate]))
+        jacobian = R_chaser_target.T @ np.column_stack([np.zeros((3, 3)), np.eye(3), chaser_rate])
+        return self._carried(jacobian) + self.view_error
 
     def rate_covariance(self, R_chaser_target: Array, chaser_rate: Array) -> Array:
         """What its error adds to the target's rate."""

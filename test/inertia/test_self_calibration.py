@@ -13,6 +13,7 @@ from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, s
 from tumblest_ros.inertia.raw_track import RawTrack
 from tumblest_ros.offline.corrected_settings import corrected_settings
 from tumblest_ros.records import ImuSample
+from tumblest_ros.sensors.chaser_path import ChaserPath
 from tumblest_ros.sensors.flaw_prior import Evidence, prior_calibration
 from tumblest_ros.settings import Settings
 from tumblest_ros.sim.scenario.chaser import Mounts
@@ -106,7 +107,8 @@ def test_the_bias_is_taken_out_as_a_new_integration_would_and_its_derivatives_ar
     true, raw, rows = integrated(rates), integrated(rates + bias), slice(None, None, 100)
     integral, relative = cumulative_trapezoid(raw, times, axis=0, initial=0), so3_exp(np.outer(times, [0.1, 0, 0.05]))
     noise = np.tile(1e-6 * np.eye(3), (61, 1, 1))
-    track = RawTrack(times[rows], raw[rows], integral[rows], (rates + bias)[rows], relative[rows], noise, true[-1])
+    chaser = ChaserPath(raw[rows], integral[rows], (rates + bias)[rows], true[-1])
+    track = RawTrack(times[rows], chaser, relative[rows], noise)
     calibration = Calibration(np.concatenate([bias, np.zeros(4)]), np.zeros((7, 7)))
     assert angle_between(track.chaser_attitudes(calibration), true[rows]).max() < 1e-4
 

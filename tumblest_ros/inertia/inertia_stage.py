@@ -113,7 +113,8 @@ class InertiaStage:
             track = RawTrack.of([each for each, _ in raw], [each for _, each in raw], self._anchor.orbit)
             found = SelfCalibration(track, self._settings, self._earlier, slice(None)).run(raw[-1][0].applied, hint)
             estimate = found.analyse(self._settings, self._health).estimate
-            self.calibration, self._evidence = found.calibration, found.evidence if found.fits else self._evidence
+            self.calibration = replace(found.calibration, view_error=track.view_error(found.fits))
+            self._evidence = found.evidence if found.fits else self._evidence
             corrected = zip(raw, track.target_attitudes(found.calibration), strict=True)
             attitudes = [replace(published, R_world_body=attitude) for (_, published), attitude in corrected]
         else:

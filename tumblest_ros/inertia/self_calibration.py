@@ -69,7 +69,7 @@ class SelfCalibration:
 
     def run(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
         """The calibration and the motion model are each found under the other."""
-        found = self._calibrate(start, hint)
+        found = self._calibrate(Calibration(start.values, start.covariance), hint)
         if found.log.symmetry_axes.size and not (found.whole and _angle_turned(found.whole) > _CONING_ANGLE):
             return self._uncalibrated()
         if found.log.orbit and found.fits and contradicts_orbit(found.log, found.whole):

@@ -72,6 +72,8 @@ class Attitudes(Series):
     frame_walk: float = 0.0
     # The samples' own stated sigma, in units of their white noise.
     stated: float = 0.0
+    # The RMS, rad, of a steady drift of the target frame, which passes for another rate and leaves no residual.
+    drift: float = 0.0
 
     @classmethod
     def of(

@@ -49,17 +49,11 @@ def covariance(fit: Fit) -> Array:
 
 
 def with_drift(fit: Fit, times: Array, drift_sigmas: Array) -> Fit:
-    """The fit, allowing for a map's drift of this RMS. A steady drift passes for another rate, and leaves no residual.
-
-    It is a consider parameter: an error about any axis of the target, in proportion to the time.
-    """
+    """The fit, allowing also for the RMS drift that registration states at these times."""
     series = fit.log.attitudes
-    if series is None or len(series) < 2:
-        return fit
-    ramp = (series.times - series.times.mean()) / series.times.std()
-    sigma = np.sqrt(np.mean(np.interp(series.times, times, drift_sigmas) ** 2) / 3)
-    held = np.concatenate([series.held_effect, sigma * ramp[:, None, None] * np.eye(3)], axis=2)
-    return replace(fit, log=replace(fit.log, attitudes=replace(series, held_effect=held)))
+    assert series is not None
+    stated = np.sqrt(np.mean(np.interp(series.times, times, drift_sigmas) ** 2))
+    return replace(fit, log=replace(fit.log, attitudes=replace(series, drift=np.hypot(series.drift, stated))))
 
 
 def with_revision(fit: Fit, times: Array, revisions: Array) -> Fit:
@@ -117,7 +111,8 @@ def _gradient_covariance(fit: Fit, blocks: list[Linearised], stated_share: float
         moment += _error_moment(series.times, errors, jacobians) + held @ held.T
         if isinstance(series, Attitudes) and series.systematic:
             view_sigma = max(_VIEW_SHARES[0], stated_share * series.stated / scale)
-            moment += _walk_moment(series, responses) + view_sigma**2 * _view_moment(series, jacobians)
+            moment += _walk_moment(series, responses) + _drift_moment(series, responses)
+            moment += view_sigma**2 * _view_moment(series, jacobians)
     return moment
 
 
@@ -171,6 +166,12 @@ def _walk_moment(series: Attitudes, responses: Array) -> Array:
     """J^T C J for the random walk of the world frame, counted back from the last sample."""
     responses = np.cumsum(responses @ transposed(series.values), axis=0)[:-1]
     return series.frame_walk**2 * np.einsum("n,npi,nqi->pq", np.diff(series.times), responses, responses, optimize=True)
+
+
+def _drift_moment(series: Attitudes, responses: Array) -> Array:
+    """J^T C J for an error about any axis of the target, in proportion to the time."""
+    response = np.tensordot((series.times - series.times.mean()) / (series.times.std() or 1.0), responses, 1)
+    return series.drift**2 / 3 * response @ response.T
 
 
 def _view_moment(series: Attitudes, jacobians: Array) -> Array:

@@ -11,7 +11,7 @@ from tumblest_ros.geometry.rotations import skew
 from tumblest_ros.geometry.symmetry import UNKNOWN_RATE_SIGMA
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.rates.bank import Bank
-from tumblest_ros.rates.noise import Noise, NoiseLevel
+from tumblest_ros.rates.noise import NO_ERROR, Noise, NoiseLevel
 from tumblest_ros.rates.unknown import unknown_rate
 from tumblest_ros.records import NANOSECONDS, Attitude, Rate
 from tumblest_ros.stats.gates import chi_square_gate, mahalanobis
@@ -44,12 +44,12 @@ class AdaptiveFilter:
         forecast = self._bank.forecast((stamp_ns - self._stamp_ns) / NANOSECONDS)
         return forecast.attitude, self._bank.attitude_covariance(forecast)
 
-    def update(self, attitude: Attitude) -> tuple[Rate, bool]:
-        """The rate, and whether the sample was taken for an outlier."""
+    def update(self, attitude: Attitude, view_error: Array = NO_ERROR) -> tuple[Rate, bool]:
+        """The rate, and whether the sample was taken for an outlier. `view_error` is as in Calibration."""
         step = (attitude.stamp_ns - self._stamp_ns) / NANOSECONDS
         self._stamp_ns = attitude.stamp_ns
         self._noise.add(attitude)
-        noise = self._noise.split(attitude)
+        noise = self._noise.split(attitude, view_error)
         self._intervals.append(step)
         self._variances.append(_typical_variance(noise.white))
         self._bank.tune(statistics.median_low(self._variances), statistics.median_low(self._intervals))
@@ -64,9 +64,9 @@ class AdaptiveFilter:
             return unknown_rate(attitude.stamp_ns), True
         covariance = self._bank.covariance(_RATE)
         if self._stated:
-            # The rate's axes are the target's as this sample has them, so the sample's noise turns it.
+            # The rate's axes are the target's as this sample has them, so the sample's whole error turns it.
             spin = skew(self._bank.rate)
-            covariance = covariance + spin @ noise.white @ spin.T
+            covariance = covariance + spin @ noise.total @ spin.T
         if outlier:
             # It may yet prove to be the first sample of another motion.
             innovation = rotation_vector_between(self._bank.attitude, attitude.R_world_body) / step

@@ -18,7 +18,7 @@ _ORDER, _MEMORY, _SETTLED, _REFRESH = 4, 200, 6, 8
 # The angle turned over which an error that follows the view changes. Its correlation is a half after 1.7 times this.
 _VIEW_ANGLE = math.radians(20)
 _WILD = 12.0
-_UNIT, _NONE = np.eye(3), np.zeros((3, 3))
+_UNIT, NO_ERROR = np.eye(3), np.zeros((3, 3))
 _TURNING = np.kron([[1, 1], [-1, -1]], _UNIT)
 
 
@@ -70,11 +70,12 @@ class NoiseLevel:
             return (_FIRST_GUESS**2 if self._scale is None else self._scale + _FLOOR**2) * _UNIT
         return (1.0 if self._scale is None else self._scale) * attitude.covariance + _FLOOR**2 * _UNIT
 
-    def split(self, attitude: Attitude) -> Noise:
-        """What the source states and the differences do not show is an error that lasts."""
-        if attitude.covariance is None or self._scale is None or self._scale >= 1:
-            return Noise(self.covariance(attitude), _NONE)
-        return Noise(self.covariance(attitude), symmetric_root((1 - self._scale) * attitude.covariance))
+    def split(self, attitude: Attitude, view_error: Array = NO_ERROR) -> Noise:
+        """What the source states and the differences do not show is an error that lasts, as is `view_error`."""
+        lasting = view_error
+        if attitude.covariance is not None and self._scale is not None and self._scale < 1:
+            lasting = lasting + (1 - self._scale) * attitude.covariance
+        return Noise(self.covariance(attitude), symmetric_root(lasting) if lasting.any() else NO_ERROR)
 
     def add(self, attitude: Attitude) -> None:
         last, self._last = self._last, attitude

@@ -1,18 +1,25 @@
 """The rate stage."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.rates.adaptive import AdaptiveFilter
 from tumblest_ros.rates.mmekf import Mmekf
+from tumblest_ros.rates.noise import NO_ERROR
 from tumblest_ros.rates.unknown import unknown_rate, without_spin
 from tumblest_ros.records import Attitude, Rate, RawAttitude
+from tumblest_ros.sensors.chaser_path import ChaserPath
 from tumblest_ros.settings.rates import RateSettings
+
+# The filter has forgotten most of what lies further back than so many samples.
+_REPLAYED = 200
 
 
 class RateStage:
@@ -25,42 +32,53 @@ class RateStage:
     def reset(self) -> None:
         self._filter: AdaptiveFilter | Mmekf | None = None
         self._stamp_ns = 0
-        # The filter's world stays as it was when a new mount makes the published attitudes jump.
-        self._R_filter_world, self._mount = np.eye(3), np.zeros(3)
+        self._recent: deque[tuple[Attitude, RawAttitude]] = deque(maxlen=_REPLAYED)
 
     def update(self, attitude: Attitude, raw: RawAttitude | None = None) -> Rate | None:
         """None for a sample that cannot be used. The first gives zero, with a covariance that says so."""
-        if raw and (raw.applied.mount != self._mount).any():
-            undo = so3_exp(self._mount) @ so3_exp(-raw.applied.mount)
-            self._R_filter_world = self._R_filter_world @ raw.R_world_chaser @ undo @ raw.R_world_chaser.T
-            self._mount = raw.applied.mount
-        attitude = replace(attitude, R_world_body=self._R_filter_world @ attitude.R_world_body)
-        if attitude.covariance is not None and (axes := symmetry_axes(attitude.covariance)).size:
-            rate = self._filtered(replace(attitude, covariance=given_roll(attitude.covariance)))
-            rate = rate and without_spin(rate, axes)
-        else:
-            rate = self._filtered(attitude)
-        return rate and with_calibration_error(rate, raw)
-
-    def _filtered(self, attitude: Attitude) -> Rate | None:
         if not np.isfinite(attitude.R_world_body).all():
             self._health.note("attitude_not_finite", f"dropped an attitude with NaN or Inf at {attitude.time:.3f} s")
             return None
         if self._filter and attitude.stamp_ns <= self._stamp_ns:
             self._health.note("attitude_out_of_order", f"dropped a repeated or late attitude at {attitude.time:.3f} s")
             return None
+        self._stamp_ns = attitude.stamp_ns
+        if raw is None:
+            return self._rate(attitude, NO_ERROR, self._health)
+        if self._recent and not raw.applied.agrees_with(self._recent[-1][1].applied):
+            self._replay(raw)
+        self._recent.append((attitude, raw))
+        return with_calibration_error(self._rate(attitude, raw.applied.view_error, self._health), raw)
+
+    def _replay(self, latest: RawAttitude) -> None:
+        """Filter the recent past again under a new calibration, since the old one's flaws were learnt as motion."""
+        calibration, self._filter = latest.applied, None
+        chaser = ChaserPath.of([*(raw for _, raw in self._recent), latest]).attitudes(calibration)
+        for (attitude, raw), R_world_mount in zip(self._recent, chaser[:-1] @ so3_exp(calibration.mount), strict=True):
+            corrected = replace(attitude, R_world_body=R_world_mount @ raw.R_chaser_target)
+            self._rate(corrected, calibration.view_error, Health(quiet=True))
+
+    def _rate(self, attitude: Attitude, view_error: Array, health: Health) -> Rate:
+        if attitude.covariance is not None and (axes := symmetry_axes(attitude.covariance)).size:
+            measured = replace(attitude, covariance=given_roll(attitude.covariance))
+            return without_spin(self._filtered(measured, view_error, health), axes)
+        return self._filtered(attitude, view_error, health)
+
+    def _filtered(self, attitude: Attitude, view_error: Array, health: Health) -> Rate:
         stated = attitude.covariance
         if stated is not None and not (np.isfinite(stated).all() and np.linalg.eigvalsh(stated)[0] > 0):
-            self._health.note("attitude_covariance", f"ignored an unusable covariance at {attitude.time:.3f} s")
+            health.note("attitude_covariance", f"ignored an unusable covariance at {attitude.time:.3f} s")
             attitude = replace(attitude, covariance=None)
-        self._stamp_ns = attitude.stamp_ns
         if self._filter is None:
             daave = self._settings.method == "daave"
             self._filter = Mmekf(attitude, self._settings.daave) if daave else AdaptiveFilter(attitude)
             return unknown_rate(attitude.stamp_ns)
-        rate, outlier = self._filter.update(attitude)
+        if isinstance(self._filter, AdaptiveFilter):
+            rate, outlier = self._filter.update(attitude, view_error)
+        else:
+            rate, outlier = self._filter.update(attitude)
         if outlier:
-            self._health.note("attitude_outlier", f"the attitude at {attitude.time:.3f} s does not follow the motion")
+            health.note("attitude_outlier", f"the attitude at {attitude.time:.3f} s does not follow the motion")
         return rate
 
 

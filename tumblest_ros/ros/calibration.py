@@ -31,12 +31,13 @@ def calibration_message(calibration: Calibration, stamp_ns: int) -> msg.Calibrat
         mount_rotation=ros.vector(calibration.mount),
         delay=calibration.delay,
         covariance=ros.row_major(calibration.covariance),
+        view_error=ros.row_major(calibration.view_error),
     )
 
 
 def read_calibration(message: msg.Calibration) -> Calibration:
     values = np.concatenate([ros.read_xyz(message.gyro_bias), ros.read_xyz(message.mount_rotation), [message.delay]])
-    return Calibration(values, ros.read_matrix(message.covariance))
+    return Calibration(values, ros.read_matrix(message.covariance), ros.read_matrix(message.view_error))
 
 
 def raw_attitude_message(raw: RawAttitude, chaser_frame_id: str) -> msg.RawAttitude:

@@ -63,7 +63,9 @@ class Evidence:
             if flaw is MOUNT:
                 # It is often wrong about one axis alone, so the axes that show do not vouch for one that is hidden.
                 left = np.tensordot(given, covariances[widest], 1)[flaw, flaw] / _LARGE
-                covariance[flaw, flaw] += max(covering_weight(_FLAWS[_LARGE]) - covering_weight(chance), 0) * left @ left
+                covariance[flaw, flaw] += (
+                    max(covering_weight(_FLAWS[_LARGE]) - covering_weight(chance), 0) * left @ left
+                )
         return Calibration(WIDEST * mean, covariance * np.outer(WIDEST, WIDEST))
 
 
