@@ -10,13 +10,16 @@ from scipy.spatial.transform import Rotation
 
 from tumblest_ros.calibration import GYRO_BIAS, MOUNT, WIDEST, Calibration
 from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, so3_log, to_xyzw, transposed
+from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack
+from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.offline.corrected_settings import corrected_settings
 from tumblest_ros.records import ImuSample
 from tumblest_ros.sensors.chaser_path import ChaserPath
-from tumblest_ros.sensors.flaw_prior import Evidence, prior_calibration
+from tumblest_ros.sensors.flaw_prior import Evidence, prior_calibration, prior_parts
 from tumblest_ros.settings import Settings
 from tumblest_ros.sim.scenario.chaser import Mounts
+from tumblest_ros.stats.gates import chi_square_gate
 
 SCENE = {"duration": 60.0, "chaser.period": 54.0, "target.rate_dps": (4.0, 7.0, 8.0)}
 R_CHASER_SENSOR, R_CHASER_IMU = (from_xyzw(each.xyzw) for each in (Mounts().sensor, Mounts().imu))
@@ -120,18 +123,52 @@ def test_the_bias_is_taken_out_as_a_new_integration_would_and_its_derivatives_ar
 
 
 def hidden_sigma(flaw, seen):
-    """Over the prior's, about z, once x and y have shown this."""
+    """As a share of the largest flaw, about z, once x and y have shown this."""
     information = np.zeros(7)
     information[flaw][:2] = 1e4
     posterior = Evidence(np.diag(information), information * seen).posterior(Settings())
-    return posterior.sigmas[flaw][2] / prior_calibration(Settings()).sigmas[flaw][2]
+    return (posterior.sigmas / WIDEST)[flaw][2] / np.sqrt(3)
 
 
 def test_a_gyros_axes_that_show_vouch_for_one_that_does_not():
-    assert hidden_sigma(GYRO_BIAS, 0.0) < 0.1
-    assert hidden_sigma(GYRO_BIAS, 1.0) > 2
+    assert hidden_sigma(GYRO_BIAS, 0.0) < 0.02
+    assert hidden_sigma(GYRO_BIAS, 1.0) > 1 / 3
 
 
 def test_a_mount_stays_in_doubt_about_an_axis_that_does_not_show():
-    assert hidden_sigma(MOUNT, 0.0) == pytest.approx(1, abs=0.05)
-    assert hidden_sigma(MOUNT, 1.0) > 2
+    assert hidden_sigma(MOUNT, 0.0) > 1 / 4
+    assert hidden_sigma(MOUNT, 1.0) > 1 / 3
+
+
+def test_the_stated_region_holds_95_percent_of_the_flaws_that_the_prior_draws():
+    random, (sigmas, chances) = np.random.default_rng(0), prior_parts(Settings())
+    flaws = WIDEST * sigmas[random.choice(len(chances), 4000, p=chances)] * random.normal(size=(4000, 7))
+    squares = np.sum((flaws / prior_calibration(Settings()).sigmas)[:, MOUNT] ** 2, axis=1)
+    assert 0.94 < np.mean(squares < chi_square_gate(3, false_alarm=0.05)) < 0.97
+
+
+def turning_about_z(view_errors, stated_sigmas):
+    """A track of a tumble, seen from a chaser that turns about one axis alone."""
+    times = np.arange(float(len(view_errors)))
+    body = MotionModel(0.0, np.eye(3), np.array([0.04, 0.07, 0.08]), np.diag([0.7, 1.0, 1.3]), np.eye(11))
+    chaser = so3_exp(np.outer(0.4 * np.sin(times / 15), [0, 0, 1]))
+    rates = np.outer(0.4 / 15 * np.cos(times / 15), [0, 0, 1])
+    path = ChaserPath(chaser, np.zeros_like(chaser), rates, chaser[-1])
+    stated = np.tile(np.diag(np.square(stated_sigmas)), (len(times), 1, 1))
+    track = RawTrack(times, path, transposed(chaser) @ body.states(times)[0] @ so3_exp(view_errors), stated)
+    return track, SelfCalibration(track, Settings(), Evidence.none(), slice(None)).run(Calibration.exact(), body)
+
+
+def test_errors_of_a_faint_roll_do_not_show_the_mount_about_the_axis_of_the_chasers_turn():
+    sigmas = [0.015, 0.0005, 0.0005]
+    found = turning_about_z(np.random.default_rng(0).normal(0, sigmas, (80, 3)), sigmas)[1]
+    x, y, z = found.evidence.information.diagonal()[MOUNT]
+    assert min(x, y) > 10
+    assert abs(z) < 0.01
+
+
+def test_what_the_fit_leaves_beyond_the_stated_noise_is_the_view_error():
+    errors = np.random.default_rng(0).normal(0, 0.002, (120, 3))
+    errors[:, 0] += 0.01 * np.sin(np.arange(120) / 2)
+    track, found = turning_about_z(errors, [0.002] * 3)
+    assert np.sqrt(track.view_error(found.fits).diagonal()) == pytest.approx([0.01 / np.sqrt(2), 0, 0], abs=0.0015)

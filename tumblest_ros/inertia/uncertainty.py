@@ -109,10 +109,11 @@ def _gradient_covariance(fit: Fit, blocks: list[Linearised], stated_share: float
         responses = transposed(jacobians) @ whitening
         held = (responses @ series.held_effect).sum(axis=0)
         moment += _error_moment(series.times, errors, jacobians) + held @ held.T
-        if isinstance(series, Attitudes) and series.systematic:
-            view_sigma = max(_VIEW_SHARES[0], stated_share * series.stated / scale)
+        if isinstance(series, Attitudes):
             moment += _walk_moment(series, responses) + _drift_moment(series, responses)
-            moment += view_sigma**2 * _view_moment(series, jacobians)
+            if series.systematic:
+                view_sigma = max(_VIEW_SHARES[0], stated_share * series.stated / scale)
+                moment += view_sigma**2 * _view_moment(series, jacobians)
     return moment
 
 
