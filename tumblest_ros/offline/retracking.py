@@ -99,6 +99,7 @@ class Retracker:
         """The graph again, in the world of the live run."""
         stage = NavigationStage(settings, frames, Health(quiet=True), offline=True)
         stage.set_calibration(self._pipeline.navigation.calibration)
+        stage.carrier.anchor_ns = self._pipeline.navigation.carrier.anchor_ns
         epochs, R_chaser_sensor = self._pipeline.registration.epochs, self._live.steps[0].mounts.T_chaser_sensor[:3, :3]
         R_live_earliest = epochs[self._first].R_gyro_sensor.T @ epochs[min(self._tracked)].R_gyro_sensor
         stage.first_attitude = self._live.start.R_world_chaser @ R_chaser_sensor @ R_live_earliest @ R_chaser_sensor.T
