@@ -192,7 +192,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             T_target_sensor=pose.T_target_sensor,
             covariance=pose.covariance
             + pose.map_covariance
-            + roll_covariance(pose.T_target_sensor, tracker.symmetry_axes),
+            + roll_covariance(pose.T_target_sensor, tracker.symmetry_axes, tracker.symmetry_centre),
             links=pose.links,
             centroid=pose.centroid,
             target_radius=tracker.radius,

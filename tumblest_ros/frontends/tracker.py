@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.geometry.symmetry import NO_AXES
@@ -76,8 +78,9 @@ class Tracker(ABC, Generic[FrameT, HypothesisT]):
     metric = True
     # The share of a pose's stated variance that is white noise, where the sensor is as the tracker takes it to be.
     white_share = 1.0
-    # Columns in the target frame, through its origin: the axes about which the map looks the same at any angle.
+    # Columns in the target frame: the axes about which the map looks the same at any angle; and a point on them.
     symmetry_axes = NO_AXES
+    symmetry_centre = np.zeros(3)
 
     @property
     def doubt(self) -> str:

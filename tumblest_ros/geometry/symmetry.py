@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import adjoint, inverse, so3_exp, transposed
+from tumblest_ros.geometry.rotations import adjoint, inverse, skew, so3_exp, transposed
 
 UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3
 # rad/s. Faster than anything tumbles.
@@ -28,9 +28,9 @@ def symmetry_axes(covariance: Array | None) -> Array:
     return axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(axes.shape[1])])
 
 
-def roll_covariance(T_target_sensor: Array, axes: Array) -> Array:
-    """What unknown rolls about these axes, through the target frame's origin, add to a pose's covariance."""
-    twists = adjoint(inverse(T_target_sensor))[:, :3] @ axes
+def roll_covariance(T_target_sensor: Array, axes: Array, centre: Array) -> Array:
+    """What unknown rolls about these axes of the target, through that point of it, add to a pose's covariance."""
+    twists = adjoint(inverse(T_target_sensor)) @ np.vstack([axes, skew(centre) @ axes])
     return UNKNOWN_ANGLE_VARIANCE * twists @ twists.T
 
 

@@ -2,34 +2,43 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.known_shape.mesh_tracker import MeshTracker
 from tumblest_ros.frontends.cloud.loop_closer import ABSORBED_DRIFT
+from tumblest_ros.frontends.cloud.model_tracker import ModelTracker
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.refinement import KeptClouds, realign, rebuild
+from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
 from tumblest_ros.geometry.rotations import so3_log, transposed
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
 from tumblest_ros.offline.still_surroundings import locate_com
-from tumblest_ros.records import Scan
+from tumblest_ros.records import Registration, Scan
 from tumblest_ros.settings import Settings
+
+TrackerT = TypeVar("TrackerT", bound=CloudTracker)
 
 # Where a fitted motion explains less than this share of the scans, it cannot take the drift out of the map.
 _LEAST_COVERAGE = 0.75
 
 
-class CloudSmoother(Smoother):
-    """`clouds` are those kept for refinement. `scans` are a few whole ones from all over the recording."""
+class CloudSmoother(Smoother, Generic[TrackerT]):
+    """Fits the motion to the poses as they were tracked.
+
+    `clouds` are those kept for refinement. `scans` are a few whole ones from all over the recording.
+    """
 
     def __init__(
         self,
         history: History,
-        tracker: CloudTracker,
+        tracker: TrackerT,
         clouds: KeptClouds,
         scans: Sequence[Scan],
         settings: Settings,
@@ -39,42 +48,63 @@ class CloudSmoother(Smoother):
         self._tracker, self._kept, self._clouds, self._scans = tracker, clouds, clouds.by_stamp, scans
 
     def run(self) -> Smoothed:
-        samples = self._navigate({})
-        if self._tracker.symmetry_axes.size:
-            # Every scan was matched to the same profile, so there is no drift to take out.
-            fitted = self._fit(samples, self._health, self._clouds)
-            posed, estimates = [each.registration for each in fitted.samples], fitted.estimates(self._navigate({}))
-            return Smoothed(
-                estimates,
-                fitted.analysis.estimate,
-                posed,
-                *self._tracker.surface(),
-                self._mounts,
-                fitted.analysis.stretches,
-            )
-        if self._settings.registration.method == "model":
-            fitted = self._refine(samples)
-            seen = fitted.posed()
-            fix = locate_com(self._scans, seen) if self._history.start.has_imu else None
-            # With the attitudes known, the graph places the centre of mass without their noise.
-            placed = self._navigate({each.state.stamp_ns: each.registration for each in seen}, fix)
-        else:
-            fitted = self._fit(samples, self._health, self._clouds)
-            seen, placed = fitted.samples, self._navigate({})
-            self._clouds = self._kept.deskewed([each.registration for each in fitted.posed()])
-        posed = [each.registration for each in seen]
-        surface = rebuild(posed, self._clouds, self._settings.registration.max_model_points).confirmed()
-        return Smoothed(
-            fitted.estimates(placed), fitted.analysis.estimate, posed, *surface, self._mounts, fitted.analysis.stretches
-        )
+        fitted = self._refine(self._navigate({}))
+        posed, placed = self._place(fitted)
+        analysis, surface = fitted.analysis, self._surface(posed)
+        return Smoothed(fitted.estimates(placed), analysis.estimate, posed, *surface, self._mounts, analysis.stretches)
 
     def _refine(self, samples: list[Sample]) -> FittedMotion:
+        fitted = self._fit(samples, self._health, self._clouds)
+        self._clouds = self._kept.deskewed([each.registration for each in fitted.posed()])
+        return fitted
+
+    def _place(self, fitted: FittedMotion) -> tuple[list[Registration], list[Sample]]:
+        """The final registrations, and the samples that give the chaser's position and velocity."""
+        return [each.registration for each in fitted.samples], self._navigate({})
+
+    def _surface(self, posed: list[Registration]) -> tuple[Array, Array]:
+        return self._fused(posed).confirmed()
+
+    def _fused(self, posed: list[Registration]) -> SurfelMap:
+        return rebuild(posed, self._clouds, self._settings.registration.max_model_points)
+
+
+class _ProfileSmoother(CloudSmoother[RevolutionTracker]):
+    """Every scan was matched to the same profile, so there is no drift to take out, and no side is missing."""
+
+    def _refine(self, samples: list[Sample]) -> FittedMotion:
+        return self._fit(samples, self._health, self._clouds)
+
+    def _surface(self, posed: list[Registration]) -> tuple[Array, Array]:
+        return self._tracker.surface()
+
+
+class _SurfaceSmoother(CloudSmoother[TrackerT]):
+    """For whole poses that were measured against a surface. The fitted attitudes take their place."""
+
+    def _place(self, fitted: FittedMotion) -> tuple[list[Registration], list[Sample]]:
+        seen = fitted.posed()
+        fix = locate_com(self._scans, seen) if self._history.start.has_imu else None
+        # With the attitudes known, the graph places the centre of mass without their noise.
+        placed = self._navigate({each.state.stamp_ns: each.registration for each in seen}, fix)
+        return [each.registration for each in seen], placed
+
+    def _register_again(self, fitted: FittedMotion, known: SurfelMap | None = None) -> list[Sample]:
+        """Against the `known` surface, or one fused at the fitted attitudes, which has none of tracking's drift."""
+        posed = [each.registration for each in fitted.posed()]
+        self._clouds = self._kept.deskewed(posed)
+        surface = known or self._fused(posed)
+        return [
+            sample.seen_as(realign(sample.registration, start.T_target_sensor, cloud, surface))
+            if (cloud := self._clouds.get(start.stamp_ns))
+            else sample
+            for sample, start in zip(fitted.samples, posed, strict=True)
+        ]
+
+
+class _MapSmoother(_SurfaceSmoother[ModelTracker]):
+    def _refine(self, samples: list[Sample]) -> FittedMotion:
         fitted = self._fit(samples, Health(quiet=True), self._clouds)
-        if isinstance(self._tracker, MeshTracker):
-            again = self._register_again(fitted, self._tracker.map)
-            # ICP alone would lose the roll that a round shape's small features have given.
-            samples = fitted.samples if self._tracker.shape.symmetry.round_axis else again
-            return self._fit(samples, self._health, self._clouds, fitted.analysis.estimate.motion)
         # A steady drift passes for another rate, and so stays in a motion that fits.
         if self._tracker.noise.drift(2 * math.pi) > ABSORBED_DRIFT or fitted.coverage < _LEAST_COVERAGE:
             closed = close_loops([sample.registration for sample in fitted.samples], self._clouds, self._tracker)
@@ -88,14 +118,21 @@ class CloudSmoother(Smoother):
         revisions = so3_log(before @ transposed(after))
         return self._fit(again, self._health, self._clouds, fitted.analysis.estimate.motion, revisions)
 
-    def _register_again(self, fitted: FittedMotion, known: SurfelMap | None = None) -> list[Sample]:
-        """Against the `known` surface, or one fused at the fitted attitudes, which has none of tracking's drift."""
-        posed = [each.registration for each in fitted.posed()]
-        self._clouds = self._kept.deskewed(posed)
-        surface = known or rebuild(posed, self._clouds, self._settings.registration.max_model_points)
-        return [
-            sample.seen_as(realign(sample.registration, start.T_target_sensor, cloud, surface))
-            if (cloud := self._clouds.get(start.stamp_ns))
-            else sample
-            for sample, start in zip(fitted.samples, posed, strict=True)
-        ]
+
+class _MeshSmoother(_SurfaceSmoother[MeshTracker]):
+    def _refine(self, samples: list[Sample]) -> FittedMotion:
+        if self._tracker.shape.symmetry.round_axis:
+            # ICP alone would lose the roll that a round shape's small features have given.
+            return super()._refine(samples)
+        fitted = self._fit(samples, Health(quiet=True), self._clouds)
+        again = self._register_again(fitted, self._tracker.map)
+        return self._fit(again, self._health, self._clouds, fitted.analysis.estimate.motion)
+
+
+def cloud_smoother(tracker: CloudTracker) -> type[CloudSmoother[Any]]:
+    """The kind that suits what this tracker has measured."""
+    if isinstance(tracker, RevolutionTracker):
+        return _ProfileSmoother
+    if isinstance(tracker, MeshTracker) and not tracker.symmetry_axes.size:
+        return _MeshSmoother
+    return _MapSmoother if isinstance(tracker, ModelTracker) else CloudSmoother

@@ -18,7 +18,7 @@ from tumblest_ros.io.recording import Recording
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.navigation.navigator import replayed
 from tumblest_ros.offline.camera_smoothing import CameraSmoother
-from tumblest_ros.offline.cloud_smoothing import CloudSmoother
+from tumblest_ros.offline.cloud_smoothing import CloudSmoother, cloud_smoother
 from tumblest_ros.offline.retracking import Retracker
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.snapshots import Snapshots
@@ -152,14 +152,14 @@ class Inspection:
         tracked = [each for each in registrations if each.track_id == _track_id(history) and each.tracking]
         return tracked[-1].status.doubt
 
-    def _smoother(self, history: History) -> CloudSmoother | CameraSmoother:
+    def _smoother(self, history: History) -> CloudSmoother[CloudTracker] | CameraSmoother:
         front_end, track_id = self.pipeline.registration, _track_id(history)
         tracker = front_end.trackers[track_id]
         if isinstance(front_end, CameraFrontEnd) and isinstance(tracker, CameraTracker):
             return CameraSmoother(history, tracker, front_end.observations[track_id], self.settings, self.health)
         assert isinstance(front_end, CloudFrontEnd) and isinstance(tracker, CloudTracker)
         clouds, scans = front_end.clouds[track_id], self.snapshots.scans()
-        return CloudSmoother(history, tracker, clouds, scans, self.settings, self.health)
+        return cloud_smoother(tracker)(history, tracker, clouds, scans, self.settings, self.health)
 
     def candidates(self) -> tuple[Candidate, ...]:
         """Those of the first frame in which the choice was open, which is where a user's point is looked for."""

@@ -82,6 +82,14 @@ def test_a_cylinder_has_a_free_axis_and_can_be_turned_over():
     assert "any angle about" in stated["statement"]
 
 
+def test_a_sphere_is_placed_and_may_be_turned_in_any_way():
+    surface, ((frame, true), _) = views("sphere")
+    pose, placements = Acquirer(shape := KnownShape(surface)).acquire(frame)
+    np.testing.assert_allclose(inverse(pose.T_target_sensor)[:3, 3], inverse(true)[:3, 3], atol=0.01)
+    assert not placements.doubt
+    assert "any angle about its centre" in Ambiguity(shape, []).in_words()
+
+
 def placement(mismatches, agreement):
     return Placement((np.eye(4),), (np.array(mismatches),), np.array([[1000.0, 1000 / agreement], [1.0, 1.0]]))
 

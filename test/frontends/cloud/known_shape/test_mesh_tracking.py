@@ -15,7 +15,7 @@ from tumblest_ros.io.ply import mesh_ply
 from tumblest_ros.offline.model_comparison import ModelComparison
 from tumblest_ros.offline.report.differences import differences_section
 from tumblest_ros.settings.loading import load_settings
-from tumblest_ros.sim.shapes import _box, join
+from tumblest_ros.sim.shapes import _box, _round, join
 
 T_MODEL_TARGET = rigid(so3_exp([0.7, -0.4, 1.1]), [0.3, 2.0, -1.0])
 BODY = _box((-0.5, -0.3, -0.2), (0.5, 0.3, 0.2))
@@ -85,6 +85,22 @@ def test_a_lidar_is_placed_once_its_sweeps_are_deskewed(tmp_path):
     scene = {"duration": 3.0, "camera.width": 90, "camera.height": 90}
     inspection, _ = inspect_with_model(tmp_path, [BODY, MAST, CRATE], [BODY, MAST, CRATE], scene, "lidar")
     assert errors_deg(inspection, inspection.pipeline.registrations[1:]).max() < 1.5
+
+
+def test_a_mesh_of_revolution_gives_the_axis_and_the_position_in_its_frame(tmp_path):
+    hull = [_round(0, (-0.3, 0.5), (0.25, 0.25)), _round(0, (-0.5, -0.3), (0.1, 0.25))]
+    scene = {"duration": 6.0, "target.attitude_xyzw": (0.0, 0.0, 0.5, 0.87)}
+    inspection, shift = inspect_with_model(tmp_path, hull, hull, scene)
+    smoothed, axis = inspection.smooth(), T_MODEL_TARGET[:3, 0]
+    assert len(smoothed.registrations) == 6 and not smoothed.doubt
+    assert abs(smoothed.symmetry_axes[:, 0] @ axis) > np.cos(np.radians(0.5))
+    ends = transform(T_MODEL_TARGET, np.array([[-0.5, 0, 0], [0.5, 0, 0]]) + shift)
+    for frame, seen in enumerate(smoothed.registrations):
+        T_model_target = seen.T_target_sensor @ inspection.recording.T_sensor_target(frame)
+        np.testing.assert_allclose(transform(T_model_target @ np.linalg.inv(T_MODEL_TARGET), ends), ends, atol=0.01)
+    for point in (*smoothed.axis_ends, smoothed.estimates[-1].state.com):
+        assert np.linalg.norm(np.cross(point - ends[0], axis)) < 0.03
+    assert "any angle about" in inspection.health.readings["model ambiguity"]
 
 
 def test_a_symmetry_is_stated_before_the_first_frame(tmp_path):

@@ -55,7 +55,8 @@ class Acquirer:
         prior = PosePrior(start, _START_SIGMA**2 * np.eye(3), cloud.centroid, cloud.voxel)
         if (fit := align(cloud, self.shape.reference(cloud.voxel), Guess.of(prior, cloud.radius))) is None:
             return self._mismatch(frame)
-        fit = with_roll(self.shape, cloud, fit, _START_SIGMA)
+        convention = self.shape.symmetry.convention
+        fit = convention.nearest(fit, start[:3, :3]) if convention else with_roll(self.shape, cloud, fit, _START_SIGMA)
         if fit.attitude_sigma > USELESS_SIGMA:
             return UNOBSERVABLE
         return weigh_evidence(cloud, fit, SensorNoise(cloud).scatter(cloud))

@@ -28,8 +28,8 @@ class Ambiguity:
         """Empty where there is none."""
         symmetry = self.shape.symmetry
         ways = [_rotation_in_words(each) for each in (*symmetry.motions, *self.unresolved)]
-        if symmetry.round_axis and symmetry.of_revolution:
-            ways.insert(0, f"any angle about {_direction(symmetry.round_axis.direction)}")
+        if free := symmetry.convention:
+            ways.insert(0, f"any angle about {'its centre' if symmetry.is_sphere else _direction(free.axes[:, 0])}")
         if not ways:
             return ""
         cause = (
@@ -45,11 +45,12 @@ class Ambiguity:
         if not (words := self.in_words()):
             return None
         symmetry = self.shape.symmetry
-        axis = symmetry.round_axis if symmetry.of_revolution else None
+        free = symmetry.convention
         motions = [(each, True) for each in symmetry.motions] + [(each, False) for each in self.unresolved]
         return {
             "statement": words,
-            "free_axis": axis and {"direction_xyz": axis.direction, "through_xyz": axis.through},
+            "free_axis": free
+            and {"direction_xyz": None if symmetry.is_sphere else free.axes[:, 0], "through_xyz": free.centre},
             "alternatives": [
                 {"xyzw": to_xyzw(each[:3, :3]), "xyz": each[:3, 3], "symmetry": exact} for each, exact in motions
             ],

@@ -27,6 +27,9 @@ class AmendedMap(SurfelMap):
 
     def amend(self, view: Keyframe) -> None:
         """Only what is clearly off the shape is fused, or a pose's error would be built into the map beside it."""
+        if self._shape.symmetry.convention:
+            # While the roll is a convention, a part has no lasting place.
+            return
         cloud, pose, discs = view.frame.cloud, view.T_target_sensor, self.reference
         kept = view.frame.free_space().sees_through(discs.points, discs.normals, inverse(pose))[0] < SEEN_THROUGH
         if kept.any() and not kept.all():

@@ -16,6 +16,7 @@ from tumblest_ros.frontends.cloud.known_shape.placements import Placements
 from tumblest_ros.frontends.cloud.known_shape.ranges import likely_rolls, with_roll
 from tumblest_ros.frontends.cloud.known_shape.search import search
 from tumblest_ros.frontends.cloud.reference import Reference
+from tumblest_ros.frontends.cloud.revolution.convention import with_fit
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import ADRIFT
@@ -39,6 +40,8 @@ class MeshTracker(CloudTracker):
     ) -> None:
         super().__init__(first, solver, settings)
         self.shape, self.placements, self._capacity = placements.shape, placements, settings.max_model_points
+        if convention := self.shape.symmetry.convention:
+            self.symmetry_axes, self.symmetry_centre = convention.axes, convention.centre
         # Whether the target was found again with no prediction to go by, so that the views before prove nothing since.
         self.rejoined = self._adrift = False
         self._last_amended = first.T_target_sensor
@@ -81,11 +84,10 @@ class MeshTracker(CloudTracker):
         return self.map.reference
 
     def _with_roll(self, frame: CloudFrame, found: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
-        if (fit := with_roll(self.shape, frame.cloud, found.fit, prior.attitude_sigma)) is found.fit:
-            return found
-        return frame.with_skew(
-            replace(found, T_target_sensor=fit.T_reference_sensor, covariance=fit.covariance, fit=fit)
-        )
+        if convention := self.shape.symmetry.convention:
+            return with_fit(frame, found, convention.following(found.fit, prior))
+        fit = with_roll(self.shape, frame.cloud, found.fit, prior.attitude_sigma)
+        return found if fit is found.fit else with_fit(frame, found, fit)
 
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         pose = chosen.T_target_sensor

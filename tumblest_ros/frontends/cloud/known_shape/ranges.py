@@ -50,7 +50,7 @@ def range_misfits(cloud: DownsampledCloud, errors: Array) -> Array:
 
 def likely_rolls(shape: KnownShape, cloud: DownsampledCloud, T_shape_sensor: Array) -> list[Array]:
     """The pose at the rolls that fit better than their neighbours, the best first. None unless the shape is round."""
-    if (axis := shape.symmetry.round_axis) is None or shape.symmetry.of_revolution:
+    if (axis := shape.symmetry.round_axis) is None or shape.symmetry.convention:
         return []
     poses = axis.turns(np.arange(0, 2 * math.pi, _COARSE_STEP)) @ T_shape_sensor
     costs = range_misfits(cloud, range_errors(shape, cloud, poses)).sum(axis=1)
@@ -60,7 +60,7 @@ def likely_rolls(shape: KnownShape, cloud: DownsampledCloud, T_shape_sensor: Arr
 
 def with_roll(shape: KnownShape, cloud: DownsampledCloud, fit: Fit, sigma: float) -> Fit:
     """The fit at the likeliest roll within three times `sigma` of its own, with what that adds to its information."""
-    if (axis := shape.symmetry.round_axis) is None or shape.symmetry.of_revolution or fit.attitude_sigma < _SURE:
+    if (axis := shape.symmetry.round_axis) is None or shape.symmetry.convention or fit.attitude_sigma < _SURE:
         return fit
     count = math.ceil(min(max(3 * sigma, _NARROWEST), math.pi) / _FINE_STEP)
     rolls = _FINE_STEP * np.arange(-count, count + 1)

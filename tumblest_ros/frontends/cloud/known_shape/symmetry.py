@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigh
+from scipy.linalg import eigh, null_space
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud, displacement_metric
@@ -14,6 +14,7 @@ from tumblest_ros.frontends.cloud.information import plane_jacobians
 from tumblest_ros.frontends.cloud.known_shape.nudging import FROM_AFAR, nudged
 from tumblest_ros.frontends.cloud.known_shape.point_pairs import PointPairs
 from tumblest_ros.frontends.cloud.reference import Reference
+from tumblest_ros.frontends.cloud.revolution.convention import RollConvention
 from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp, transform
 from tumblest_ros.shape.outer_surface import OuterSurface, merge_into_surfels
 from tumblest_ros.stats.gates import robust_sigma
@@ -47,26 +48,41 @@ class Symmetry:
         self._centre, self._radius = bounding_sphere(surface.points)
         # Of a body of revolution, or of one that only small features keep from being so.
         self.round_axis = axis = self._find_round_axis()
-        self.of_revolution = axis is not None and all(self._holds(each, *_EXACT) for each in axis.turns(_ODD_ROLLS))
+        # None unless it is a body of revolution.
+        self.convention = self._convention_about(axis) if axis and self._is_round_about(axis, _EXACT) else None
         self._rolls = np.eye(4)[None]
-        if axis and self.of_revolution:
+        if axis and self.convention:
             self._rolls = axis.turns(np.arange(0, 2 * math.pi, _SAME_ANGLE))
         # Every symmetry, with the rolls of a body of revolution in small steps.
         self.group = self._rolls
         # But for the identity, and for the rolls of a body of revolution.
         self.motions: list[Array] = []
-        self._find_motions(pairs)
+        if not self.is_sphere:
+            self._find_motions(pairs)
+
+    @property
+    def is_sphere(self) -> bool:
+        return self.convention is not None and self.convention.axes.shape[1] == 3
 
     def is_among(self, T_shape_sensor: Array, others: ArrayLike, leeway: float = 1.0) -> bool:
         """Whether any of the other poses is the same answer, but for a symmetry."""
         motions = self.group[:, None] @ (T_shape_sensor @ inverse(np.reshape(others, (-1, 4, 4))))
         shifts = np.linalg.norm(motions[..., :3, :] @ np.append(self._centre, 1) - self._centre, axis=-1)
-        angles = angle_between(motions[..., :3, :3], np.eye(3))
+        angles = 0.0 if self.is_sphere else angle_between(motions[..., :3, :3], np.eye(3))
         return bool(((angles < leeway * _SAME_ANGLE) & (shifts < leeway * _SAME_PLACE * self._radius)).any())
 
     def _holds(self, motion: Array, share: float, radii: float, count: int = _SAMPLE) -> bool:
         moved = transform(motion, sample_of(self._surface.points, count))
         return bool(np.mean(self._surface.distances(moved) < radii * self._radius) > share)
+
+    def _is_round_about(self, axis: Axis, closeness: tuple[float, float]) -> bool:
+        return all(self._holds(each, *closeness) for each in axis.turns(_ODD_ROLLS))
+
+    def _convention_about(self, axis: Axis) -> RollConvention:
+        across = Axis(null_space(axis.direction[None])[:, 0], self._centre)
+        if self._is_round_about(across, _EXACT):
+            return RollConvention(np.eye(3), self._centre)
+        return RollConvention(axis.direction[:, None], axis.through)
 
     def _find_round_axis(self) -> Axis | None:
         points, normals = self._surface.points[::10] - self._centre, self._surface.normals[::10]
@@ -80,7 +96,7 @@ class Symmetry:
         if rate * self._radius < np.linalg.norm(twist[3:]):
             return None
         axis = Axis(twist[:3] / rate, self._centre + np.cross(twist[:3], twist[3:]) / rate**2)
-        return axis if all(self._holds(each, *_ROUND) for each in axis.turns(_ODD_ROLLS)) else None
+        return axis if self._is_round_about(axis, _ROUND) else None
 
     def _find_motions(self, pairs: PointPairs) -> None:
         """By registering the shape to itself. The product of two symmetries is another."""
@@ -101,6 +117,6 @@ class Symmetry:
             # Its inverse, so that `is_among` knows it again before the group is whole.
             self.group = np.concatenate([self.group, self._rolls @ inverse(motion)])
             candidates += [motion @ each for each in self.motions] + [each @ motion for each in self.motions]
-            if self.of_revolution:
+            if self.convention:
                 # It can only be turned end over end.
                 return

@@ -1,6 +1,5 @@
 """Registration against a profile. It measures the axis and the position; the roll follows a convention."""
 
-import math
 from collections import deque
 from dataclasses import replace
 
@@ -10,32 +9,29 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.evidence import CloudHypothesis, weigh_evidence
-from tumblest_ros.frontends.cloud.icp import Fit, Guess, align
+from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.keyframes import Keyframe
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import distinct
 from tumblest_ros.frontends.cloud.revolution.axis import Revolution, find_revolution, refined_axis
+from tumblest_ros.frontends.cloud.revolution.convention import RollConvention, with_fit
 from tumblest_ros.frontends.cloud.revolution.profile import Profile
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import USELESS_SIGMA
-from tumblest_ros.geometry.rotations import angle_between, inverse, rigid
-from tumblest_ros.geometry.symmetry import nearest_roll
+from tumblest_ros.geometry.rotations import angle_between, inverse
 from tumblest_ros.settings.registration import RegistrationSettings
 
-# rad: how firmly the convention holds the roll.
-_CONVENTION_SIGMA = 1e-3
 _TILTS_KEPT = 30
 
 
 class RevolutionTracker(CloudTracker):
-    """The target frame turns as little as it can: it has no spin about the axis, and a sphere's does not turn."""
-
     def __init__(
         self, frame: CloudFrame, shape: Revolution, solver: RobustSolver, settings: RegistrationSettings
     ) -> None:
         super().__init__(Keyframe(frame, shape.T_target_sensor), solver, settings)
         self.symmetry_axes = np.eye(3) if shape.is_sphere else np.eye(3)[:, 2:]
+        self._convention = RollConvention(self.symmetry_axes, self.symmetry_centre)
         self._profile = Profile(frame.cloud.voxel)
         self._tilts: deque[float] = deque(maxlen=_TILTS_KEPT)
         self._fuse(frame, shape.T_target_sensor)
@@ -51,7 +47,7 @@ class RevolutionTracker(CloudTracker):
         if (fit := align(cloud, tracker._swept, Guess.of(prior, 0.1 * cloud.radius))) is None:
             return tracker, None
         violation = frame.free_space().violation(*tracker.surface(), inverse(shape.T_target_sensor))
-        fit = tracker.by_convention(fit, shape.T_target_sensor[:3, :3])
+        fit = tracker._convention.nearest(fit, shape.T_target_sensor[:3, :3])
         return tracker, weigh_evidence(cloud, fit, tracker.noise.scatter(cloud), violation)
 
     def locate(self, frame: CloudFrame, prior: PosePrior) -> CloudHypothesis | None:
@@ -67,21 +63,8 @@ class RevolutionTracker(CloudTracker):
     def surface(self) -> tuple[Array, Array]:
         return self._swept.points, self._swept.normals
 
-    def by_convention(self, fit: Fit, R_target_sensor: Array) -> Fit:
-        """The same fit, at the roll that brings it nearest to this attitude."""
-        pose, axes = fit.T_reference_sensor, self.symmetry_axes
-        held = np.vstack([pose[:3, :3].T @ axes, 0 * axes]) / _CONVENTION_SIGMA
-        R_sensor_target = nearest_roll(pose[:3, :3].T, R_target_sensor.T, axes)
-        pose = inverse(rigid(R_sensor_target, inverse(pose)[:3, 3]))
-        return replace(fit, T_reference_sensor=pose, information=fit.information + held @ held.T)
-
     def _rolled(self, frame: CloudFrame, found: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
-        # Over a gap the axis has swung far, and no small step tells the roll.
-        resting = prior.resting_attitude if math.isfinite(prior.position_sigma) else None
-        fit = self.by_convention(found.fit, prior.T_reference_sensor[:3, :3] if resting is None else resting)
-        return frame.with_skew(
-            replace(found, T_target_sensor=fit.T_reference_sensor, covariance=fit.covariance, fit=fit)
-        )
+        return with_fit(frame, found, self._convention.following(found.fit, prior))
 
     def _suggested(self, frame: CloudFrame, prior: PosePrior) -> list[Array]:
         """Features on a round surface all look alike."""
