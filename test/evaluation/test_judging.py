@@ -7,10 +7,12 @@ import pytest
 from simulations import simulate
 
 from tumblest_ros.evaluation.campaign.judging import Judge, Misses
-from tumblest_ros.evaluation.campaign.statistics import coverage_table
+from tumblest_ros.evaluation.campaign.statistics import coverage_table, window_table
+from tumblest_ros.evaluation.campaign.windows import judge_windows
 from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.records import Attitude, Estimate, NavigationState, Rate, Registration
 
 SIGMAS = np.array([0.01, 0.002, 0.001])
@@ -77,3 +79,16 @@ def test_each_run_counts_once_in_the_table():
         {"live_rate_held": held, "live_rate_sigmas": ratio} for held, ratio in (("1", "0.5"), ("0.8", "0.9"), ("", ""))
     ]
     assert coverage_table(rows)[1:] == [["rate, live", "90.0", "0.70", "2"]]
+
+
+@pytest.mark.parametrize(("error", "least", "most"), [(0.0, 99, 100), (0.5, 0, 50)])
+def test_sure_windows_are_true_unless_the_motion_is_wrong(simulation, error, least, most):
+    estimates, registrations, inertia = track(simulation, range(20), 4, scale=0)
+    turned = so3_exp((error, 0, 0)) @ inertia.motion.R_world_target
+    motion = replace(inertia.motion, R_world_target=turned, covariance=1e-12 * np.eye(11))
+    smoothed = Smoothed(estimates, replace(inertia, motion=motion), registrations, None, None, None)
+    row = {name: str(value) for name, value in judge_windows(smoothed, simulation, 0).items()}
+    name, count, stated, true = window_table([row])[-1]
+    assert (name, float(stated)) == ("95 to 100", pytest.approx(100, abs=1))
+    assert int(count) >= 5
+    assert least <= float(true) <= most

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 from scipy.special import chdtri
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.geometry.rotations import so3_exp, so3_log, transposed
 from tumblest_ros.geometry.symmetry import given_roll, nearest_roll
 from tumblest_ros.inertia.estimate import InertiaEstimate
-from tumblest_ros.offline.comparison import compare
+from tumblest_ros.offline.comparison import compare, mean_frame
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.records import Estimate, Registration
 from tumblest_ros.sim.simulation import Simulation
@@ -80,7 +79,7 @@ class Judge:
         errors = compare(path, truth)
         # A track that was never confirmed, or is in doubt from some row on, has given its warning.
         trusted = np.logical_or.accumulate(path.confirmed[::-1])[::-1]
-        R_true_target, true_centre = self._target_frame(registrations, axes := path.symmetry_axes)
+        R_true_target, true_centre = target_frame(self._simulation, registrations, axes := path.symmetry_axes)
         # Of a body of revolution only the axis is judged, and of a sphere no rotation.
         across = np.eye(3) - axes @ axes.T if axes.shape[1] < 3 else np.full((3, 3), np.nan)
 
@@ -131,21 +130,20 @@ class Judge:
         if (np.linalg.norm(errors, axis=1) > np.maximum(_WRONG_SIGMAS * sigmas, least_wrong)).any():
             self.wrong.add(quantity)
 
-    def _target_frame(self, registrations: Sequence[Registration], axes: Array) -> tuple[Array, Array]:
-        """R_true_target, and the true centre of mass in the target frame, as the registrations have them on the whole.
 
-        They know nothing of the chaser, so the frame takes up no error of its calibration.
-        """
-        simulation = self._simulation
-        frames = [int(np.abs(simulation.scan_times - each.time).argmin()) for each in registrations]
-        ours = np.array([each.T_target_sensor for each in registrations])
-        T_target_true = ours @ np.array([simulation.T_sensor_target(frame) for frame in frames])
-        covariances = np.array([given_roll(each.covariance)[:3, :3] for each in registrations])
-        covariances = ours[:, :3, :3] @ covariances @ transposed(ours[:, :3, :3])
-        covariances += [(each.status.drift_sigma**2 + _LEAST_VARIANCE) / 3 * np.eye(3) for each in registrations]
-        each_frame = transposed(T_target_true[:, :3, :3])
-        frame = _weighted_mean(nearest_roll(each_frame, each_frame[0], axes), covariances)
-        return frame, np.median(T_target_true[:, :3, 3], axis=0)
+def target_frame(simulation: Simulation, registrations: Sequence[Registration], axes: Array) -> tuple[Array, Array]:
+    """R_true_target, and the true centre of mass in the target frame, as the registrations have them on the whole.
+
+    They know nothing of the chaser, so the frame takes up no error of its calibration.
+    """
+    frames = [int(np.abs(simulation.scan_times - each.time).argmin()) for each in registrations]
+    ours = np.array([each.T_target_sensor for each in registrations])
+    T_target_true = ours @ np.array([simulation.T_sensor_target(frame) for frame in frames])
+    covariances = np.array([given_roll(each.covariance)[:3, :3] for each in registrations])
+    covariances = ours[:, :3, :3] @ covariances @ transposed(ours[:, :3, :3])
+    covariances += [(each.status.drift_sigma**2 + _LEAST_VARIANCE) / 3 * np.eye(3) for each in registrations]
+    frame = _weighted_mean(transposed(T_target_true[:, :3, :3]), covariances, axes)
+    return frame, np.median(T_target_true[:, :3, 3], axis=0)
 
 
 def _attitude_covariance(estimate: Estimate) -> Array:
@@ -155,10 +153,10 @@ def _attitude_covariance(estimate: Estimate) -> Array:
     return shaped + np.eye(3) * np.fmax(estimate.attitude_sigma**2 - shaped.trace(), _LEAST_VARIANCE) / 3
 
 
-def _weighted_mean(attitudes: Array, covariances: Array) -> Array:
+def _weighted_mean(attitudes: Array, covariances: Array, axes: Array) -> Array:
     """A plain mean would lay the error of unsure rows on the sure ones."""
-    mean = Rotation.from_matrix(attitudes).mean().as_matrix()
-    weights, offsets = np.linalg.inv(covariances), so3_log(mean.T @ attitudes)
+    mean = mean_frame(attitudes, axes)
+    weights, offsets = np.linalg.inv(covariances), so3_log(mean.T @ nearest_roll(attitudes, mean, axes))
     return mean @ so3_exp(np.linalg.solve(weights.sum(axis=0), np.einsum("nij,nj->i", weights, offsets)))
 
 

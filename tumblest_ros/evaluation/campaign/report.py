@@ -11,6 +11,7 @@ from tumblest_ros.evaluation.campaign.statistics import (
     coverage_table,
     kind_table,
     percentile_table,
+    window_table,
 )
 from tumblest_ros.offline.report.page import Section, page
 from tumblest_ros.offline.report.plots import COLOURS, GREY, Curve, panels
@@ -44,6 +45,7 @@ def campaign_report(scenario: str, rows: Rows) -> bytes:
         _errors_section(rows),
         Section("Is the stated uncertainty right?", caption, table=coverage_table(rows)),
         *_prediction_section(rows),
+        *_windows_section(rows),
     ]
     return page(f"Campaign on {scenario}", campaign_verdict(rows), sections)
 
@@ -103,3 +105,11 @@ def _prediction_section(rows: Rows) -> list[Section]:
     figure = panels("stated RMS error, deg", {"true error, deg": curves}, True).update_xaxes(type="log")
     caption = "The attitude 300 s after the last scan. About one run in 20 may lie above the line."
     return [Section("Do predictions miss by what they state?", caption, figure)]
+
+
+def _windows_section(rows: Rows) -> list[Section]:
+    table, caption = (
+        window_table(rows),
+        "Of random grasps. One is true if the normal is in the cone at its best moment.",
+    )
+    return [Section("Are capture windows as likely as they state?", caption, table=table)] if len(table) > 1 else []

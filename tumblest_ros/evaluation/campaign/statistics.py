@@ -7,6 +7,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.evaluation.campaign.judging import QUANTITIES
 from tumblest_ros.evaluation.campaign.trial import ERRORS
+from tumblest_ros.evaluation.campaign.windows import CLASSES
 
 Rows = Sequence[Mapping[str, str]]
 
@@ -54,6 +55,15 @@ def coverage_table(rows: Rows) -> list[list[str]]:
             if len(held):
                 ratio = f"{np.median(sigmas):.2f}" if len(sigmas) else ""
                 table.append([f"{_NAMES.get(name, name)}, {when}", f"{100 * held.mean():.1f}", ratio, str(len(held))])
+    return table
+
+
+def window_table(rows: Rows) -> list[list[str]]:
+    table = [["stated probability, %", "windows", "mean stated, %", "true, %"]]
+    for (low, high), stem in CLASSES.items():
+        count, *sums = (column(rows, stem + what).sum() for what in ("", "_expected", "_true"))
+        if count:
+            table.append([f"{low} to {high}", f"{count:.0f}", *(f"{100 * each / count:.1f}" for each in sums)])
     return table
 
 

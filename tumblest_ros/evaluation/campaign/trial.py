@@ -10,6 +10,7 @@ from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.evaluation.campaign.judging import QUANTITIES, Judge
 from tumblest_ros.evaluation.campaign.known_shape import MODEL_COLUMNS, given_model, with_model_errors
 from tumblest_ros.evaluation.campaign.target_kinds import KIND_COLUMNS, judge_model
+from tumblest_ros.evaluation.campaign.windows import WINDOW_COLUMNS, judge_windows
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.chosen_model import model_name
 from tumblest_ros.offline.comparison import compare
@@ -51,6 +52,7 @@ COLUMNS = (
     *MODEL_COLUMNS,
     *("true_motion_model", "motion_model"),
     *KIND_COLUMNS,
+    *WINDOW_COLUMNS,
 )
 
 
@@ -126,6 +128,7 @@ def _judge(inspection: Inspection, smoothed: Smoothed, simulation: Simulation) -
             "predict_300s_deg": np.degrees(predicted.sizes[0]),
             "predict_sigma_deg": np.degrees(predicted.sigmas[0]),
         }
+    row |= judge_windows(smoothed, simulation, simulation.scenario.seed)
     row = with_model_errors(row, inspection, smoothed, simulation) | judge_model(row, smoothed, simulation)
     return row | _sizes(smoothed, tracks, simulation) | _each_ratio(smoothed, simulation)
 
