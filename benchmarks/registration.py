@@ -1,10 +1,11 @@
-"""Our tracker beside small_gicp and beside Open3D's FPFH with the robust solver, on the same clouds in one run.
+"""Our tracker beside small_gicp, and all of `inspect` beside Open3D's FPFH with KISS-Matcher's solver, in one run.
 
 python benchmarks/registration.py [BAG]
 
 BAG needs a truth.csv in it or beside it, as `tumblest sim` writes; without one, the `astrobee` scenario is simulated.
-Times are CPU times on one thread. The two others get the voxel that ours chose, and align each cloud with the one
-before. small_gicp starts, as ours does, from the gyro and the target's motion so far. FPFH has no use for a start.
+Times are CPU times on one thread. The two others are given the target's points, and align each cloud with the one
+before; ours must also find the target, weigh the fit and build a map. small_gicp gets our voxel, and starts from the
+step that our prior predicts, so neither is charged for that prior. FPFH has no use for a start.
 """
 
 import os
@@ -16,9 +17,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from itertools import accumulate
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import accumulate, groupby, pairwise
 from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import open3d
@@ -26,105 +30,149 @@ import small_gicp
 from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
+from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
+from tumblest_ros.frontends.cloud.revolution.round_body_front_end import RoundBodyFrontEnd
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
-from tumblest_ros.geometry.rotations import angle_between, from_xyzw, inverse, rigid, transposed
+from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.pose_predictor import PosePredictor
+from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.rotations import angle_between, from_xyzw, inverse, transposed
 from tumblest_ros.health import Health
 from tumblest_ros.io.recording import open_recording
-from tumblest_ros.records import ImuSample, Scan
+from tumblest_ros.records import ImuSample, Registration, Scan
+from tumblest_ros.sensors.synchronizer import Synchronizer
 from tumblest_ros.settings import Settings
 
 TUMBLEST = [sys.executable, "-m", "tumblest_ros"]
+# Metres. It suits a target of about 0.3 m.
+FPFH_VOXEL = 0.012
+# The quick runs take turns so many times, since a shared machine's speed wanders.
+TURNS = 3
+PRIOR = (Synchronizer, "take"), (Epoch, "following"), (PosePredictor, "predict"), (PosePredictor, "observe")
 
 
-def chain(clouds: list[Array], prepare: Callable, align: Callable) -> Array:
-    """Attitudes from each cloud's alignment with the one before. `align` is also given the steps so far."""
-    steps, before = [np.eye(4)], prepare(clouds[0])
-    for cloud in clouds[1:]:
-        now = prepare(cloud)
-        steps.append(align(now, before, steps))
-        before = now
-    return np.array(list(accumulate(steps, np.matmul)))[:, :3, :3]
+class View(NamedTuple):
+    points: Array
+    voxel: float
+    prior: PosePrior | None
 
 
-def predicted_step(steps: list[Array], T_gyro_sensor: Array) -> Array:
-    """The next T_before_now, if the target repeats its last step in the gyro's frame, which does not turn."""
-    now = len(steps)
-    T_gyro_before = T_gyro_sensor[now - 1]
-    repeated = T_gyro_sensor[now - 2] @ steps[-1] @ inverse(T_gyro_before) if now > 1 else np.eye(4)
-    return inverse(T_gyro_before) @ repeated @ T_gyro_sensor[now]
+class NotingFrontEnd(RoundBodyFrontEnd):
+    """The default front end, which here also notes what it had of each cloud."""
+
+    def __init__(self, frames: FrameTree) -> None:
+        super().__init__(Settings(), frames, Health(quiet=True))
+        self.views: dict[int, View] = {}
+
+    def _cut_frame(self, scan: Scan, epoch: Epoch, points: Array, prior: PosePrior | None) -> Any:
+        if isinstance(frame := super()._cut_frame(scan, epoch, points, prior), CloudFrame):
+            self.views[scan.stamp_ns] = View(points, frame.cloud.voxel, prior)
+        return frame
 
 
-def by_small_gicp(clouds: list[Array], voxel: float, T_gyro_sensor: Array) -> Array:
-    def align(now: tuple, before: tuple, steps: list[Array]) -> Array:
-        start = predicted_step(steps, T_gyro_sensor)
-        found = small_gicp.align(before[0], now[0], before[1], start, max_correspondence_distance=5 * voxel)
-        return found.T_target_source
+def by_tumblest(records: list, stage: NotingFrontEnd) -> tuple[list[Registration], float]:
+    """The tracked clouds, and the time that went into their priors: the gyro, and the filter of the target's rate."""
+    registrations, spent = [], []
 
-    return chain(clouds, lambda cloud: small_gicp.preprocess_points(cloud, voxel), align)
+    def charged(work: Callable) -> Callable:
+        def run(*arguments: Any) -> Any:
+            result, seconds = timed(work, *arguments)
+            spent.append(seconds)
+            return result
+
+        return run
+
+    with ExitStack() as patches:
+        for owner, name in PRIOR:
+            patches.enter_context(patch.object(owner, name, charged(getattr(owner, name))))
+        for is_imu, run in groupby(records, lambda record: isinstance(record, ImuSample)):
+            take_in = charged(list) if is_imu else list
+            take_in(map(stage.add_imu if is_imu else stage.add_scan, run))
+            registrations += stage.process()
+        registrations += stage.process(final=True)
+    return [each for each in registrations if each.tracking], sum(spent)
 
 
-def by_fpfh(clouds: list[Array], voxel: float) -> Array:
-    solver, search = RobustSolver("auto"), open3d.geometry.KDTreeSearchParamHybrid
+def by_small_gicp(views: list[View], tracked: list[Registration]) -> Iterator[Array]:
+    clouds = (small_gicp.preprocess_points(view.points, view.voxel) for view in views)
+    for ((before, tree), (now, _)), view, last in zip(pairwise(clouds), views[1:], tracked, strict=False):
+        start = inverse(last.T_target_sensor) @ view.prior.T_reference_sensor if view.prior else np.eye(4)
+        yield small_gicp.align(before, now, tree, start, max_correspondence_distance=5 * view.voxel).T_target_source
 
-    def prepare(points: Array) -> tuple[Array, Array]:
-        cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points)).voxel_down_sample(voxel)
-        cloud.estimate_normals(search(2.5 * voxel, 30))
+
+def by_fpfh(views: list[View]) -> Iterator[Array]:
+    solver, search = RobustSolver("kiss"), open3d.geometry.KDTreeSearchParamHybrid
+
+    def describe(view: View) -> tuple[Array, KDTree]:
+        cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(view.points)).voxel_down_sample(FPFH_VOXEL)
+        cloud.estimate_normals(search(2.5 * FPFH_VOXEL, 30))
         cloud.orient_normals_towards_camera_location()
-        features = open3d.pipelines.registration.compute_fpfh_feature(cloud, search(5 * voxel, 100))
-        return np.array(cloud.points), np.array(features.data.T)
+        features = open3d.pipelines.registration.compute_fpfh_feature(cloud, search(5 * FPFH_VOXEL, 100))
+        return np.array(cloud.points), KDTree(features.data.T, copy_data=True)
 
-    def align(now: tuple, before: tuple, _: list[Array]) -> Array:
-        forth, back = KDTree(before[1]).query(now[1])[1], KDTree(now[1]).query(before[1])[1]
+    for (before, earlier), (now, present) in pairwise(map(describe, views)):
+        forth, back = earlier.query(present.data)[1], present.query(earlier.data)[1]
         mutual = np.flatnonzero(back[forth] == np.arange(len(forth)))
-        pose = solver.solve(now[0][mutual], before[0][forth[mutual]], voxel)
-        return np.eye(4) if pose is None else pose
-
-    return chain(clouds, prepare, align)
+        step = solver.solve(now[mutual], before[forth[mutual]], FPFH_VOXEL)
+        yield np.eye(4) if step is None else step
 
 
-def timed(work: Callable[[], Array]) -> tuple[Array, float]:
+def chained(steps: Iterator[Array]) -> Array:
+    return np.array(list(accumulate(steps, np.matmul, initial=np.eye(4))))
+
+
+def timed(work: Callable, *arguments: Any) -> tuple[Any, float]:
     start = time.process_time()
-    return work(), time.process_time() - start
+    return work(*arguments), time.process_time() - start
+
+
+def inspected(bag: Path, out: Path) -> tuple[Array, float]:
+    """smoothed.csv, and the time of the whole process."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run([*TUMBLEST, "inspect", bag, "--out", out], check=True, capture_output=True)
+    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return np.genfromtxt(out / "smoothed.csv", delimiter=",", names=True), seconds
+
+
+def attitudes_in(table: Array, tracked: list[Registration], frames: FrameTree) -> Array:
+    """R_target_sensor at each tracked cloud."""
+    rows = table[[np.abs(table["time"] - each.time).argmin() for each in tracked]]
+    target, chaser = (np.column_stack([rows[f"{body}_q{axis}"] for axis in "xyzw"]) for body in ("target", "chaser"))
+    mount = frames.lookup(frames.root(tracked[0].frame_id), tracked[0].frame_id)[:3, :3]
+    return transposed(from_xyzw(target)) @ from_xyzw(chaser) @ mount
 
 
 def main(bag: Path, scratch: Path) -> None:
-    health = Health(quiet=True)
-    with open_recording(bag, Settings().topics, health) as recording:
-        records, frames = list(recording.records()), recording.frames
-    scans = [record for record in records if isinstance(record, Scan)]
-    stage = CloudFrontEnd(Settings(), frames, health, offline=True)
+    with open_recording(bag, Settings().topics, Health(quiet=True)) as recording:
+        records = [each for each in recording.records() if isinstance(each, ImuSample | Scan)]
+        frames = recording.frames
+    turns = []
+    for _ in range(TURNS):
+        (tracked, prior), whole = timed(by_tumblest, records, stage := NotingFrontEnd(frames))
+        views = [stage.views[each.stamp_ns] for each in tracked]
+        gicp_poses, gicp = timed(chained, by_small_gicp(views, tracked))
+        turns.append((whole, prior, gicp))
+    whole, prior, gicp = np.mean(turns, axis=0)
+    fpfh_poses, fpfh = timed(chained, by_fpfh(views))
+    smoothed, inspection = inspected(bag, scratch / "out")
 
-    def track() -> Array:
-        for record in records:
-            stage.add_imu(record) if isinstance(record, ImuSample) else stage.add_scan(record)
-        return np.array([each.T_target_sensor[:3, :3] for each in stage.process(final=True)])
-
-    results = {"tumblest": timed(track)}
-    voxel = float(np.median([cloud.voxel for kept in stage.clouds.values() for cloud in kept.by_stamp.values()]))
-    clouds = [scan.points for scan in scans]
-    T_gyro_sensor = np.array([rigid(epoch.R_gyro_sensor, np.zeros(3)) for epoch in stage.epochs])
-    results["small_gicp"] = timed(lambda: by_small_gicp(clouds, voxel, T_gyro_sensor))
-    results["FPFH + solver"] = timed(lambda: by_fpfh(clouds, voxel))
-
-    truth_file = next(path for path in (bag / "truth.csv", bag.parent / "truth.csv") if path.exists())
-    table = np.loadtxt(truth_file, delimiter=",", skiprows=1)[: len(scans)]
-    mount = frames.lookup(frames.root(scans[0].frame_id), scans[0].frame_id)[:3, :3]
-    true = transposed(from_xyzw(table[:, 11:15])) @ from_xyzw(table[:, 4:8]) @ mount
-    print(f"{len(scans)} clouds, voxel {voxel:.4f} m")
-    print(f"{'':15}{'ms a cloud':>11}{'ours / it':>11}{'step error, deg':>17}{'worst drift, deg':>18}")
-    for name, (attitudes, seconds) in results.items():
-        offsets = true @ transposed(attitudes)
+    truth = next(path for path in (bag / "truth.csv", bag.parent / "truth.csv") if path.exists())
+    true = attitudes_in(np.genfromtxt(truth, delimiter=",", names=True), tracked, frames)
+    results = {
+        "tumblest's tracking": (whole - prior, np.array([each.T_target_sensor for each in tracked])),
+        "small_gicp": (gicp, gicp_poses),
+        "all of inspect": (inspection, attitudes_in(smoothed, tracked, frames)),
+        "FPFH + solver": (fpfh, fpfh_poses),
+    }
+    print(f"{len(tracked)} clouds, voxel {np.median([view.voxel for view in views]):.4f} m")
+    print(f"{'':20}{'ms a cloud':>11}{'step error, deg':>17}{'worst drift, deg':>18}")
+    for name, (seconds, poses) in results.items():
+        offsets = true @ transposed(poses[:, :3, :3])
         step, drift = np.median(angle_between(offsets[1:], offsets[:-1])), angle_between(offsets, offsets[0]).max()
-        share = results["tumblest"][1] / seconds
-        print(
-            f"{name:15}{1e3 * seconds / len(scans):11.1f}{share:11.2f}{np.degrees(step):17.2f}{np.degrees(drift):18.1f}"
-        )
-
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run([*TUMBLEST, "inspect", bag, "--out", scratch / "out"], check=True, capture_output=True)
-    whole = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    print(f"All of tumblest inspect: {whole:.1f} s, {whole / results['FPFH + solver'][1]:.2f} of FPFH + solver alone")
+        print(f"{name:20}{1e3 * seconds / len(tracked):11.1f}{np.degrees(step):17.2f}{np.degrees(drift):18.1f}")
+    print(f"Tracking: {(whole - prior) / gicp:.2f} of small_gicp; {whole / gicp:.2f} if only ours pays for the prior")
+    print(f"All of inspect, start-up included: {inspection / fpfh:.2f} of FPFH + solver")
 
 
 if __name__ == "__main__":
