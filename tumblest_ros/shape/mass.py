@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tumblest_ros.arrays import Array, Indices
 from tumblest_ros.errors import InputError
+from tumblest_ros.geometry.rows import unique_rows
 from tumblest_ros.geometry.solids import areas, loose_edges, volumes
 
 # With more of its surface missing than this, a mesh does not say what it encloses.
@@ -58,10 +59,8 @@ def mass_properties(vertices: Array, triangles: Indices) -> MassProperties:
 
 
 def _weld(points: Array, size: float) -> tuple[Array, Indices]:
-    _, first, labels = np.unique(
-        np.round(points / (_WELD * size + 1e-300)), axis=0, return_index=True, return_inverse=True
-    )
-    return points[first], labels.ravel()
+    first, labels = unique_rows(np.round(points / (_WELD * size + 1e-300)))
+    return points[first], labels
 
 
 def _consistently_wound(vertices: Array, triangles: Indices, size: float) -> tuple[Array, list[str]]:
@@ -81,7 +80,7 @@ def _consistently_wound(vertices: Array, triangles: Indices, size: float) -> tup
 
 def _groups(shapes: Array) -> Indices:
     """For each edge or triangle, which connected group it belongs to."""
-    nodes = np.unique(shapes.reshape(-1, 3), axis=0, return_inverse=True)[1].reshape(len(shapes), -1)
+    nodes = unique_rows(shapes.reshape(-1, 3))[1].reshape(len(shapes), -1)
     links = coo_array((np.ones(nodes.size), (nodes.ravel(), np.roll(nodes, 1, axis=1).ravel())))
     return connected_components(links, directed=False)[1][nodes[:, 0]]
 

@@ -149,7 +149,8 @@ def test_without_a_scale_there_is_no_playback(flyer):
 def test_scans_are_found_where_navigation_has_its_own_track_id(flyer):
     estimates = [replace(each, state=replace(each.state, track_id=1)) for each in flyer.smoothed.estimates]
     (section,) = playback_section(flyer.inspection, replace(flyer.smoothed, estimates=estimates))
-    seen = np.concatenate([scan["points"] for scan in section.playback["scans"]])
+    counts = np.concatenate([scan["xyz"] for scan in section.playback["scans"]])
+    seen = counts.reshape(-1, 3) / 10 ** section.playback["digits"]
     assert np.median(KDTree(flyer.smoothed.surface_points).query(seen)[0]) < 0.01
 
 

@@ -15,6 +15,7 @@ from tumblest_ros.offline.report.page import Section
 from tumblest_ros.offline.report.plots import COLOURS
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
+from tumblest_ros.records import Registration
 
 # These bound the page's size, however long the run.
 _MOST_SURFELS, _MOST_SCANS, _MOST_SCAN_POINTS, _MOST_POSES = 5000, 300, 500, 4000
@@ -115,13 +116,14 @@ def _scans(inspection: Inspection, smoothed: Smoothed, digits: int) -> list[dict
         return []
     clouds = front_end.clouds[smoothed.registrations[0].track_id].deskewed(smoothed.registrations)
     kept = [each for each in smoothed.registrations if each.stamp_ns in clouds]
+
+    def coordinates(seen: Registration) -> list[int]:
+        """One flat list, in units of the last digit, is smaller and far quicker to write than lists of floats."""
+        points = transform(seen.T_target_sensor, sample_of(clouds[seen.stamp_ns].points, _MOST_SCAN_POINTS))
+        return np.rint(points * 10.0**digits).astype(int).ravel().tolist()
+
     return [
-        {
-            "time": round(each.time - last.time, 4),
-            "points": transform(each.T_target_sensor, sample_of(clouds[each.stamp_ns].points, _MOST_SCAN_POINTS))
-            .round(digits)
-            .tolist(),
-        }
+        {"time": round(each.time - last.time, 4), "xyz": coordinates(each)}
         for each in (kept[row] for row in _spread(len(kept), _MOST_SCANS).tolist())
     ]
 

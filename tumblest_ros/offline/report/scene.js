@@ -99,7 +99,9 @@ class Scene {
 
   addScan(time) {
     const scan = least(this.run.scans, (each) => Math.abs(each.time - time));
-    for (const point of scan?.points ?? []) {
+    const xyz = (scan?.xyz ?? []).map((count) => count / 10 ** this.run.digits);
+    for (let first = 0; first < xyz.length; first += 3) {
+      const point = xyz.slice(first, first + 3);
       this.addDot(this.project(subtract(point, this.run.com), this.targetView), 1.6, COLOURS.scan);
     }
   }
