@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class PosePrior:
     # R_reference_sensor, had the target stopped where it was last seen.
     resting_attitude: Array | None = None
 
-    @property
+    @cached_property
     def attitude_sigma(self) -> float:
         return widest_sigma(self.attitude_covariance)
 

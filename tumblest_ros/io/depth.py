@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tumblest_ros.arrays import Array, Mask
+from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.compressed_depth import unpack_depth
@@ -19,7 +19,6 @@ DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
 REP_118 = DepthSettings()
 # Metres in a count of an unsigned integer and of a float, by REP 118.
 _UNITS = {"u": 1e-3, "f": 1.0}
-_SATURATED = 65535
 # OpenCV tells its pinhole models apart by the count alone, and drivers give either name to each.
 _COEFFICIENT_COUNTS = dict.fromkeys(("plumb_bob", "rational_polynomial"), (4, 5, 8, 12, 14)) | {"equidistant": (4,)}
 # OpenCV's default of five steps leaves pixels of error in the corners of a wide lens.
@@ -64,7 +63,7 @@ class DepthDecoder:
             return None
         try:
             counts = unpack_depth(image) if is_packed else _pixels(image)
-            rays, has_ray = _rays(self._camera, counts.shape[1], counts.shape[0], self._settings.radial)
+            rays = _rays(self._camera, counts.shape[1], counts.shape[0], self._settings.radial)
         except InputError as error:
             health.note("depth_malformed", f"dropped a depth image: {error}")
             return None
@@ -73,11 +72,10 @@ class DepthDecoder:
             detail = f"{self._topic} is read as depth along the axis; if it is along the ray, set depth.radial: true"
             health.note("depth_radial", detail)
         unit = self._settings.unit or _UNITS[counts.dtype.kind]
-        returns = ((counts > 0) & (counts < _SATURATED)).ravel() & has_ray
-        depths = np.multiply(counts.ravel()[returns], unit, dtype=float)
-        points = np.empty((len(depths), 3))
-        for axis, ray in enumerate(rays):
-            np.multiply(ray[returns], depths, out=points[:, axis])
+        # Here, so that only a reader of depth images waits for numba.
+        from tumblest_ros.io.unprojection import unproject
+
+        points = unproject(counts.astype(np.float32).ravel(), float(unit), rays)
         return Scan(stamp_ns(image), image.header.frame_id, points)
 
 
@@ -115,18 +113,18 @@ def _pixels(image: Any) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _rays(camera: _Camera, width: int, height: int, radial: bool) -> tuple[Array, Mask]:
-    """A column for each pixel, with its point at a depth of 1; and whether the lens model gives the pixel a ray."""
+def _rays(camera: _Camera, width: int, height: int, radial: bool) -> Array:
+    """A row for each pixel: its point at a depth of 1, or zeros where the lens model gives it no ray."""
     expected = (camera.window[0] // camera.binning[0], camera.window[1] // camera.binning[1])
     if expected != (width, height):
         raise InputError(f"it is {width} x {height}, but its CameraInfo describes {expected[0]} x {expected[1]}")
     pixels = np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1)
     rays = ((pixels + 0.5) * camera.binning - 0.5 + camera.corner - camera.centre) / camera.focal
     if camera.distortion:
-        rays = _undistort(rays.reshape(-1, 1, 2), camera).reshape(height, width, 2)
-    rays = np.array([rays[..., 0].ravel(), rays[..., 1].ravel(), np.ones(width * height)])
-    lengths = np.linalg.norm(rays, axis=0)
-    return rays / lengths if radial else rays, lengths < _LONGEST_RAY
+        rays = _undistort(rays.reshape(-1, 1, 2), camera)
+    rays = np.column_stack([rays.reshape(-1, 2), np.ones(width * height)])
+    lengths = np.linalg.norm(rays, axis=1, keepdims=True)
+    return np.where(lengths < _LONGEST_RAY, rays / lengths if radial else rays, 0.0)
 
 
 def _undistort(rays: Array, camera: _Camera) -> Array:

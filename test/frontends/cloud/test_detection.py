@@ -1,10 +1,13 @@
 """Which thing is followed, among planes, supports and clutter."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from inspections import each_scan, inspect, tracked, worst_deg
 
 from tumblest_ros import InputError
+from tumblest_ros.frontends.cloud.detection import background
 from tumblest_ros.frontends.cloud.detection.segmenter import Segmenter
 from tumblest_ros.geometry.rotations import inverse, transform
 from tumblest_ros.records import Scan, TrackState
@@ -41,6 +44,17 @@ def test_what_turns_is_found_and_nothing_else_is_fused(name, scene):
     assert (len(run.errors.times), run.smoothed.doubt) == (8, "")
     assert run.registrations[-1].status.state is TrackState.CONFIRMED
     assert worst_deg(run.errors.attitude) < 1
+    assert share_of_model_on_target(run) > 0.97
+
+
+def test_a_rod_stays_out_between_the_searches_that_large_scans_at_a_high_rate_allow(monkeypatch):
+    # As if the picture were 640 x 480.
+    monkeypatch.setattr(background, "_ROD_PAUSE_NS", 8 * background._ROD_PAUSE_NS)
+    monkeypatch.setattr(background, "rods_that_hold", search := Mock(wraps=background.rods_that_hold))
+    moving = {"chaser.path": "inspection", "chaser.period": 20.0, "chaser.arc_deg": 8.0}
+    run = inspect("on_a_rod", moving | {"duration": 1.2, "camera.rate": 30.0, "target.rate_dps": (0.0, 0.0, 30.0)})
+    assert (len(run.errors.times), run.smoothed.doubt) == (36, "")
+    assert search.call_count < 18
     assert share_of_model_on_target(run) > 0.97
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.frontends.cloud import kernels
+from tumblest_ros.frontends.cloud.compiled import kernel
 from tumblest_ros.frontends.cloud.grid import build_grid, squared_norms, voxel_filter
-from tumblest_ros.geometry.rotations import skew
 
 # Fewer points than this cannot fix a pose.
 FEWEST_POINTS = 40
@@ -77,11 +77,27 @@ class DownsampledCloud:
 
 def displacement_metric(points: Array, weights: Array) -> Array:
     """The 6x6 form that gives a twist's weighted sum of squared displacements."""
-    second, metric = (points.T * weights) @ points, np.eye(6) * weights.sum()
-    metric[:3, :3] = np.trace(second) * np.eye(3) - second
-    metric[:3, 3:] = skew(weights @ points)
-    metric[3:, :3] = metric[:3, 3:].T
-    return metric
+    return _displacement_metric(np.ascontiguousarray(points.T), np.ascontiguousarray(weights))
+
+
+@kernel
+def _displacement_metric(columns: Array, weights: Array) -> Array:
+    m = mx = my = mz = xx = xy = xz = yy = yz = zz = 0.0
+    for i in range(len(weights)):
+        w, x, y, z = weights[i], columns[0, i], columns[1, i], columns[2, i]
+        m, mx, my, mz = m + w, mx + w * x, my + w * y, mz + w * z
+        xx, yy, zz = xx + w * x * x, yy + w * y * y, zz + w * z * z
+        xy, xz, yz = xy + w * x * y, xz + w * x * z, yz + w * y * z
+    return np.array(
+        (
+            (yy + zz, -xy, -xz, 0.0, -mz, my),
+            (-xy, xx + zz, -yz, mz, 0.0, -mx),
+            (-xz, -yz, xx + yy, -my, mx, 0.0),
+            (0.0, mz, -my, m, 0.0, 0.0),
+            (-mz, 0.0, mx, 0.0, m, 0.0),
+            (my, -mx, 0.0, 0.0, 0.0, m),
+        )
+    )
 
 
 class Downsampler:
@@ -115,13 +131,23 @@ def describe(points: Array, voxel: float) -> DownsampledCloud | None:
     sound = np.flatnonzero((planes[6] >= _FEWEST_NEIGHBOURS) & (planes[8] > 0.3 * voxel))
     if len(sound) < FEWEST_POINTS:
         return None
-    points, planes = points.T.take(sound, axis=1).T, planes.take(sound, axis=1).T
-    normals, offsets, thickness = planes[:, :3], planes[:, 3:6], planes[:, 7]
-    noise = max(float(np.median(thickness)), 0.05 * voxel)
-    facing = -np.einsum("ij,ij->i", normals, points) / np.sqrt(squared_norms(points))
-    sideways = offsets - normals * np.einsum("ij,ij->i", normals, offsets)[:, None]
-    shift = np.sqrt(squared_norms(sideways))
-    on_edge = (shift > _EDGE_OFFSET * voxel) & (facing > _EDGE_FACING)
-    outward = -sideways * (on_edge / np.maximum(shift, _EDGE_OFFSET * voxel))[:, None]
-    weights = np.clip((facing - _GRAZING) / _RAMP, 1e-3, 1) / np.maximum(thickness / noise, 1) ** 2
-    return DownsampledCloud(np.hstack([points, normals, outward]), weights, voxel, noise)
+    noise = max(float(np.median(planes[7].take(sound))), 0.05 * voxel)
+    columns, weights = _tabulate(points, planes, sound, float(voxel), noise)
+    return DownsampledCloud(columns.T, weights, voxel, noise)
+
+
+@kernel
+def _tabulate(points: Array, planes: Array, kept: Indices, voxel: float, noise: float) -> tuple[Array, Array]:
+    """A cloud's table, transposed, and its weights."""
+    columns, weights = np.empty((9, len(kept))), np.empty(len(kept))
+    for place, i in enumerate(kept):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        nx, ny, nz, ox, oy, oz = planes[0, i], planes[1, i], planes[2, i], planes[3, i], planes[4, i], planes[5, i]
+        facing, height = -(nx * x + ny * y + nz * z) / math.sqrt(x * x + y * y + z * z), nx * ox + ny * oy + nz * oz
+        ox, oy, oz = ox - height * nx, oy - height * ny, oz - height * nz
+        shift = math.sqrt(ox * ox + oy * oy + oz * oz)
+        outward = -1 / shift if shift > _EDGE_OFFSET * voxel and facing > _EDGE_FACING else 0.0
+        for row, value in enumerate((x, y, z, nx, ny, nz, outward * ox, outward * oy, outward * oz)):
+            columns[row, place] = value
+        weights[place] = min(max((facing - _GRAZING) / _RAMP, 1e-3), 1.0) / max(planes[7, i] / noise, 1.0) ** 2
+    return columns, weights

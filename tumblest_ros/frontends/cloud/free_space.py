@@ -1,5 +1,7 @@
 """The space that a scan shows to be empty. A pose that puts surface there is wrong."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import ndimage
 
@@ -32,18 +34,22 @@ class FreeSpace:
         low, high = bounds(own)
         margin = (high - low).max()
         self._corner, self._shape = low - margin, ((high - low + 2 * margin) / self._cell).astype(np.intp) + 1
-        nearest, outline = np.full(self._shape, np.inf), np.zeros(self._shape, bool)
+        self._ranges, self._outline = np.full(self._shape, np.inf, np.float32), np.zeros(self._shape, bool)
         seen = angles_and_ranges(scan, axes)
-        np.minimum.at(nearest.ravel(), self._flat_cells(seen), seen[:, 2])
-        outline[self._cells(own)] = True
-        outline = ndimage.binary_dilation(outline, np.ones((3, 3), bool))
-        silent = np.isinf(nearest)
+        np.minimum.at(self._ranges.ravel(), self._flat_cells(seen), seen[:, 2].astype(np.float32))
+        self._outline[self._cells(own)] = True
+
+    @cached_property
+    def _nearest(self) -> Array:
+        """How far each pixel is known to be empty. Of most keyframes it is never asked."""
+        outline = ndimage.binary_dilation(self._outline, np.ones((3, 3), bool))
+        silent = np.isinf(self._ranges)
         # Before a backdrop, a pixel without a return is a hole. In empty space, only one that the target encloses is.
         backdrop = np.mean(silent[ndimage.binary_dilation(outline, iterations=4) & ~outline]) < 0.5
         # One cell of slack all round covers dropouts and the outline's own uncertainty.
-        nearest = ndimage.minimum_filter(nearest, 3)
+        nearest = ndimage.minimum_filter(self._ranges, 3)
         nearest[np.isinf(nearest) & (backdrop | ndimage.binary_fill_holes(outline))] = 0
-        self._nearest = nearest.astype(np.float32)
+        return nearest
 
     @classmethod
     def unknown(cls, target: DownsampledCloud) -> "FreeSpace":

@@ -72,6 +72,7 @@ class SurfelMap:
 @kernel
 def _add_rows(sums: Array, places: Indices, rows: Array) -> None:
     for i in range(len(rows)):
+        assert places[i] < len(sums)
         for column in range(8):
             sums[places[i], column] += rows[i, column]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
 from tumblest_ros.frontends.cloud.detection.scene import Scene
-from tumblest_ros.frontends.cloud.downsampled_cloud import describe
+from tumblest_ros.frontends.cloud.downsampled_cloud import describe, displacement_metric
 from tumblest_ros.frontends.cloud.grid import voxel_filter
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
 from tumblest_ros.frontends.epoch import Epoch
@@ -23,5 +23,6 @@ def compile_kernels() -> None:
     plate = Scene(scan, view, Epoch(0, np.eye(3), 0.0, False)).things[0]
     cloud, surfels = describe(voxel_filter(plate.points, view.pitch), view.pitch), SurfelMap(len(plate))
     assert cloud is not None
+    displacement_metric(cloud.points, cloud.weights)
     for _ in range(2):
         surfels.fuse(cloud, np.eye(4))

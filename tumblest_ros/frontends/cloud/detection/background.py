@@ -34,6 +34,8 @@ _LEAST_AGREEMENT = 0.6
 # A fragment with less than the first share of the points is a stray if it lies the second, in radii, from the rest.
 _FRAGMENT, _STRAY_GAP = 0.02, 0.15
 _MOST_PLANES, _FEWEST_PLANE_CELLS = 4, 40
+# Seeking rods takes the whole scan apart, so the next search waits this long for each point: 0.18 s at 640 x 480.
+_ROD_PAUSE_NS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +44,21 @@ class Expectation:
 
     centre: Array
     radius: float
-    # Points of its map, and how far from them its surface may lie.
-    surface: Array
+    # How far from the points of its map its surface may lie.
     slack: float
+    _map: Array
+    _T_target_sensor: Array
 
     @classmethod
     def of(cls, prior: PosePrior, radius: float, surface: Array) -> "Expectation":
         shift = min(prior.position_sigma, 0.2 * radius)
         slack = _NEAR_MAP * radius + shift + min(prior.attitude_sigma, 0.3) * radius
-        placed = transform(inverse(prior.T_reference_sensor), sample_of(surface, 1500))
-        return cls(prior.pivot, _GROWTH * radius + 3 * shift, placed, slack)
+        return cls(prior.pivot, _GROWTH * radius + 3 * shift, slack, surface, prior.T_reference_sensor)
+
+    @cached_property
+    def surface(self) -> Array:
+        """Points of its map."""
+        return transform(inverse(self._T_target_sensor), sample_of(self._map, 1500))
 
     def distances(self, points: Array) -> Array:
         """Squared, in radii."""
@@ -88,8 +95,9 @@ class Background:
     def __init__(self, scene: Scene, target: Array) -> None:
         self._points = np.empty((0, 3))
         self._epoch = scene.epoch
-        # A thin rod soon slips out of the remembered points, so it is looked for in every scan.
+        # A thin rod soon slips out of the remembered points, so it is looked for again and again.
         self._has_rod = len(rods_that_hold(target, scene)) > 0
+        self._rods, self._rods_due_ns = np.empty((0, 3)), scene.epoch.stamp_ns
         self._learn(scene, target)
 
     def reaches(self, expected: Expectation) -> bool:
@@ -103,8 +111,11 @@ class Background:
             unknown = off_planes(near, self._planes(scene.image, known, expected)) & ~known.holds(near)
         else:
             unknown = scene.off_planes(near)
-        if self._has_rod and len(rods := rods_that_hold(expected.surface, scene)):
-            unknown &= ~RangeImage(rods, scene.view, scene.image.cell).holds(near)
+        if self._has_rod and scene.epoch.stamp_ns >= self._rods_due_ns:
+            self._rods = rods_that_hold(expected.surface, scene)
+            self._rods_due_ns = scene.epoch.stamp_ns + _ROD_PAUSE_NS * len(scene.points)
+        if len(self._rods):
+            unknown &= ~RangeImage(self._rods, scene.view, scene.image.cell).holds(near)
         beside = sample_of(where(~unknown, near), 3000)
         parts = [
             each for each in split(where(unknown, near), scene.view) if self._is_target(each, expected, beside, scene)
@@ -122,7 +133,7 @@ class Background:
         if not len(self._points):
             return
         ego = ego_motion(self._points, scene.image, rigid(rotation, np.zeros(3)))
-        points = transform(ego.T_now_earlier, self._points)
+        points, self._rods = transform(ego.T_now_earlier, self._points), transform(ego.T_now_earlier, self._rods)
         # The chaser's own arm stays where it is in the picture.
         strayed = np.flatnonzero(~scene.image.holds(points))
         fixed = strayed[scene.image.holds(self._points[strayed])]

@@ -104,6 +104,7 @@ def _label(keys: Indices, bins: int, neighbours: Indices, fewest: float) -> Indi
     """For each point, the number of the connected bins of at least `fewest` points that it lies in or beside, or 0."""
     counts, labels = np.zeros(bins, np.int32), np.zeros(bins, np.int32)
     for key in keys:
+        assert 0 <= key < bins
         counts[key] += 1
     pending, label = np.empty(len(keys), np.intp), 0
     for seed in range(bins):

@@ -21,6 +21,8 @@ from tumblest_ros.settings.registration import RegistrationSettings
 
 # Between detections that follow one which changed nothing, which bounds their cost.
 _WATCH_PERIOD_NS = NANOSECONDS // 4
+# Beside tracking, a scan of more than so many points makes that period longer in proportion, up to so many times.
+_LARGE_SCAN, _MOST_PERIODS = 100_000, 3.0
 # So many detections of another thing end a track that was seen to turn. After the second number, fewer raise no doubt.
 _DISSENTS, _PROVEN = 2, 5
 # What has turned through this angle, with this share of it on the map, is one body.
@@ -44,7 +46,7 @@ class Segmenter:
         self._standing_free: tuple[Array, Epoch, Array] | None = None
         self._latest: tuple[Epoch, Detection | Failure] | None = None
         # What the track followed last, and whether later scans may still change the choice of it.
-        self._followed: Cluster | None = None
+        self._followed = np.empty((0, 3))
         self._unsettled = self._is_whole = self._is_displaced = False
         # Detections that saw it turn, and those in a row that chose something else.
         self._turnings = self._dissents = 0
@@ -70,16 +72,15 @@ class Segmenter:
         found = self._detect(points, epoch)
         if isinstance(found, Failure):
             return found
-        self._followed, self._turnings, self._turns_as_one = found.thing, 0, False
+        self._followed, self._turnings, self._turns_as_one = found.thing.points, 0, False
         self._adopt(found)
         return found.thing.points
 
     def chooses_otherwise(self, points: Array, epoch: Epoch) -> bool:
         """Whether the evidence has now picked another thing, or shown that a part of this one is its support."""
-        if not self._unsettled or not self._is_due(epoch):
+        if not self._unsettled or not self._is_due(epoch, min(max(len(points) / _LARGE_SCAN, 1), _MOST_PERIODS)):
             return False
-        found, followed = self._detect(points, epoch), self._followed
-        assert followed is not None
+        found, followed = self._detect(points, epoch), Cluster.of(self._followed)
         if isinstance(found, Detection) and found.thing.is_near(followed):
             if not self._turns_as_one and self._holds_more_than(found.thing, followed):
                 return True
@@ -125,7 +126,7 @@ class Segmenter:
 
     def seen_at(self, target: Array, registration: Registration) -> None:
         """Take note of a tracked cloud."""
-        self._followed = Cluster.of(target)
+        self._followed = target
         turned = angle_between(registration.T_target_sensor[:3, :3], np.eye(3)) > _RIGID_ANGLE
         self._turns_as_one |= bool(turned and self._turnings and registration.inlier_fraction > _RIGID_OVERLAP)
         if self.doubt == RUNS_OFF and self._is_whole:
@@ -155,8 +156,8 @@ class Segmenter:
         self._unsettled, self.doubt = not found.settled, found.doubt
         self._is_whole = self._is_displaced = False
 
-    def _is_due(self, epoch: Epoch) -> bool:
-        return self._latest is None or epoch.stamp_ns - self._latest[0].stamp_ns >= _WATCH_PERIOD_NS
+    def _is_due(self, epoch: Epoch, periods: float = 1.0) -> bool:
+        return self._latest is None or epoch.stamp_ns - self._latest[0].stamp_ns >= periods * _WATCH_PERIOD_NS
 
     def _detect(self, points: Array, epoch: Epoch) -> Detection | Failure:
         if self._latest and self._latest[0] is epoch:
