@@ -106,6 +106,16 @@ def test_a_wheel_that_the_motion_could_hide_is_warned_of():
     assert not estimate_of("torque_free").model.warning
 
 
+def test_a_wheel_that_could_be_the_maps_error_in_roll_is_covered_and_not_taken():
+    across = Perturbations({"stored_momentum": FRAME @ [1.4e-3, 0, 0]})
+    attitudes = tumble(np.append(TIMES, AHEAD), rate=(0.025, 0.02, 0.12), perturbations=across)[0]
+    stated = np.tile(FRAME @ np.diag(np.radians([0.04, 0.04, 0.3]) ** 2) @ FRAME.T, (len(TIMES), 1, 1))
+    log = Log(Attitudes.of(TIMES, seen(attitudes[:-1]), stated, systematic=np.radians(0.35)))
+    estimate = analyse(log, Settings().inertia, Health()).estimate
+    assert (estimate.model.name, estimate.model.chances["stored_momentum"] > 0.99) == ("torque_free", True)
+    assert sigmas_off(estimate, attitudes) < 3.5
+
+
 def test_a_gyros_bias_is_not_taken_for_a_wheel():
     rates = tumble(TIMES)[1] + np.random.default_rng(0).normal([0.008, -0.01, 0.006], 3e-4, (len(TIMES), 3))
     found = estimate_inertia(TIMES, rates=rates)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tumblest_ros.dynamics.perturbations import TERM_SIZES, Term
 from tumblest_ros.inertia.fitting import Fit, fit_motion
-from tumblest_ros.inertia.mimicry import has_idle_wheel, is_mimicry
+from tumblest_ros.inertia.mimicry import has_faint_wheel, has_idle_wheel, is_mimicry
 from tumblest_ros.inertia.model_odds import BiasPrior, is_beaten, simplest_standing, weigh_models
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.series import Log
@@ -102,7 +102,7 @@ def _called_for(fit: Fit) -> frozenset[Term]:
     terms = simplest_standing(fit.rivals.chances) if fit.rivals else fit.model.terms
     if not terms or is_mimicry(richer := _with_terms(fit, terms)):
         return frozenset()
-    return terms - {"stored_momentum"} if has_idle_wheel(richer) else terms
+    return terms - {"stored_momentum"} if has_idle_wheel(richer) or has_faint_wheel(richer) else terms
 
 
 def _with_terms(fit: Fit, terms: frozenset[Term]) -> Fit:

@@ -1,5 +1,7 @@
 """Tells when the terms of a richer model only stand in for a torque that no model has, such as a thruster's."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tumblest_ros.inertia.fitting import Fit, fit_motion
@@ -11,6 +13,8 @@ _BETTER = 0.65
 _FEWEST_SAMPLES = 48
 # In units of the white noise. Errors of a sensor that last leave less than this.
 _UNEXPLAINED = 3.0
+# In a registration's stated sigmas: how far a map may be off.
+_FAINT = 2.0
 
 
 def is_mimicry(fit: Fit) -> bool:
@@ -23,6 +27,20 @@ def has_idle_wheel(fit: Fit) -> bool:
         return False
     without = fit_motion(fit.log, fit.model.with_terms(fit.model.terms - {"stored_momentum"}), rounds=_ROUNDS)
     return _BETTER * max(without.scales) < max(fit.scales)
+
+
+def has_faint_wheel(fit: Fit) -> bool:
+    """Whether all that the stored momentum does to the attitudes could be the map's error.
+
+    Both come round with each turn. In the roll of a nearly round body they look just alike.
+    """
+    series = fit.log.attitudes
+    if "stored_momentum" not in fit.model.terms or not (series and series.systematic):
+        return False
+    exact = replace(series, values=fit.model.states(series.times)[0]).with_effects()
+    log = replace(fit.log, attitudes=exact).between(*fit.span, _SAMPLES)
+    without = fit_motion(log, fit.model.with_terms(fit.model.terms - {"stored_momentum"}), rounds=_ROUNDS)
+    return bool(np.mean(without.errors[0] ** 2) < (_FAINT * series.stated) ** 2)
 
 
 def _is_driven(fit: Fit) -> bool:

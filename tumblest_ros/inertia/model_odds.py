@@ -18,6 +18,7 @@ from tumblest_ros.inertia.motion import SIZE, MotionModel
 from tumblest_ros.inertia.uncertainty import Likelihood, bias_likelihood, likelihood
 from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.stats.gates import SIGMAS_95
+from tumblest_ros.stats.mixtures import RULED_OUT, covering_weight
 
 # For each term: sigmas as multiples of the rate, and the chance of each. The first is too small to count as present.
 _PRIOR: dict[Term, dict[float, float]] = {
@@ -26,8 +27,6 @@ _PRIOR: dict[Term, dict[float, float]] = {
 }
 # A simpler model is given up for one that is this many times as likely.
 _DECISIVE = 100.0
-# A rival with more than the first chance is given at least the second, which puts it within about three sigmas.
-_RULED_OUT, _COVERED = 0.005, 0.1
 _NEGLIGIBLE = 1e-6
 # A rival is matched from the log's start to this many of its spans after its end, at so many times.
 _SPANS_AHEAD, _MATCHED_TIMES = 1.5, 60
@@ -67,7 +66,7 @@ def weigh_models(fit: Fit, prior: BiasPrior) -> Rivals | None:
     step = np.zeros_like(seen.information)
     for terms, moment in moments.items():
         if terms - fit.model.terms:
-            step += max(chances[terms], _COVERED) * moment
+            step += covering_weight(chances[terms]) * moment
     biases, shape = slice(full.model.size - SIZE, None), seen.following[SHAPE]
     by_step = np.vstack([seen.following, np.diag(extras(full)[1])])[: full.model.size]
     state = _matching_covariance(fit, full.model, ahead, ahead @ by_step, step)
@@ -121,7 +120,7 @@ def _posterior(
 
     totals, moments = {terms: float(weights[models == terms].sum()) for terms in dict.fromkeys(models)}, {}
     for terms, total in totals.items():
-        if total > _RULED_OUT:
+        if total > RULED_OUT:
             parts = (models == terms) & (weights > _NEGLIGIBLE)
             scaled = np.linalg.inv(hessians[parts]) + steps[parts, :, None] * steps[parts, None]
             moments[terms] = np.einsum("k,ki,kij,kj->ij", weights[parts] / total, sigmas[parts], scaled, sigmas[parts])
