@@ -5,10 +5,12 @@ from tumbles import noisy, pulse, tumble
 
 from tumblest_ros import estimate_rates
 from tumblest_ros.evaluation.papers.almeida import CASES, measure
-from tumblest_ros.geometry.rotations import so3_exp, to_xyzw
+from tumblest_ros.geometry.rotations import so3_exp, so3_log, to_xyzw
 from tumblest_ros.health import Health
+from tumblest_ros.rates import logs, small_matrices
+from tumblest_ros.rates.euler_term import euler_basis
+from tumblest_ros.rates.forecast import forecast
 from tumblest_ros.rates.logs import filter_log
-from tumblest_ros.rates.noise import lasting_transition
 from tumblest_ros.rates.rate_stage import RateStage, smooth_rates
 from tumblest_ros.records import Attitude
 from tumblest_ros.settings.loading import load_settings
@@ -114,7 +116,40 @@ def rates_of(attitudes, covariance):
 
 def test_the_lasting_error_follows_its_differential_equation():
     slope = np.kron([[0, 1], [-1, -2]], np.eye(3)) / np.radians(20)
-    np.testing.assert_allclose(lasting_transition(0.3), expm(0.3 * slope), atol=1e-12)
+    mean, view, fading = np.zeros(30), slice(9, 15), expm(0.3 * slope)
+    mean[3], mean[view] = 0.1, np.arange(6)
+    ahead = forecast(np.eye(3), mean, euler_basis(), 3.0)
+    np.testing.assert_allclose(ahead.transition[view, view], fading, atol=1e-12)
+    np.testing.assert_allclose(ahead.mean[view], fading @ mean[view], atol=1e-12)
+    np.testing.assert_allclose(ahead.view_noise[view, view], np.eye(6) - fading @ fading.T, atol=1e-12)
+
+
+def test_the_transition_is_the_slope_of_the_forecast():
+    mean = np.random.default_rng(0).normal(0, 0.2, 24) * (np.arange(24) >= 3)
+    ahead, columns = forecast(np.eye(3), mean, euler_basis(), 0.2), []
+    for nudge in 1e-6 * np.eye(24):
+        other = forecast(so3_exp(nudge[:3]), mean + nudge, euler_basis(), 0.2)
+        columns.append([*so3_log(ahead.attitude.T @ other.attitude), *(other.mean - ahead.mean)[3:9]])
+    np.testing.assert_allclose(ahead.transition, np.transpose(columns) / 1e-6, atol=2e-4)
+
+
+def test_exactly_half_a_turn_is_not_taken_for_none():
+    turn = small_matrices.rotation_vector_between(np.eye(3), np.diag([-1.0, 1.0, -1.0]))
+    assert np.linalg.norm(turn) == pytest.approx(np.pi)
+
+
+def test_a_log_in_blocks_gives_what_the_stage_gives_sample_by_sample(monkeypatch):
+    monkeypatch.setattr(logs, "_BLOCK", 50)
+    times, attitudes = np.append(TIMES[:130], TIMES[130:200] + 900), NOISY[:200].copy()
+    attitudes[50] = attitudes[50] @ so3_exp([0, 1.0, 0])
+    attitudes[100:] = so3_exp([0.5, 0, 0]) @ attitudes[100:]
+    settings, in_blocks, by_stage = load_settings(None).rates, Health(quiet=True), Health(quiet=True)
+    rates, covariances = filter_log(times, to_xyzw(attitudes), settings, in_blocks)
+    stage = RateStage(settings, by_stage)
+    each = [stage.update(Attitude(round(time * 1e9), one)) for time, one in zip(times, attitudes, strict=True)][1:]
+    np.testing.assert_allclose(rates[1:], [one.angular_velocity for one in each], atol=1e-7)
+    np.testing.assert_allclose(covariances[1:], [one.covariance for one in each], rtol=1e-4, atol=1e-12)
+    assert in_blocks.faults == by_stage.faults != {}
 
 
 def test_errors_that_follow_the_view_are_not_taken_for_motion():

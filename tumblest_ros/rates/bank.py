@@ -1,25 +1,32 @@
 """Kalman filters, weighed by how well each predicts. They differ in how fast they let an unknown torque change, and in
 how much of the samples' error they take to last.
 
-The state is attitude, rate, unexplained angular acceleration, the samples' lasting error with its slope, and the
-coefficients of Euler's term. All filters are linearised about their weighted mean, so one pass of matrix products moves
-the whole bank.
+All are linearised about their weighted mean, so one forecast moves the whole bank. The work on each sample is compiled.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import skew
-from tumblest_ros.geometry.twists import rotation_vector_between, so3_exp_one
 from tumblest_ros.rates.euler_term import TERMS, euler_basis
-from tumblest_ros.rates.noise import Noise, lasting_transition
+from tumblest_ros.rates.forecast import DISTURBANCE, LASTING, LASTING_SLOPE, RATE, Forecast, forecast
+from tumblest_ros.rates.small_matrices import (
+    add_multiple,
+    carried,
+    dot,
+    helper,
+    identity,
+    kernel,
+    product,
+    rotation_vector_between,
+    so3_exp,
+    whitened,
+    write,
+)
+from tumblest_ros.stats.gates import chi_square_gate
 
-_MOTION, _SIZE = 15, 15 + TERMS
-# The lasting error, in units of its root; and the same with its slope.
-_LASTING, _VIEW = slice(9, 12), slice(9, 15)
 # Each filter's bandwidth, in radians per sample. In those units, and the noise's, they suit any sensor.
 _BANDWIDTHS = np.array([0.0005, 0.004, 0.012, 0.03, 0.07, 0.16, 0.4, 1.0, 3.0])
 # The variance of the lasting error, as a multiple of what the source leaves room for.
@@ -27,173 +34,234 @@ _BANDWIDTHS = np.array([0.0005, 0.004, 0.012, 0.03, 0.07, 0.16, 0.4, 1.0, 3.0])
 _LASTING_SHARES = (1.0, 4.0)
 # The share of the log-likelihoods kept at each sample, and how far behind the best one a filter can fall.
 _MEMORY, _FURTHEST_BEHIND = 0.99, 25.0
-_LARGEST_ANGLE, _MOST_STEPS = 0.25, 400
-_EYE, _VIEW_EYE, _DIAGONAL = np.eye(3), np.eye(6), np.arange(6, 9)
+# The squared Mahalanobis distance beyond which a sample is held back.
+_GATE = chi_square_gate(3, false_alarm=1e-10)
+# After a gap that leaves the attitude less sure than this, rad, a miss says nothing about the rate.
+_LOST_SIGMA = 0.6
+# What became of a sample.
+FITS, OUTLIER, LOST, RUNAWAY = range(4)
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
+class Samples(NamedTuple):
+    """A row for each."""
+
+    attitudes: Array
+    # Seconds since the one before.
+    steps: Array
+    # The covariance of the white noise, and the symmetric root of that of the error which lasts.
+    white: Array
+    lasting_roots: Array
+    # The usual step at that time; and the jerk noise that gives a filter unit bandwidth, with the usual noise.
+    intervals: Array
+    jerks: Array
+
+
+class Bank(NamedTuple):
+    """Its arrays change in place. From `offsets` on, they have a row for each filter."""
+
+    basis: Array
     attitude: Array
-    # The states after the attitude.
     mean: Array
-    # Without the rows of the coefficients, which do not change.
-    transition: Array
-    # Over the same states, for unit jerk noise.
-    noise: Array
-    # Of the lasting error and its slope.
-    view_noise: Array
+    offsets: Array
+    covariances: Array
+    scores: Array
+    weights: Array
+    bandwidths: Array
+    shares: Array
 
-
-class Bank:
-    def __init__(self, lasting: bool) -> None:
-        """Without `lasting`, all errors are white, and fewer filters do."""
-        shares = _LASTING_SHARES if lasting else (1.0,)
-        self._ranks = np.tile(np.arange(len(_BANDWIDTHS)), len(shares))
-        self._bandwidths, self._shares = _BANDWIDTHS[self._ranks], np.repeat(shares, len(_BANDWIDTHS))[:, None, None]
-        self._basis = euler_basis()
-        self.attitude = np.eye(3)
-        self._mean = np.zeros(_SIZE - 3)
-        self._offsets = np.zeros((len(self._ranks), _SIZE))
-        self._covariances = np.tile(np.eye(_SIZE), (len(self._ranks), 1, 1))
-        self._scores: Array = np.zeros(len(self._ranks))
-        self._weights: Array = self._scores
-        self._jerks: Array = self._scores
+    @classmethod
+    def of(cls, lasting: bool) -> "Bank":
+        """Without `lasting`, all errors are white, and fewer filters and states do."""
+        shares, size = (_LASTING_SHARES, LASTING_SLOPE + 3 + TERMS) if lasting else ((1.0,), LASTING + TERMS)
+        count = len(shares) * len(_BANDWIDTHS)
+        return cls(
+            basis=euler_basis(),
+            attitude=np.eye(3),
+            mean=np.zeros(size),
+            offsets=np.zeros((count, size)),
+            covariances=np.tile(np.eye(size), (count, 1, 1)),
+            scores=np.zeros(count),
+            weights=np.zeros(count),
+            bandwidths=np.tile(_BANDWIDTHS, len(shares)),
+            shares=np.repeat(shares, len(_BANDWIDTHS)),
+        )
 
     @property
     def rate(self) -> Array:
-        return self._mean[:3].copy()
+        return self.mean[RATE:DISTURBANCE].copy()
 
-    def covariance(self, states: slice) -> Array:
-        offsets = self._offsets[:, states]
-        within = self._weights @ self._covariances[:, states, states].reshape(len(offsets), -1)
-        return within.reshape(3, 3) + (offsets.T * self._weights) @ offsets
-
-    def tune(self, variance: float, interval: float) -> None:
-        """Set the jerk noise that gives each filter its bandwidth, for this attitude noise and sample interval."""
-        self._jerks = self._bandwidths**6 * (variance / interval**5)
-
-    def restart(self, attitude: Array, noise: Noise, rate: Array, rate_covariance: Array, interval: float) -> None:
-        """Begin the motion again. What was learnt of the body is kept."""
-        self.attitude = attitude
-        self._mean[:3], self._mean[3 : _MOTION - 3] = rate, 0
-        self._offsets[:, :_MOTION] = 0
-        self._covariances[:, :_MOTION] = self._covariances[:, :, :_MOTION] = 0
-        lasting = self._shares * noise.lasting_root
-        self._covariances[:, :3, :3] = noise.white + lasting @ noise.lasting_root
-        self._covariances[:, 3:6, 3:6] = rate_covariance
-        self._covariances[:, _VIEW, _VIEW] = self._shares * _VIEW_EYE
-        self._covariances[:, :3, _LASTING] = self._covariances[:, _LASTING, :3] = -lasting
-        self._covariances[:, _DIAGONAL, _DIAGONAL] = (10 * self._jerks * interval / self._bandwidths)[:, None]
+    def restart(self, samples: Samples, row: int, rate: Array, rate_covariance: Array) -> None:
+        """Begin the motion again at this sample. What was learnt of the body is kept."""
+        moving, covariances, shares = len(self.mean) - TERMS, self.covariances, self.shares[:, None, None]
+        self.mean[:moving] = self.offsets[:, :moving] = covariances[:, :moving] = covariances[:, :, :moving] = 0
+        self.attitude[:], self.mean[RATE:DISTURBANCE] = samples.attitudes[row], rate
+        root, variances = samples.lasting_roots[row], 10 * samples.jerks[row] * samples.steps[row] * self.bandwidths**5
+        covariances[:, :3, :3] = samples.white[row] + shares * root @ root
+        covariances[:, RATE:DISTURBANCE, RATE:DISTURBANCE] = rate_covariance
+        covariances[:, DISTURBANCE:LASTING, DISTURBANCE:LASTING] = variances[:, None, None] * np.eye(3)
+        if moving > LASTING:
+            covariances[:, LASTING:moving, LASTING:moving] = shares * np.eye(6)
+            covariances[:, :3, LASTING:LASTING_SLOPE] = covariances[:, LASTING:LASTING_SLOPE, :3] = -shares * root
         # The calm filters start ahead: a torque soon shows, while a loose filter's noise would swamp the first rates.
-        self._scores = -1.5 * self._ranks
-        self._reweigh()
+        self.scores[:] = -1.5 * np.searchsorted(_BANDWIDTHS, self.bandwidths)
+        _reweigh(self)
 
-    def forecast(self, duration: float) -> Forecast:
-        """Where the mean goes, and how errors about it grow."""
-        attitude, mean = self.attitude, self._mean.copy()
-        speed = math.sqrt(mean[:3] @ mean[:3])
-        count = min(int(speed * duration / _LARGEST_ANGLE) + 1, _MOST_STEPS)
-        step = duration / count
-        step_noise = _jerk_noise(step)
-        transition, noise = np.eye(_MOTION, _SIZE), np.zeros((_MOTION, _MOTION))
-        for index in range(count):
-            rotation, change, jump = self._step(mean, step)
-            attitude = attitude @ rotation
-            # A half-learnt quadratic form can run away over a long gap, which no free body does.
-            if index == 0 or np.linalg.norm(mean[:3] + change) < 2 * speed:
-                mean[:3] += change
-            if index == 0:
-                transition, noise = jump, step_noise
-            else:
-                transition = jump[:, :_MOTION] @ transition
-                transition[:, _MOTION:] += jump[:, _MOTION:]
-                noise = jump[:, :_MOTION] @ noise @ jump[:, :_MOTION].T + step_noise
-        transition[_VIEW, _VIEW] = fading = lasting_transition(speed * duration)
-        mean[6:12] = fading @ mean[6:12]
-        return Forecast(attitude, mean, transition, noise, _VIEW_EYE - fading @ fading.T)
 
-    def attitude_covariance(self, forecast: Forecast) -> Array:
-        return self._spread(forecast.transition[:3]) + self._weights @ self._jerks * forecast.noise[:3, :3]
+@kernel
+def follow(bank: Bank, samples: Samples, first: int, rates: Array, covariances: Array) -> tuple[int, int]:
+    """Filter the samples from `first` on, and fill in their rates, until one does not fit. Gives its row, and why.
 
-    def innovation(self, measured: Array, noise: Noise) -> tuple[Array, Array]:
-        """With its covariance."""
-        rows = np.eye(3, _SIZE)
-        rows[:, _LASTING] = noise.lasting_root
-        return self._residual(measured, noise), self._spread(rows) + noise.white
+    Its rate is then the forecast's.
+    """
+    for row in range(first, len(samples.steps)):
+        step, interval, outcome = samples.steps[row], samples.intervals[row], FITS
+        _advance(bank, forecast(bank.attitude, bank.mean, bank.basis, step), samples.jerks[row])
+        jacobian, residual = _measure(bank, samples.attitudes[row], samples.white[row], samples.lasting_roots[row])
+        if step > 2 * interval and _is_lost(bank):
+            outcome = LOST
+        elif not _is_expected(bank, jacobian, residual):
+            outcome = OUTLIER
+        else:
+            _correct(bank, jacobian, residual)
+            _reweigh(bank)
+            _recentre(bank)
+            outcome = RUNAWAY if has_run_away(bank.mean[RATE:DISTURBANCE], interval) else FITS
+        for axis in range(3):
+            rates[row, axis] = bank.mean[RATE + axis]
+        write(covariances[row], _spread(bank, identity(3, len(bank.mean), RATE)))
+        if outcome != FITS:
+            return row, outcome
+    return len(samples.steps), FITS
 
-    def advance(self, forecast: Forecast) -> None:
-        self.attitude, self._mean, transition = forecast.attitude, forecast.mean, forecast.transition
-        self._offsets[:, :_MOTION] = self._offsets @ transition.T
-        rows = transition @ self._covariances
-        self._covariances[:, :_MOTION] = rows
-        self._covariances[:, _MOTION:, :_MOTION] = rows[:, :, _MOTION:].swapaxes(1, 2)
-        self._covariances[:, :_MOTION, :_MOTION] = rows @ transition.T + self._jerks[:, None, None] * forecast.noise
-        self._covariances[:, _VIEW, _VIEW] += self._shares * forecast.view_noise
 
-    def correct(self, measured: Array, noise: Noise) -> None:
-        lasting = noise.lasting_root
-        innovations = self._residual(measured, noise) - self._offsets[:, :3] - self._offsets[:, _LASTING] @ lasting
-        rows = self._covariances[:, :3] + lasting @ self._covariances[:, _LASTING]
-        roots = np.linalg.cholesky(rows[:, :, :3] + rows[:, :, _LASTING] @ lasting + noise.white)
-        whiten = np.linalg.inv(roots)
-        gains, whitened = (whiten @ rows).swapaxes(1, 2), whiten @ innovations[:, :, None]
-        self._offsets += (gains @ whitened)[:, :, 0]
-        covariances = self._covariances - gains @ gains.swapaxes(1, 2)
-        self._covariances = (covariances + covariances.swapaxes(1, 2)) / 2
+@kernel
+def predict(bank: Bank, duration: float, jerk: float) -> tuple[Array, Array]:
+    """The attitude, and its covariance. `jerk` is as in Samples."""
+    ahead = forecast(bank.attitude, bank.mean, bank.basis, duration)
+    covariance = _spread(bank, ahead.transition[:3])
+    for each in range(len(bank.weights)):
+        own_jerk = jerk * bank.bandwidths[each] ** 6
+        for axis in range(3):
+            covariance[axis, axis] += bank.weights[each] * own_jerk * ahead.jerk_noise[axis, axis]
+    return ahead.attitude, covariance
+
+
+@helper
+def _is_lost(bank: Bank) -> bool:
+    spread = _spread(bank, identity(3, len(bank.mean), 0))
+    return spread[0, 0] + spread[1, 1] + spread[2, 2] > _LOST_SIGMA**2
+
+
+@helper
+def has_run_away(rate: Array, interval: float) -> bool:
+    """Over half a turn a sample is an alias or a runaway, and NaN fails this test too."""
+    return not math.sqrt(dot(rate, rate)) * interval <= math.pi
+
+
+@helper
+def _advance(bank: Bank, ahead: Forecast, jerk: float) -> None:
+    (count, size), moving, transition = bank.offsets.shape, len(ahead.transition), ahead.transition
+    write(bank.attitude, ahead.attitude)
+    for i in range(moving):
+        bank.mean[i] = ahead.mean[i]
+    write(bank.offsets, bank.offsets @ transition.T)
+    columns = bank.covariances.reshape(count * size, size) @ transition.T
+    for each in range(count):
+        covariance, own = bank.covariances[each], columns[each * size : (each + 1) * size]
+        corner, own_jerk = transition @ own, jerk * bank.bandwidths[each] ** 6
+        for i in range(moving):
+            for j in range(i + 1):
+                noise = own_jerk * ahead.jerk_noise[i, j] + bank.shares[each] * ahead.view_noise[i, j]
+                covariance[i, j] = covariance[j, i] = corner[i, j] + noise
+            for j in range(moving, size):
+                covariance[i, j] = covariance[j, i] = own[j, i]
+
+
+@helper
+def _measure(bank: Bank, measured: Array, white: Array, lasting_root: Array) -> tuple[Array, Array]:
+    """The Jacobian, and the residual as a column. Both are whitened, so each row is a measurement of unit variance."""
+    jacobian, residual = identity(3, len(bank.mean), 0), np.zeros((3, 1))
+    miss = rotation_vector_between(bank.attitude, measured)
+    for i in range(3):
+        for j in range(3 if len(bank.mean) - TERMS > LASTING else 0):
+            jacobian[i, LASTING + j] = lasting_root[i, j]
+        residual[i, 0] = miss[i] - dot(jacobian[i], bank.mean)
+    return whitened(jacobian, white), whitened(residual, white)
+
+
+@helper
+def _is_expected(bank: Bank, jacobian: Array, residual: Array) -> bool:
+    covariance = _spread(bank, jacobian)
+    for axis in range(3):
+        covariance[axis, axis] += 1
+    sigmas = whitened(residual, covariance)
+    return sigmas[0, 0] ** 2 + sigmas[1, 0] ** 2 + sigmas[2, 0] ** 2 < _GATE
+
+
+@helper
+def _correct(bank: Bank, jacobian: Array, residual: Array) -> None:
+    """One row of the measurement after another, which needs no inverse."""
+    for each in range(len(bank.scores)):
+        offset, covariance = bank.offsets[each], bank.covariances[each]
+        gains, distance, determinant = product(jacobian, covariance), 0.0, 1.0
+        for axis in range(3):
+            gain, row = gains[axis], jacobian[axis]
+            for earlier in range(axis):
+                add_multiple(gain, -dot(row, gains[earlier]), gains[earlier])
+            variance, innovation = dot(row, gain) + 1, residual[axis, 0] - dot(row, offset)
+            add_multiple(offset, innovation / variance, gain)
+            for i in range(len(gain)):
+                gain[i] *= 1 / np.sqrt(variance)
+            distance, determinant = distance + innovation**2 / variance, determinant * variance
+        for i in range(len(offset)):
+            first, second, third = gains[0, i], gains[1, i], gains[2, i]
+            for j in range(len(offset)):
+                covariance[i, j] -= first * gains[0, j] + second * gains[1, j] + third * gains[2, j]
         # Student's likelihood, with eight degrees of freedom, so that one large miss does not hand over the lead.
-        likelihoods = -5.5 * np.log1p((whitened**2).sum(axis=(1, 2)) / 8)
-        self._scores = _MEMORY * self._scores + likelihoods - np.log(roots[:, 0, 0] * roots[:, 1, 1] * roots[:, 2, 2])
-        self._reweigh()
-        shift = self._weights @ self._offsets
-        self._offsets -= shift
-        self.attitude, self._mean = self.attitude @ so3_exp_one(shift[:3]), self._mean + shift[3:]
-
-    def _residual(self, measured: Array, noise: Noise) -> Array:
-        return rotation_vector_between(self.attitude, measured) - noise.lasting_root @ self._mean[6:9]
-
-    def _spread(self, rows: Array) -> Array:
-        """The covariance, over the whole bank, of these combinations of the states."""
-        offsets = self._offsets @ rows.T
-        within = (self._weights @ self._covariances.reshape(len(offsets), -1)).reshape(_SIZE, _SIZE)
-        return rows @ within @ rows.T + (offsets.T * self._weights) @ offsets
-
-    def _reweigh(self) -> None:
-        best = int(self._scores.argmax())
-        self._scores = np.maximum(self._scores - self._scores[best], -_FURTHEST_BEHIND)
-        # A calmer filter that has lost the target can win again from the leader's state, once the torque ends.
-        lost = (self._scores == -_FURTHEST_BEHIND) & (self._ranks < self._ranks[best])
-        self._offsets[lost], self._covariances[lost] = self._offsets[best], self._covariances[best]
-        weights = np.exp(self._scores)
-        weights[weights < 1e-3] = 0
-        self._weights = weights / weights.sum()
-
-    def _step(self, mean: Array, step: float) -> tuple[Array, Array, Array]:
-        """The turn, the change of rate and the transition matrix, by the midpoint rule."""
-        rate, disturbance, coefficients = mean[:3], mean[3:6], mean[-TERMS:]
-        form = coefficients @ self._basis.reshape(3, TERMS, 9)
-        form = form.reshape(3, 3, 3)
-        first = form @ rate @ rate + disturbance
-        middle = rate + step / 2 * first
-        half_slope = form @ middle
-        acceleration = half_slope @ middle + disturbance
-        # Simpson's rule, and the coning term.
-        rotation = so3_exp_one(
-            step * rate + step**2 / 6 * (first + 2 * acceleration) + step**3 / 12 * (skew(middle) @ acceleration)
-        )
-        slope = np.zeros((_MOTION, _SIZE))
-        slope[:3, :3], slope[:3, 3:6] = skew(-step * middle), step * _EYE
-        slope[3:6, 3:6], slope[3:6, 6:9] = 2 * step * half_slope, step * _EYE
-        slope[3:6, _MOTION:] = self._basis.reshape(-1, 9).dot(np.outer(step * middle, middle).ravel()).reshape(3, TERMS)
-        square = slope[:, :_MOTION]
-        transition = _IDENTITY + slope + square @ (slope + square @ slope / 3) / 2
-        transition[:3, :3] = rotation.T
-        return rotation, step * acceleration, transition
+        bank.scores[each] = _MEMORY * bank.scores[each] - 5.5 * math.log1p(distance / 8) - np.log(determinant) / 2
 
 
-_IDENTITY = np.eye(_MOTION, _SIZE)
-_JERK_POWERS = np.pad(np.kron([[5, 4, 3], [4, 3, 2], [3, 2, 1]], np.ones((3, 3))), (0, 6))
-_JERK_FACTORS = np.pad(np.kron([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1]], _EYE), (0, 6))
+@helper
+def _reweigh(bank: Bank) -> None:
+    scores, weights, best = bank.scores, bank.weights, 0
+    for each in range(len(scores)):
+        best = each if scores[each] > scores[best] else best
+    top, total = scores[best], 0.0
+    for each in range(len(scores)):
+        scores[each] -= top
+        if scores[each] <= -_FURTHEST_BEHIND:
+            scores[each] = -_FURTHEST_BEHIND
+            # A calmer filter that has lost the target can win again from the leader's state, once the torque ends.
+            if bank.bandwidths[each] < bank.bandwidths[best]:
+                write(bank.offsets[each:], bank.offsets[best : best + 1])
+                write(bank.covariances[each], bank.covariances[best])
+        weights[each] = 0.0 if scores[each] < math.log(1e-3) else math.exp(scores[each])
+        total += weights[each]
+    for each in range(len(scores)):
+        weights[each] /= total
 
 
-def _jerk_noise(step: float) -> Array:
-    return _JERK_FACTORS * step**_JERK_POWERS
+@helper
+def _recentre(bank: Bank) -> None:
+    """On the weighted mean of the filters."""
+    shift = product(bank.weights.reshape(1, len(bank.weights)), bank.offsets)[0]
+    write(bank.attitude, product(bank.attitude, so3_exp(shift)))
+    add_multiple(bank.mean[RATE:], 1.0, shift[RATE:])
+    for each in range(len(bank.offsets)):
+        add_multiple(bank.offsets[each], -1.0, shift)
+
+
+@helper
+def _spread(bank: Bank, rows: Array) -> Array:
+    """The covariance, over the whole bank, of three combinations of the states."""
+    total, offset = np.zeros((3, 3)), np.zeros(3)
+    for each in range(len(bank.weights)):
+        weight = bank.weights[each]
+        if weight != 0:
+            within = carried(rows, bank.covariances[each])
+            for i in range(3):
+                offset[i] = dot(rows[i], bank.offsets[each])
+            for i in range(3):
+                for j in range(3):
+                    total[i, j] += weight * (within[i, j] + offset[i] * offset[j])
+    return total

@@ -1,102 +1,105 @@
 """Learns how noisy the attitudes are, with no model of the motion."""
 
+import bisect
 import math
 import statistics
 from collections import deque
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.twists import rotation_vector_between
-from tumblest_ros.records import Attitude
+from tumblest_ros.geometry.rotations import rotation_vectors_between
+from tumblest_ros.records import NANOSECONDS, Attitude
 from tumblest_ros.stats.roots import symmetric_root
 
 # rad on each axis: assumed until there is evidence, and the least that is believed.
 _FIRST_GUESS, _FLOOR = 0.01, 1e-7
 _ORDER, _MEMORY, _SETTLED, _REFRESH = 4, 200, 6, 8
-# The angle turned over which an error that follows the view changes. Its correlation is a half after 1.7 times this.
-_VIEW_ANGLE = math.radians(20)
 _WILD = 12.0
 _UNIT, NO_ERROR = np.eye(3), np.zeros((3, 3))
-_TURNING = np.kron([[1, 1], [-1, -1]], _UNIT)
-
-
-class Noise(NamedTuple):
-    """A sample's error: white noise of this covariance, and the symmetric root of that of the error which lasts."""
-
-    white: Array
-    lasting_root: Array
-
-    @property
-    def total(self) -> Array:
-        return self.white + self.lasting_root @ self.lasting_root
-
-
-def lasting_transition(angle: float) -> Array:
-    """Of the lasting error and its slope, both of unit variance, while the body turns by this angle.
-
-    The error is a smooth function of the view: a critically damped Gauss-Markov process of second order.
-    """
-    turned = angle / _VIEW_ANGLE
-    return math.exp(-turned) * (np.eye(6) + turned * _TURNING)
+_WINDOW, _ITSELF = np.arange(_ORDER + 1), np.eye(_ORDER + 1)
 
 
 class NoiseLevel:
-    """Fourth divided differences of the path remove any smooth motion, and leave the noise."""
+    """Fourth divided differences of the path remove any smooth motion, and leave the noise.
+
+    Its scale is the white noise's variance: as a share of the stated covariance, or where there is none, in rad^2.
+    """
 
     def __init__(self) -> None:
-        self._times: deque[float] = deque(maxlen=_ORDER + 1)
-        self._path: deque[Array] = deque(maxlen=_ORDER + 1)
-        self._shapes: deque[Array] = deque(maxlen=_ORDER + 1)
-        self._last: Attitude | None = None
-        self._first_ns = 0
+        # Those that `add` has been given, which cost far less when they are taken together.
+        self._waiting: list[Attitude] = []
+        self._stamp_ns = 0
+        # Steps, attitudes and the shapes of their noise.
+        self._latest = [np.empty(0), np.empty((0, 3, 3)), np.empty((0, 3, 3))]
         self._ratios: deque[float] = deque(maxlen=_MEMORY)
         self._count = 0
-        self._scale: float | None = None
-
-    @property
-    def settled(self) -> bool:
-        return len(self._ratios) >= _SETTLED
+        # NaN until there is evidence.
+        self._scale = math.nan
 
     @property
     def white_share(self) -> float:
         """The white noise's variance, as a share of the stated. Zero until there is evidence."""
-        return self._scale or 0.0
+        return 0.0 if math.isnan(self._scale) else self._scale
+
+    def add(self, attitude: Attitude) -> None:
+        """One that states no covariance. It counts from the next call of `covariance`."""
+        self._waiting.append(attitude)
 
     def covariance(self, attitude: Attitude) -> Array:
         """Of the white noise."""
-        if attitude.covariance is None:
-            return (_FIRST_GUESS**2 if self._scale is None else self._scale + _FLOOR**2) * _UNIT
-        return (1.0 if self._scale is None else self._scale) * attitude.covariance + _FLOOR**2 * _UNIT
+        if waiting := self._waiting:
+            stamps_ns = [self._stamp_ns, *(each.stamp_ns for each in waiting)]
+            steps = [(later - earlier) / NANOSECONDS for earlier, later in pairwise(stamps_ns)]
+            self._waiting, self._stamp_ns = [], stamps_ns[-1]
+            self.extend(np.array(steps), np.array([each.R_world_body for each in waiting]), None)
+        return white_noise(np.array([self._scale]), stacked(attitude)[1])[0]
 
-    def split(self, attitude: Attitude, view_error: Array = NO_ERROR) -> Noise:
-        """What the source states and the differences do not show is an error that lasts, as is `view_error`."""
-        lasting = view_error
-        if attitude.covariance is not None and self._scale is not None and self._scale < 1:
-            lasting = lasting + (1 - self._scale) * attitude.covariance
-        return Noise(self.covariance(attitude), symmetric_root(lasting) if lasting.any() else NO_ERROR)
+    def extend(self, steps: Array, attitudes: Array, stated: Array | None) -> Array:
+        """Gives the scale after each of these samples, which comes so many seconds after the one before."""
+        shapes = np.zeros_like(attitudes) + _UNIT if stated is None else stated
+        known = [np.concatenate(each) for each in zip(self._latest, (steps, attitudes, shapes), strict=True)]
+        self._latest = [each[-_ORDER:] for each in known]
+        scales = [self._scale_after(ratio) for ratio in _variance_ratios(*known).tolist()]
+        return np.array([math.nan] * (len(steps) - len(scales)) + scales)
 
-    def add(self, attitude: Attitude) -> None:
-        last, self._last = self._last, attitude
-        if last is None:
-            self._first_ns = attitude.stamp_ns
-        self._path.append(
-            self._path[-1] + rotation_vector_between(last.R_world_body, attitude.R_world_body) if last else np.zeros(3)
-        )
-        self._times.append((attitude.stamp_ns - self._first_ns) / 1e9)
-        self._shapes.append(_UNIT if attitude.covariance is None else attitude.covariance)
-        if len(self._times) <= _ORDER:
-            return
-        weights = [1 / math.prod(time - other for other in self._times if other != time) for time in self._times]
-        difference = np.dot(weights, self._path)
-        if attitude.covariance is None:
-            self._ratios.append(float(difference @ difference) / 3 / math.fsum(weight**2 for weight in weights))
-        else:
-            expected = np.tensordot(np.square(weights), self._shapes, 1)
-            self._ratios.append(float(difference @ np.linalg.solve(expected, difference)) / 3)
+    def _scale_after(self, ratio: float) -> float:
+        self._ratios.append(ratio)
         self._count += 1
-        if self.settled and (self._count < 4 * _REFRESH or self._count % _REFRESH == 0):
-            limit = _WILD * statistics.median(self._ratios)
+        if (self._count < 4 * _REFRESH or self._count % _REFRESH == 0) and len(self._ratios) >= _SETTLED:
+            ratios = sorted(self._ratios)
+            limit = _WILD * statistics.median(ratios)
             # Few differences, which overlap, may well understate the noise.
-            self._scale = statistics.fmean(ratio for ratio in self._ratios if ratio <= limit) * (1 + 6 / self._count)
+            self._scale = statistics.fmean(ratios[: bisect.bisect(ratios, limit)]) * (1 + 6 / self._count)
+        return self._scale
+
+
+def stacked(attitude: Attitude) -> tuple[Array, Array | None]:
+    """Its rotation and its covariance, as stacks of one."""
+    return np.array([attitude.R_world_body], float), None if attitude.covariance is None else attitude.covariance[None]
+
+
+def white_noise(scales: Array, stated: Array | None) -> Array:
+    """Each sample's covariance."""
+    guess, shapes = (_FIRST_GUESS**2, _UNIT) if stated is None else (1.0, stated)
+    return np.where(np.isnan(scales), guess, scales)[:, None, None] * shapes + _FLOOR**2 * _UNIT
+
+
+def lasting_roots(scales: Array, stated: Array | None, view_error: Array) -> Array:
+    """What the source states and the differences do not show is an error that lasts, as is `view_error`."""
+    if stated is None:
+        return np.tile(symmetric_root(view_error), (len(scales), 1, 1))
+    return np.array([symmetric_root(each) for each in view_error + np.fmax(1 - scales, 0)[:, None, None] * stated])
+
+
+def _variance_ratios(steps: Array, attitudes: Array, shapes: Array) -> Array:
+    """For each run of samples that gives a difference: its square, over what noise of these shapes would give."""
+    runs = np.arange(len(steps) - _ORDER)[:, None] + _WINDOW
+    # In each run, time and path start from nought.
+    times = (steps[runs] * (_WINDOW > 0)).cumsum(axis=1)
+    paths = rotation_vectors_between(attitudes[:-1], attitudes[1:])[runs[:, :-1]].cumsum(axis=1)
+    weights = 1 / (times[:, :, None] - times[:, None] + _ITSELF).prod(axis=2)
+    differences = np.einsum("nk,nki->ni", weights[:, 1:], paths)[..., None]
+    expected = np.einsum("nk,nkij->nij", weights**2, shapes[runs])
+    return (differences * np.linalg.solve(expected, differences)).sum(axis=(1, 2)) / 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.geometry.symmetry import UNKNOWN_RATE_SIGMA
 from tumblest_ros.records import Rate
 
@@ -21,6 +21,9 @@ def without_spin(rate: Rate, axes: Array) -> Rate:
 
 
 def is_known(rate: Rate) -> bool:
+    return rate.covariance is None or bool(are_known(rate.angular_velocity, rate.covariance))
+
+
+def are_known(rates: Array, covariances: Array) -> Mask:
     # Smoothing combines two unknown rates, which halves the variance.
-    limit = UNKNOWN_RATE_SIGMA**2 / 4
-    return rate.covariance is None or bool(rate.angular_velocity.any() or rate.covariance[0, 0] < limit)
+    return rates.any(axis=-1) | (covariances[..., 0, 0] < UNKNOWN_RATE_SIGMA**2 / 4)
