@@ -33,10 +33,10 @@ from tumblest_ros.settings.parameter_files import ParameterFile
 
 
 @contextmanager
-def running(graph, *arguments, name="rates"):
+def running(graph, *arguments, name="rates", executor=SingleThreadedExecutor):
     """A host, and a function that spins it until a condition holds."""
     with hosted(name, Interruption(), ["--ros-args", *arguments]) as host:
-        executor = SingleThreadedExecutor()
+        executor = executor()
         executor.add_node(host)
 
         def spun():
@@ -113,6 +113,27 @@ class TestHost:
                     publisher.publish(ros.cloud(stamp_ns, "camera", np.ones((1, 3))))
                 until(lambda burst=burst: scans and scans[-1].stamp_ns == burst[-1])
             assert host.health.faults["clouds_lost"].count == qos.CLOUD_DEPTH + 8 - len(scans) > 0
+
+    def test_clouds_that_wait_hold_up_no_imu_sample(self, graph):
+        events = pytest.importorskip("rclpy.experimental").EventsExecutor
+        with running(graph, executor=events) as (host, until):
+            clouds, imu = host.create_publisher(PointCloud2, table.POINTS, 10), host.create_publisher(Imu, table.IMU, 1)
+            settings, used = host.read(Settings), []
+
+            def use_slowly(scan):
+                used.append(scan.stamp_ns)
+                if scan.stamp_ns == 1:
+                    for stamp_ns in (2, 3):
+                        clouds.publish(ros.cloud(stamp_ns, "camera", np.ones((1, 3))))
+                    imu.publish(Imu(linear_acceleration=ros.vector([0, 0, 1])))
+                    assert clouds.wait_for_all_acked() and imu.wait_for_all_acked()
+
+            imaging.listen_to_scans(host, settings, use_slowly)
+            sensors.listen_to_imu(host, settings, FrameTree(), lambda _: used.append("imu"))
+            until(lambda: clouds.get_subscription_count() and imu.get_subscription_count())
+            clouds.publish(ros.cloud(1, "camera", np.ones((1, 3))))
+            until(lambda: len(used) == 4)
+        assert used == [1, "imu", 2, 3]
 
     def test_a_gyro_and_an_accelerometer_apart_are_timed_by_arrival_and_joined(self, graph):
         with running(graph, "-p", "topics.accel:=accel", "-p", "topics.receipt_time:=imu") as (host, until):

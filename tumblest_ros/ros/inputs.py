@@ -1,6 +1,7 @@
 """A subscription that follows its publishers' type and reliability."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, NamedTuple
@@ -33,6 +34,8 @@ class Stream(NamedTuple):
     carries: str = ""
     # Those of the types that are passed on as bytes.
     raw_types: Sequence[type] = ()
+    # Whether a message can take longer to use than the next takes to come.
+    slow: bool = False
 
 
 class Input:
@@ -52,6 +55,7 @@ class Input:
         self._lossy = self._has_one_publisher = False
         self._sequence_number: int | None = None
         self._arrival_ns = 0
+        self._backlog: deque[tuple[Any, int]] = deque(maxlen=stream.depth)
         self.topic, self.required = node.resolve_topic_name(stream.topic), stream.required
         # Of the subscription. It is empty until there is one.
         self.type_name = ""
@@ -106,20 +110,43 @@ class Input:
         )
         self.type_name, self._lossy = type_name, lossy
 
-    def _receive(self, message: Any) -> None:
-        self.count += 1
-        self.heard_at = time.monotonic()
-        self._callback(message)
-
     def _receive_numbered(self, message: Any, info: Mapping[str, Any]) -> None:
-        """A gap in the publisher's numbers shows what was lost on the way, or pushed out of our full queue."""
+        """A gap in the publisher's numbers shows what was lost on the way, or pushed out of the middleware's queue."""
         previous, number = self._sequence_number, info["publication_sequence_number"]
         self._sequence_number = number if self._has_one_publisher else None
         if previous and self._sequence_number and (lost := number - previous - 1) > 0:
-            cause = "this node is too slow for them" + (", or they are too large for best effort" * self._lossy)
-            self._health.note(f"{self._stream.carries}_lost", f"lost {lost} messages on {self.topic}: {cause}", lost)
-        self._arrival_ns = info["received_timestamp"]
-        self._receive(message)
+            self._note_lost(lost)
+        self._admit(message, info["received_timestamp"])
+
+    def _receive(self, message: Any) -> None:
+        self._admit(message, 0)
+
+    def _admit(self, message: Any, arrival_ns: int) -> None:
+        self.count += 1
+        self.heard_at = time.monotonic()
+        if len(self._backlog) == self._stream.depth:
+            self._note_lost(1)
+        is_idle = not self._backlog
+        self._backlog.append((message, arrival_ns))
+        if is_idle:
+            self._schedule()
+
+    def _schedule(self) -> None:
+        """Slow work goes behind all that has come meanwhile, or the IMU and the timers would fall ever further back."""
+        if self._stream.slow and (executor := self._node.executor):
+            executor.create_task(self._use_oldest)
+        else:
+            self._use_oldest()
+
+    def _use_oldest(self) -> None:
+        message, self._arrival_ns = self._backlog.popleft()
+        self._callback(message)
+        if self._backlog:
+            self._schedule()
+
+    def _note_lost(self, count: int) -> None:
+        cause = "this node is too slow for them" + (", or they are too large for best effort" * self._lossy)
+        self._health.note(f"{self._stream.carries}_lost", f"lost {count} messages on {self.topic}: {cause}", count)
 
 
 def _with_info(callback: Callable[[Any, Mapping[str, Any]], None]) -> Callable[..., None]:

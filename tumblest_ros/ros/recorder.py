@@ -52,7 +52,7 @@ class RecorderNode:
             except InputError as error:
                 self._host.health.note("recording_failed", str(error))
 
-        source = self._host.subscribe(stream._replace(raw_types=stream.types), add)
+        source = self._host.subscribe(stream._replace(raw_types=stream.types, slow=False), add)
         return source
 
     async def _on_request(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

@@ -52,7 +52,8 @@ def _range_sensor(topics: TopicSettings) -> dict[str, Stream]:
         return {"points": _images(topic), "camera_info": _calibration(topics.camera_info or info_beside(topic))}
     packages = [name.partition("/")[0] for name in LIVOX_CLOUDS]
     livox = [importlib.import_module(f"{each}.msg").CustomMsg for each in packages if importlib.util.find_spec(each)]
-    return {"points": Stream([PointCloud2, *livox], topic, qos.CLOUD_DEPTH, carries="clouds", raw_types=livox)}
+    clouds = Stream([PointCloud2, *livox], topic, qos.CLOUD_DEPTH, carries="clouds", raw_types=livox, slow=True)
+    return {"points": clouds}
 
 
 def _cameras(topics: TopicSettings) -> dict[str, Stream]:
@@ -65,7 +66,8 @@ def _cameras(topics: TopicSettings) -> dict[str, Stream]:
 
 def _images(topic: str) -> Stream:
     # By image_transport's naming. With one type the node can subscribe before the first image is sent.
-    return Stream([Image if topic == image_topic(topic) else CompressedImage], topic, qos.CLOUD_DEPTH, carries="images")
+    kind = Image if topic == image_topic(topic) else CompressedImage
+    return Stream([kind], topic, qos.CLOUD_DEPTH, carries="images", slow=True)
 
 
 def _calibration(topic: str) -> Stream:
