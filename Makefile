@@ -5,10 +5,11 @@ TEASER_VENV ?= .venv-teaser
 JAZZY_VENV ?= .venv-jazzy
 PYTHON310 ?= $(shell scripts/find_python 3.10)
 PYTHON312 ?= $(shell scripts/find_python 3.12)
+JAZZY_TESTS = test/ros
 
 # A sourced ROS install, or another environment's ROS wheels, must not leak into ours.
 unexport PYTHONPATH AMENT_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
-# pip compiles nothing here, so Python must keep the bytecode of what it does import.
+# The install compiles no Python, so Python must keep the bytecode of what it does import.
 unexport PYTHONDONTWRITEBYTECODE
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
@@ -19,12 +20,14 @@ BUILD_INPUTS := pyproject.toml setup.py setup.cfg package.xml CMakeLists.txt msg
 
 .PHONY: demo install test test-teaser test-jazzy lint clean
 
-demo: install
+demo: $(VENV)/runnable
 	$(VENV)/bin/tumblest demo
 
 install: $(VENV)/installed
 
-test: install test-teaser
+# On Jazzy, one whole run of the nodes and what differs most between releases of ROS and of rosbags.
+test: JAZZY_TESTS = test/ros/test_live.py::TestReplay test/ros/test_host.py test/ros/test_bugs.py test/io/test_bags.py
+test: install test-teaser test-jazzy
 	scripts/install_system_packages $(PYTHON) test
 	$(VENV)/bin/pytest --numprocesses 2 --dist loadfile -ra
 
@@ -43,7 +46,7 @@ test-jazzy:
 	@echo "*** Run 'pyenv install 3.12', or 'make test-jazzy PYTHON312=/path/to/python3.12'."
 else
 test-jazzy: $(JAZZY_VENV)/installed
-	$(JAZZY_VENV)/bin/pytest -ra test/ros test/packaging/test_ros_compatibility.py
+	$(JAZZY_VENV)/bin/pytest -ra $(JAZZY_TESTS) test/packaging/test_ros_compatibility.py
 endif
 
 lint: install
@@ -54,22 +57,27 @@ lint: install
 clean:
 	rm -rf $(VENV) $(TEASER_VENV) $(JAZZY_VENV) build *.egg-info
 
-$(VENV)/installed: $(BUILD_INPUTS)
+# Without the test tools.
+$(VENV)/runnable: $(BUILD_INPUTS)
 	scripts/install_system_packages $(PYTHON)
-	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
-	@echo "Installing the libraries and generating the ROS messages. This takes a few minutes."
-	$(VENV)/bin/pip install --no-compile --editable '.[all]'
+	scripts/install_into $(PYTHON) $(VENV) --editable '.[ros,teaser]'
 	touch $@
 
+$(VENV)/installed: $(BUILD_INPUTS)
+	scripts/install_system_packages $(PYTHON)
+	scripts/install_into $(PYTHON) $(VENV) --editable '.[all]'
+	touch $(VENV)/runnable $@
+
+# It also has the lowest version of each library that pyproject.toml allows.
 $(JAZZY_VENV)/installed: $(BUILD_INPUTS) .ci/jazzy.txt
 	scripts/install_system_packages $(PYTHON312)
-	test -x $(JAZZY_VENV)/bin/pip || $(PYTHON312) -m venv $(JAZZY_VENV)
-	$(JAZZY_VENV)/bin/pip install --quiet --no-compile --requirement .ci/jazzy.txt
-	. $(JAZZY_VENV)/bin/activate && pip install --quiet --no-compile --no-build-isolation --editable . 'numpy<2'
+	scripts/install_into $(PYTHON312) $(JAZZY_VENV) --quiet --requirement .ci/jazzy.txt
+	scripts/install_into $(PYTHON312) $(JAZZY_VENV) --quiet --only-binary :all: --resolution lowest-direct --upgrade \
+		--requirement pyproject.toml
+	. $(JAZZY_VENV)/bin/activate && uv pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
 # Only what the solver's tests import.
 $(TEASER_VENV)/installed: Makefile
-	$(PYTHON310) -m venv $(TEASER_VENV)
-	$(TEASER_VENV)/bin/pip install --quiet --no-compile 'cmeel-teaser-plusplus~=2.0' kiss-matcher 'numpy<2' pytest scipy
+	scripts/install_into $(PYTHON310) $(TEASER_VENV) --quiet 'cmeel-teaser-plusplus~=2.0' kiss-matcher 'numpy<2' pytest scipy
 	touch $@

@@ -38,7 +38,15 @@ def cmake_install(prefix: Path) -> None:
     # The ROS wheels are in pip's build environment, which is not sys.prefix.
     ros = str(Path(ament_package.__file__).parents[4])
     environment = os.environ | {"AMENT_PREFIX_PATH": ros, "CMAKE_PREFIX_PATH": ros}
-    options = {"CMAKE_INSTALL_PREFIX": prefix, "Python3_EXECUTABLE": sys.executable, "BUILD_TESTING": "OFF"}
+    options = {
+        "CMAKE_INSTALL_PREFIX": prefix,
+        "Python3_EXECUTABLE": sys.executable,
+        "BUILD_TESTING": "OFF",
+        "TUMBLEST_CPP_MESSAGES": "OFF",
+        # Most of the compiler's time goes to the same headers for each message.
+        "CMAKE_UNITY_BUILD": "ON",
+        "CMAKE_UNITY_BUILD_BATCH_SIZE": 0,
+    }
     with tempfile.TemporaryDirectory() as work:
         configure = ["cmake", "-GNinja", "-S", SOURCE, "-B", work, *(f"-D{k}={v}" for k, v in options.items())]
         subprocess.run(configure, env=environment, check=True)
