@@ -79,10 +79,10 @@ def steady(frames=10, rate=1):
 
 def test_a_track_is_confirmed_coasts_is_lost_and_is_found_again():
     run, states = Run(), []
-    for event in ("see", "see", "miss", "miss", "miss", "see"):
+    for event in ("see", "see", "miss", "miss", "miss", "see", "see", "see"):
         run.miss() if event == "miss" else run.see(pose(5 * (len(states) + 1)))
         states.append(run.manager.state.name)
-    assert states == ["TENTATIVE", "CONFIRMED", "COASTING", "COASTING", "LOST", "CONFIRMED"]
+    assert states == ["TENTATIVE", "CONFIRMED", "COASTING", "COASTING", "LOST", "TENTATIVE", "TENTATIVE", "CONFIRMED"]
 
 
 def test_the_next_frame_chooses_between_two_first_steps():
@@ -111,6 +111,14 @@ def test_after_a_gap_a_convincing_pose_stands_against_the_prediction():
     run.miss(5)
     assert run.see(pose(130, Support.FITS)) is CONTRADICTED
     assert run.see(pose(132), pose(32, Support.CONTRADICTED, misfit=60)) == 132
+
+
+@pytest.mark.parametrize(("axes", "outcome"), [(np.empty((3, 0)), 170), (np.eye(3)[:, 2:], UNKNOWN_SIDE)])
+def test_once_the_prediction_is_adrift_only_a_body_of_revolution_is_not_found_again(axes, outcome):
+    run = steady()
+    run.manager.track.tracker.symmetry_axes = axes
+    run.miss(3000)
+    assert run.see(pose(170)) == outcome
 
 
 def test_but_not_against_a_side_that_may_never_have_been_seen():

@@ -86,6 +86,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
 
         `frames` begin with that of the last pose, for which nothing is given. Their epochs may run backwards.
         It stops at the first doubt, and at a miss before a rate is known, since nothing then bounds the next pose.
+        For a round body any miss stops it: that is mostly a view of an unknown end, along which the profile slides.
         """
         tracker, frames = self.trackers[track_id], iter(frames)
         manager = TrackManager.resumed(Track.resumed(tracker, lead_in), [epoch for epoch, _ in lead_in])
@@ -98,7 +99,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             if not isinstance(outcome, Failure):
                 (frame, pose), has_rate = outcome, True
                 registration = self._report(item, track_id, tracker, frame, replace(pose, links=()), TrackStatus())
-            if self._doubt(manager) or not has_rate:
+            if self._doubt(manager) or not has_rate or (registration is None and tracker.symmetry_axes.size):
                 return
             yield registration
 

@@ -87,7 +87,8 @@ class Track(Generic[FrameT, HypothesisT]):
             return CONTRADICTED if found else UNKNOWN_SIDE
         if (support := ranked[0].hypothesis.support) < Support.FITS:
             return CONTRADICTED if support == Support.CONTRADICTED else UNKNOWN_SIDE
-        if adrift and support < Support.CONVINCING:
+        # A profile that has not been seen whole fits convincingly end for end.
+        if adrift and (support < Support.CONVINCING or self.tracker.symmetry_axes.shape[1] == 1):
             return UNKNOWN_SIDE
         return [each for each in ranked if each.cost < ranked[0].cost + MARGIN]
 

@@ -46,6 +46,8 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         self._failure = UNKNOWN_SIDE
         # Whether a frame has contradicted the map since the last pose.
         self._contradicted = False
+        # The poses that a track still needs after it was found again, since one view may be of a look-alike side.
+        self._unproven = 0
 
     @classmethod
     def resumed(cls, track: Track[FrameT, HypothesisT], epochs: Sequence[Epoch]) -> "TrackManager[FrameT, HypothesisT]":
@@ -69,7 +71,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
     def state(self) -> TrackState:
         if self._misses >= _LOSING_MISSES:
             return TrackState.LOST
-        if not self.established or self.doubt:
+        if not self.established or self._unproven or self.doubt:
             return TrackState.TENTATIVE
         return TrackState.COASTING if self._misses else TrackState.CONFIRMED
 
@@ -157,6 +159,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
             if outcome is not UNOBSERVABLE or self._misses >= _LOSING_MISSES:
                 self._strikes += _PATIENCE if outcome in (CONTRADICTED, UNOBSERVABLE) else 1
         else:
+            self._unproven = max((CONFIRMING_HITS if self.state is TrackState.LOST else self._unproven) - 1, 0)
             self._hits += 1 + self._undecided
             self._misses = self._strikes = self._undecided = 0
             self._after_gap = self._contradicted = False

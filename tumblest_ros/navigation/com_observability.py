@@ -34,7 +34,7 @@ class ComObservability:
         )
 
     def widen(self, state: NavigationState, impulses: int, calibration: Calibration) -> NavigationState:
-        extra = self._lacking(state, impulses) + self._from_mount(state, calibration)
+        extra = self._lacking(state, impulses) + self._from_mount(state, calibration) + self._start.off_axis_covariance
         R_chaser_target = state.T_world_chaser[:3, :3].T @ state.target.R_world_body
         chaser_covariance = state.chaser_covariance.copy()
         chaser_covariance[3:, 3:] += R_chaser_target @ extra @ R_chaser_target.T
@@ -56,4 +56,5 @@ class ComObservability:
         mean = self._sums[0] / self._count
         swings, axes = np.linalg.eigh(np.eye(3) - mean.T @ mean)
         still = axes[:, swings < _LEAST_SWING**2]
-        return (still * np.maximum(prior_variance - np.diag(still.T @ state.com_covariance @ still), 0)) @ still.T
+        lost = np.diag(still.T @ (self._start.com_covariance - state.com_covariance) @ still)
+        return (still * np.maximum(lost, 0)) @ still.T

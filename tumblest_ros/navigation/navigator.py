@@ -11,6 +11,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import so3_log
+from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.navigation.com_observability import ComObservability
@@ -102,7 +103,10 @@ class Navigator:
     def _begin_graph(self, first: Synchronized[Registration], attitude: Array) -> None:
         outside = first.chaser_pose
         self._R_gyro_chaser = attitude = outside.R_reference_chaser if outside else attitude
-        self.start = Start(attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside)
+        axes = first.item.T_target_sensor[:3, :3] @ symmetry_axes(first.item.covariance)
+        self.start = Start(
+            attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside, axes
+        )
         self._graph = LiveGraph(self.start, self._settings)
         self._observability, self._impulses = ComObservability(self.start), ImpulseDetector(self._graph)
         self._step: Step | None = None

@@ -29,6 +29,8 @@ _COM_SLACK, _CENTROID_SPREAD = 1e-3, 1.0
 _SWING_SLACK = 2.0
 # In target radii: the centre of mass is guessed this far behind the visible surface, give or take the second.
 _COM_DEPTH, _COM_SPREAD = 0.4, 0.7
+# In target radii: the sigma of how far the centre of mass lies from an axis of symmetry.
+_OFF_AXIS = 0.05
 # Standard deviations that fix a free choice of frame, leave a variable to the data, and switch a factor's row off.
 _FIXED, _UNKNOWN, _IGNORED = 1e-5, 100.0, 1e6
 # Of the biases where there is no IMU. GTSAM takes a sigma under 1e-8 for a hard constraint, with which marginals fail.
@@ -82,6 +84,22 @@ class Start:
     has_gravity: bool
     # The world then has the outside source's axes.
     outside_pose: ChaserPose | None
+    # Columns in the target frame, as `symmetry_axes` gives them.
+    symmetry_axes: Array
+
+    @property
+    def off_axis_covariance(self) -> Array:
+        """Of the part of the centre of mass that goes round with an unseen roll, and so has no place in the frame."""
+        return (_OFF_AXIS / _COM_SPREAD * self.com_sigma) ** 2 * self._across
+
+    @property
+    def com_covariance(self) -> Array:
+        return self.com_sigma**2 * (np.eye(3) - self._across) + self.off_axis_covariance
+
+    @property
+    def _across(self) -> Array:
+        axes = self.symmetry_axes
+        return np.eye(3) - axes @ axes.T if axes.shape[1] == 1 else axes @ axes.T
 
 
 def guess_com(registration: Registration) -> tuple[Array, float]:
@@ -93,12 +111,12 @@ def guess_com(registration: Registration) -> tuple[Array, float]:
     return guess, _COM_SPREAD * radius
 
 
-def constants(start: Start) -> dict[int, tuple[Array, float]]:
-    """The variables that last through a run, with the mean and standard deviation of their priors."""
-    zero = np.zeros(3)
-    priors = {COM: (start.com, start.com_sigma), CENTROID_OFFSET: (zero, start.com_sigma)}
+def constants(start: Start) -> dict[int, tuple[Array, Array]]:
+    """The variables that last through a run, with the mean and covariance of their priors."""
+    zero, unknown = np.zeros(3), _UNKNOWN**2 * np.eye(3)
+    priors = {COM: (start.com, start.com_covariance), CENTROID_OFFSET: (zero, start.com_sigma**2 * np.eye(3))}
     if start.outside_pose and start.outside_pose.position is not None:
-        priors |= {ORIGIN: (start.outside_pose.position, _UNKNOWN), ORIGIN_VELOCITY: (zero, _UNKNOWN)}
+        priors |= {ORIGIN: (start.outside_pose.position, unknown), ORIGIN_VELOCITY: (zero, unknown)}
     return priors
 
 
@@ -114,8 +132,8 @@ def step_factors(
 
 
 def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
-    for key, (mean, sigma) in constants(start).items():
-        yield gtsam.PriorFactorPoint3(key, mean, gtsam.noiseModel.Isotropic.Sigma(3, sigma))
+    for key, (mean, covariance) in constants(start).items():
+        yield gtsam.PriorFactorPoint3(key, mean, gtsam.noiseModel.Gaussian.Covariance(covariance, False))
     tilt = _TILT_SIGMA if start.has_gravity else _FIXED
     in_world = np.diag(np.square([_TILT_SIGMA] * 3 if start.outside_pose else [tilt, tilt, _FIXED]))
     noise = gtsam.noiseModel.Gaussian.Covariance(start.R_world_chaser.T @ in_world @ start.R_world_chaser)

@@ -40,6 +40,12 @@ def test_its_roll_and_ratios_are_unknown_in_every_answer(cylinder):
     assert all(each.covariance[:3, :3].trace() > 3 for each in cylinder.registrations)
 
 
+def test_its_centre_of_mass_stays_on_the_axis(cylinder):
+    radius, last = cylinder.simulation.body.radius, cylinder.smoothed.estimates[-1].state
+    assert np.linalg.norm(last.com[:2]) < 0.05 * radius
+    assert np.sqrt(last.com_covariance.diagonal()[:2]) == pytest.approx([0.05 * radius] * 2, rel=0.5)
+
+
 def test_the_ends_of_its_axis_are_found(cylinder):
     length = np.ptp(cylinder.simulation.body.surface[:, 0])
     assert np.linalg.norm(np.subtract(*cylinder.smoothed.axis_ends)) == pytest.approx(length, rel=0.04)
