@@ -15,6 +15,7 @@ from tumblest_ros.inertia.consensus import polhode_consensus, pool
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
 from tumblest_ros.inertia.ladder import find_stretches, fit_unbroken
+from tumblest_ros.inertia.model_odds import unseen_wheel
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.outlook import Outlook
 from tumblest_ros.inertia.polhode import analyse_polhode
@@ -146,8 +147,8 @@ def _chosen_model(stretches: list[Stretch]) -> ChosenModel:
     terms = {term: pool(*map(np.array, zip(*each, strict=True))) for term, each in found.items()}
     weighed = [each for each in stretches if each.fit.rivals]
     chances = {term: _chance(term, weighed) for term in TERM_SIZES if weighed}
-    unseen_wheel = min((each.fit.rivals.unseen_wheel for each in stretches if each.fit.rivals), default=None)
-    return ChosenModel(last.names, terms, chances, unseen_wheel)
+    longest = max(weighed, key=lambda each: np.ptp(each.span), default=None)
+    return ChosenModel(last.names, terms, chances, unseen_wheel(longest.fit) if longest else None)
 
 
 def _chance(term: Term, stretches: list[Stretch]) -> float:

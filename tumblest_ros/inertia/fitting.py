@@ -44,8 +44,6 @@ class Rivals:
     state: Array
     shape: Array
     biases: Array
-    # As in ChosenModel.
-    unseen_wheel: float
 
     def chance(self, term: Term) -> float:
         return sum(chance for terms, chance in self.chances.items() if term in terms)

@@ -17,7 +17,7 @@ from tumblest_ros.inertia.fitting import SHAPE, WIDEST_TERMS, Fit, Rivals, extra
 from tumblest_ros.inertia.motion import SIZE, MotionModel
 from tumblest_ros.inertia.uncertainty import Likelihood, bias_likelihood, likelihood
 from tumblest_ros.sensors.flaw_prior import Evidence
-from tumblest_ros.stats.gates import SIGMAS_95
+from tumblest_ros.stats.gates import SIGMAS_95, widest_sigma
 from tumblest_ros.stats.mixtures import RULED_OUT, covering_weight
 
 # For each term: sigmas as multiples of the rate, and the chance of each. The first is too small to count as present.
@@ -70,7 +70,7 @@ def weigh_models(fit: Fit, prior: BiasPrior) -> Rivals | None:
     biases, shape = slice(full.model.size - SIZE, None), seen.following[SHAPE]
     by_step = np.vstack([seen.following, np.diag(extras(full)[1])])[: full.model.size]
     state = _matching_covariance(fit, full.model, ahead, ahead @ by_step, step)
-    return Rivals(chances, state, shape @ step @ shape.T, step[biases, biases], _unseen_wheel(full, seen))
+    return Rivals(chances, state, shape @ step @ shape.T, step[biases, biases])
 
 
 def simplest_standing(chances: dict[frozenset[Term], float]) -> frozenset[Term]:
@@ -89,15 +89,15 @@ def is_beaten(fit: Fit, other: MotionModel) -> bool:
     return bool(pull[0] - information[0, 0] / 2 > np.log(_DECISIVE))
 
 
-def _unseen_wheel(full: Fit, seen: Likelihood) -> float:
+def unseen_wheel(fit: Fit) -> float:
     """The share of the body's momentum that a wheel could hold in the direction that shows least, at 95 %.
 
-    The prior is alike in all directions, so the others vouch for that one. But a real wheel may lie along it.
+    The prior is alike in all directions, so in a chance the others vouch for that one. A real wheel may lie along it.
     """
-    wheel = slice(TERM_SIZES["stored_momentum"])
-    least = max(np.linalg.eigvalsh(seen.information[wheel, wheel])[0], 0.0)
-    momentum = np.linalg.norm(full.model.inertia @ full.model.rate) + 1e-300
-    return float(SIGMAS_95 * extras(full)[1][0] / np.sqrt(1 + least) / momentum)
+    wheeled = replace(fit, model=fit.model.with_terms(fit.model.terms | {"stored_momentum"}))
+    information, wheel = likelihood(wheeled, SIZE).information, slice(TERM_SIZES["stored_momentum"])
+    sigma = extras(wheeled)[1][0] * widest_sigma(np.linalg.inv(information + np.eye(len(information)))[wheel, wheel])
+    return float(SIGMAS_95 * sigma / (np.linalg.norm(fit.model.inertia @ fit.model.rate) + 1e-300))
 
 
 def _posterior(
