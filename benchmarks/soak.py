@@ -1,87 +1,81 @@
-"""The live stages over ten inspections in a row, and the offline run at one and at ten. CPU times on one thread.
+"""The live pipeline over ten inspections in a row: CPU time on one thread, memory and accuracy, lap by lap.
 
-python benchmarks/soak.py
+python benchmarks/soak.py [--laps N] [--offline]
+
+`--offline` also times the whole offline run on one lap and on all.
 """
 
 import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import argparse
 import time
-from collections import Counter
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from itertools import groupby
 
-from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
+import numpy as np
+import psutil
+
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.inertia_stage import InertiaStage
-from tumblest_ros.navigation.navigation_stage import NavigationStage
+from tumblest_ros.offline.comparison import compare
 from tumblest_ros.offline.inspection import Inspection
-from tumblest_ros.rates.rate_stage import RateStage
-from tumblest_ros.records import Scan
+from tumblest_ros.offline.trajectory import Trajectory
+from tumblest_ros.pipeline import Pipeline
+from tumblest_ros.records import Estimate, Scan
 from tumblest_ros.settings import Settings
 from tumblest_ros.sim.loading import load_scenario
-from tumblest_ros.sim.simulation import Simulation
+from tumblest_ros.sim.simulation import START_TIME, Simulation
 
-SCANS, LAPS = 240, 10
-STAGES = ("registration", "navigation", "rates", "inertia")
-
-
-def resident_mb() -> float:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+# Seconds, with a scan in each. The inertia node fits this often once it has settled.
+LAP, FIT_PERIOD = 240, 30
 
 
-def live(simulation: Simulation) -> None:
-    settings, health, spent, tracked = Settings(), Health(), Counter[str](), 0
-    registration, navigation = (kind(settings, simulation.frames, health) for kind in (CloudFrontEnd, NavigationStage))
-    rates, inertia = RateStage(settings.rates, health), InertiaStage(settings, health)
-
-    def charged(stage: str, work: Callable, *arguments: Any) -> Any:
-        start = time.process_time()
-        result = work(*arguments)
-        spent[stage] += time.process_time() - start
-        return result
-
-    print(f"{'scans':>6}", *(f"{stage + ', ms':>17}" for stage in STAGES), f"{'all four, MB':>13}")
-    for record in simulation.records():
-        if isinstance(record, Scan):
-            registration.add_scan(record)
-        else:
-            registration.add_imu(record)
-            navigation.add_imu(record)
-        for found in charged("registration", registration.process):
-            navigation.add_registration(found)
-        for state in charged("navigation", navigation.process):
-            charged(
-                "inertia",
-                inertia.add,
-                state.target,
-                charged("rates", rates.update, state.target),
-                state.gyro_drift,
-                state.raw,
-            )
-            if inertia.fit_due():
-                charged("inertia", inertia.fit)
-            if (tracked := tracked + 1) % SCANS == 0:
-                print(
-                    f"{tracked:6}",
-                    *(f"{1e3 * spent[stage] / SCANS:17.1f}" for stage in STAGES),
-                    f"{resident_mb():13.0f}",
-                )
-                spent.clear()
-
-
-def offline(simulation: Simulation) -> float:
+def timed(work: Callable, *arguments: object) -> float:
     start = time.process_time()
-    inspection = Inspection.of(simulation, Settings(), Health())
-    inspection.track()
-    inspection.smooth()
+    work(*arguments)
     return time.process_time() - start
 
 
+def live(simulation: Simulation) -> None:
+    """Each fit hands its motion to the front end and its calibration to navigation, as between the nodes."""
+    health = Health(quiet=True)
+    pipeline, scans = Pipeline(Settings(), simulation.frames, health, offline=False), 0
+    print("lap  tracked  ms a frame  s a fit     MB  attitude, deg")
+    for lap, records in groupby(simulation.records(), lambda record: int(record.time - START_TIME) // LAP):
+        frames, fits, estimates = [0.0], [], dict[int, Estimate]()
+        for record in records:
+            frames[-1] += timed(pipeline.add, record)
+            estimates |= {each.state.stamp_ns: each for each in pipeline.estimates}
+            if isinstance(record, Scan):
+                frames.append(0.0)
+                if (scans := scans + 1) % FIT_PERIOD == 0:
+                    fits.append(timed(pipeline.fit))
+        if fits:
+            # The first estimate of a later lap is the last of the one before.
+            trajectory = Trajectory.of(list(estimates.values())[bool(lap) :])
+            error = np.degrees(np.median(compare(trajectory, simulation.truth(trajectory.times)).attitude))
+            print(
+                f"{lap + 1:3}{len(trajectory.times):9}{1e3 * np.median(frames):12.1f}{np.mean(fits):9.2f}"
+                f"{psutil.Process().memory_info().rss / 1e6:7.0f}{error:15.2f}",
+                flush=True,
+            )
+    print("Faults:", ", ".join(f"{name} ({fault.count})" for name, fault in health.faults.items()) or "none")
+
+
+def offline(simulation: Simulation) -> None:
+    inspection = Inspection.of(simulation, Settings(), Health())
+    inspection.track()
+    inspection.smooth()
+
+
 if __name__ == "__main__":
-    one, ten = (Simulation(load_scenario("astrobee", {"duration": float(SCANS * laps)})) for laps in (1, LAPS))
-    live(ten)
-    short, long = offline(one), offline(ten)
-    print(f"Offline, with the rendering: {short:.1f} s for one, {long:.1f} s for {LAPS}: {long / short:.1f} times")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--laps", type=int, default=10)
+    parser.add_argument("--offline", action="store_true")
+    chosen = parser.parse_args()
+    one, whole = (Simulation(load_scenario("astrobee", {"duration": float(LAP * laps)})) for laps in (1, chosen.laps))
+    live(whole)
+    if chosen.offline:
+        short, long = timed(offline, one), timed(offline, whole)
+        print(f"Offline, with the rendering: {short:.1f} s for one lap, {long:.1f} s for all: {long / short:.1f} times")
