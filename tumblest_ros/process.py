@@ -1,6 +1,7 @@
 """What a command or a node does to its own process. The Python API leaves its caller's as it is."""
 
 import atexit
+import ctypes
 import gc
 import importlib.util
 import os
@@ -10,6 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+# Options of glibc's malloc, and bytes. The second value is the most that it allows.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_KEPT_FREE, _LARGEST_ON_HEAP = 64 << 20, 32 << 20
+
 
 def prepare_process() -> None:
     """Call it before numpy loads, which reads the environment."""
@@ -17,6 +22,7 @@ def prepare_process() -> None:
     for threads in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(threads, "1")
     _hide_solver_output()
+    _keep_freed_memory()
     # Half of the time that Open3D takes to load goes to the web framework of this viewer.
     sys.modules.setdefault(_UnusedViewer.NAME, _UnusedViewer(_UnusedViewer.NAME))
     # Python would otherwise spend most of a second on collecting the libraries' objects as it exits.
@@ -42,6 +48,13 @@ class _UnusedViewer(ModuleType):
     def __getattr__(self, name: str) -> None:
         if name.startswith("_"):
             raise AttributeError(name)
+
+
+def _keep_freed_memory() -> None:
+    """A large scan's arrays would go back to the kernel after each frame, and every page would fault in again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_ON_HEAP)
 
 
 def _hide_solver_output() -> None:

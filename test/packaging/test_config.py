@@ -6,11 +6,13 @@ from typing import get_args
 import pytest
 
 from tumblest_ros import InputError
+from tumblest_ros.ros import table
 from tumblest_ros.ros.configuration import absolute_namespace, as_parameters, settings_files
 from tumblest_ros.ros.table import Frames, estimators_for
 from tumblest_ros.settings import Settings
 from tumblest_ros.settings.loading import load_settings, read_parameters, validate
 from tumblest_ros.settings.section import Section
+from tumblest_ros.settings.yaml_files import read_yaml
 
 CONFIG = Path(__file__).parents[2] / "config"
 FILES = sorted(CONFIG.rglob("*.yaml"))
@@ -78,6 +80,13 @@ def test_lists_reach_ros_with_one_type():
 )
 def test_the_inputs_choose_the_nodes(topics, nodes):
     assert estimators_for(validate(Settings, {"topics": topics})) == nodes
+
+
+def test_rviz_shows_our_topics_in_any_namespace():
+    layout = read_yaml(CONFIG / "tumblest.rviz")["Visualization Manager"]
+    topics = {display["Topic"]["Value"] for display in layout["Displays"] if "Topic" in display}
+    assert topics == {table.POINTS, table.TARGET_MODEL, table.MARKERS, table.CHASER_ODOMETRY}
+    assert layout["Global Options"]["Fixed Frame"] == Frames.under("").world
 
 
 def test_two_robots_share_no_frame():

@@ -1,5 +1,6 @@
 """The launch files under the real `ros2 launch`."""
 
+import os
 import re
 import shutil
 
@@ -36,6 +37,21 @@ class TestLaunch:
     @pytest.mark.parametrize("scenario", ["astrobee", "stereo"])
     def test_sim(self, graph, scenario):
         check(graph, "sim.launch.py", f"scenario:={scenario}", "world:=granite", "rate:=4", frames=10)
+
+    def test_rviz_is_given_the_layout_the_frame_and_the_clouds(self, graph, tmp_path, monkeypatch):
+        """RViz needs a screen, so a script that prints its arguments stands in for it."""
+        program, entry = tmp_path / "lib/rviz2/rviz2", tmp_path / "share/ament_index/resource_index/packages/rviz2"
+        for file in (program, entry):
+            file.parent.mkdir(parents=True)
+            file.write_text(f'#!/bin/sh\ntest -f "$2" && echo "$@" > {tmp_path}/told\n')
+        program.chmod(0o755)
+        monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+        arguments = "ns:=honey", "rviz:=true", "points_topic:=lidar", "target_imu_topic:=gyro"
+        launch, told = graph.start("ros2", "launch", "tumblest_ros", "robot.launch.py", *arguments), tmp_path / "told"
+        words = graph.until(lambda: "ready" in launch.log.read_text() and told.exists() and told.read_text().split())
+        assert words[1].endswith("tumblest.rviz")
+        assert {"honey/tumblest/world", "__ns:=/honey", "hw/depth_haz/points:=lidar"} <= set(words)
+        assert graph.interrupt(launch) == 0
 
     @pytest.mark.parametrize(
         ("arguments", "reason"),
