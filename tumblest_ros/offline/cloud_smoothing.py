@@ -83,11 +83,17 @@ class _SurfaceSmoother(CloudSmoother[TrackerT]):
     """For whole poses that were measured against a surface. The fitted attitudes take their place."""
 
     def _place(self, fitted: FittedMotion) -> tuple[list[Registration], list[Sample]]:
-        seen = fitted.posed()
-        fix = locate_com(self._scans, seen) if self._history.start.has_imu else None
+        posed = fitted.posed()
+        registrations = {each.state.stamp_ns: each.registration for each in posed}
         # With the attitudes known, the graph places the centre of mass without their noise.
-        placed = self._navigate({each.state.stamp_ns: each.registration for each in seen}, fix)
-        return [each.registration for each in seen], placed
+        placed = self._navigate(registrations)
+        seen = [
+            new.in_world(old.state.T_world_chaser[:3, :3]).seen_as(old.registration)
+            for new, old in zip(placed, posed, strict=True)
+        ]
+        if self._history.start.has_imu and (fix := locate_com(self._scans, seen)):
+            placed = self._navigate(registrations, fix)
+        return list(registrations.values()), placed
 
     def _register_again(self, fitted: FittedMotion, known: SurfelMap | None = None) -> list[Sample]:
         """Against the `known` surface, or one fused at the fitted attitudes, which has none of tracking's drift."""

@@ -9,7 +9,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.frontends.cloud.refinement import given_attitude
-from tumblest_ros.geometry.rotations import angle_between, transform
+from tumblest_ros.geometry.rotations import angle_between, so3_exp, transform
 from tumblest_ros.geometry.symmetry import nearest_fixed_point, symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, Stretch, analyse_fits
@@ -92,6 +92,13 @@ class Sample:
         R_world_sensor = R_world_chaser @ self.state.T_world_chaser[:3, :3].T @ self.R_world_sensor
         return Sample(self.registration, self.state.with_chaser_attitude(R_world_chaser), R_world_sensor)
 
+    def remounted(self, turn: Array) -> "Sample":
+        """With the sensor turned about the chaser's axes. Positions wait for the next pass of navigation."""
+        R_world_chaser, target = self.state.T_world_chaser[:3, :3], self.state.target
+        turn = R_world_chaser @ turn @ R_world_chaser.T
+        state = replace(self.state, target=replace(target, R_world_body=turn @ target.R_world_body))
+        return Sample(self.registration, state, turn @ self.R_world_sensor)
+
 
 class Smoother:
     """What smoothing needs for every sensor: the graph over all scans, and the fit of the motion."""
@@ -104,6 +111,7 @@ class Smoother:
         return self._history.steps[-1].mounts
 
     def _navigate(self, registrations: dict[int, Registration], fix: ComFix | None = None) -> list[Sample]:
+        self._history = replayed(self._history, self._history.calibration, self._settings)
         steps = [step for step in self._history.steps if step.registration.tracking]
         solved = smooth(self._history, registrations, self._settings, fix)
         return [
@@ -143,21 +151,14 @@ class Smoother:
         found = SelfCalibration(track, self._settings, Evidence.none(), rows, _NEGLIGIBLE).run(
             self._history.calibration, hint
         )
-        if not found.calibration.agrees_with(self._history.calibration):
-            # The whole of it again, so that positions and velocities have the corrections too.
-            self._history = replayed(self._history, found.calibration, self._settings)
-            samples = self._navigated_again(samples)
+        turn = so3_exp(found.calibration.mount) @ so3_exp(-self._history.calibration.mount)
         self._history.recalibrate(found.calibration)
         turned = [
-            each.in_world(attitude)
+            each.remounted(turn).in_world(attitude)
             for each, attitude in zip(samples, track.chaser_attitudes(found.calibration), strict=True)
         ]
         found = replace(found, fits=_with_map_errors(found.fits, samples, revisions))
         return FittedMotion(found.analyse(self._settings, health), turned)
-
-    def _navigated_again(self, samples: list[Sample]) -> list[Sample]:
-        again = self._navigate({each.state.stamp_ns: each.registration for each in samples})
-        return [new.seen_as(old.registration) for new, old in zip(again, samples, strict=True)]
 
 
 class FittedMotion:
