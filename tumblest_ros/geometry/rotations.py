@@ -40,6 +40,15 @@ def angle_between(first: Array, second: Array) -> Array:
     return 2 * np.arcsin(np.minimum(chord / np.sqrt(8), 1))
 
 
+def running_product(rotations: Array) -> Array:
+    """Each of a stack times all before it, the earliest on the left, in a number of passes that is logarithmic."""
+    products, reach = rotations.copy(), 1
+    while reach < len(products):
+        products[reach:] = products[:-reach] @ products[reach:]
+        reach *= 2
+    return products
+
+
 def rigid(rotation: Array, translation: ArrayLike) -> Array:
     pose = np.zeros((*rotation.shape[:-2], 4, 4))
     pose[..., :3, :3] = rotation

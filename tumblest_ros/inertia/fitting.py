@@ -1,6 +1,7 @@
 """The robust maximum-likelihood fit of one motion."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class Fit:
             float(each.times[-1]) for each in self.log.series
         )
 
-    @property
+    @cached_property
     def scales(self) -> list[float]:
         """For each series, the robust size of an error, in units of its noise."""
         return [max(float(np.median(np.linalg.norm(each, axis=1))) / MEDIAN_LENGTH, 0.5) for each in self.errors]

@@ -25,7 +25,6 @@ from tumblest_ros.navigation.raw_gyro import RawGyro
 from tumblest_ros.navigation.tides import Tides
 from tumblest_ros.navigation.visual_centre import VisualCentre
 from tumblest_ros.records import NANOSECONDS, NavigationState, Registration
-from tumblest_ros.sensors.imu_buffer import attitudes_after
 from tumblest_ros.sensors.synchronizer import Synchronized
 from tumblest_ros.settings import Settings
 
@@ -91,8 +90,9 @@ class Navigator:
         if not (past := self._log.recalibrate(old, calibration)):
             return
         attitude = self._R_gyro_chaser if self._follows_gyro else self._graph.attitude(self._step.index)
-        turns = [each.imu.gyro * each.imu.steps[:, None] for each in past[1:] if each.imu]
-        self._begin_graph(past[0], attitude @ attitudes_after(np.vstack([np.zeros(3), *turns]))[-1].T)
+        for inputs in reversed(past[1:]):
+            attitude = attitude @ inputs.imu.rotation()[0].T if inputs.imu else attitude
+        self._begin_graph(past[0], attitude)
         for inputs in self._paced(past):
             self._extend_graph(inputs, Health(quiet=True))
         # Our own flaws may have been their cause.

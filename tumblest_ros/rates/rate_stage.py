@@ -10,7 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
 from tumblest_ros.health import Health
-from tumblest_ros.rates.adaptive import AdaptiveFilter
+from tumblest_ros.rates.adaptive import AdaptiveFilter, compile_filter
 from tumblest_ros.rates.mmekf import Mmekf
 from tumblest_ros.rates.noise import NO_ERROR
 from tumblest_ros.rates.unknown import unknown_rate, without_spin
@@ -27,6 +27,8 @@ class RateStage:
 
     def __init__(self, settings: RateSettings, health: Health) -> None:
         self._settings, self._health = settings, health
+        if settings.method == "adaptive":
+            compile_filter()
         self.reset()
 
     def reset(self) -> None:

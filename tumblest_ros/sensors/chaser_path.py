@@ -7,7 +7,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
-from tumblest_ros.geometry.rotations import so3_exp
+from tumblest_ros.geometry.rotations import running_product, so3_exp
 from tumblest_ros.records import RawAttitude
 
 
@@ -45,17 +45,8 @@ class ChaserPath:
         With C the gyro's attitude and b its bias, the true attitude is E C, where E' = -E [C b]x.
         """
         steps = np.diff(self.gyro_integral, axis=0, prepend=self.gyro_integral[:1])
-        drift = _running_product(so3_exp(-steps @ calibration.gyro_bias))
+        drift = running_product(so3_exp(-steps @ calibration.gyro_bias))
         attitudes = drift @ self.R_gyro_chaser @ so3_exp(self.rates(calibration) * calibration.delay)
         R_world_gyro = self.R_world_last @ attitudes[-1].T
         integral = R_world_gyro @ np.cumsum(drift @ steps, axis=0)
         return R_world_gyro @ attitudes, integral - integral[-1]
-
-
-def _running_product(rotations: Array) -> Array:
-    """Each row times all before it, the earliest on the left, in a number of passes that is logarithmic."""
-    reach = 1
-    while reach < len(rotations):
-        rotations = np.concatenate([rotations[:reach], rotations[:-reach] @ rotations[reach:]])
-        reach *= 2
-    return rotations

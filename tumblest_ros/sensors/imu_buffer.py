@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import so3_exp
+from tumblest_ros.geometry.rotations import running_product, so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, ImuSample
 from tumblest_ros.sensors.sweep_rotations import SweepRotations
@@ -77,22 +77,13 @@ class ImuSpan:
 
     def rotation(self) -> tuple[Array, Array]:
         """From the start to the end; and its integral over the time between."""
-        attitudes = attitudes_after(self.gyro * self.steps[:, None])
+        attitudes = running_product(so3_exp(np.vstack([np.zeros(3), self.gyro * self.steps[:, None]])))
         return attitudes[-1], np.einsum("n,nij->ij", self.steps, attitudes[:-1])
 
     @property
     def angle_variance(self) -> float:
         """What the span's rotation is uncertain by, about each axis."""
         return float((self.gyro_noise**2 + self.unseen_noise) @ self.steps)
-
-
-def attitudes_after(rotation_vectors: Array) -> Array:
-    """The identity, and the attitude after each turn. Each pass doubles the run of turns that an entry holds."""
-    attitudes, run = so3_exp(np.vstack([np.zeros(3), rotation_vectors])), 1
-    while run < len(attitudes):
-        attitudes[run:] = attitudes[:-run] @ attitudes[run:]
-        run *= 2
-    return attitudes
 
 
 class ImuBuffer:

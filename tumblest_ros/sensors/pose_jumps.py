@@ -3,12 +3,14 @@
 The jump is measured against an extrapolation, whose error stays in the held frame. Navigation estimates that.
 """
 
+import math
+import statistics
 from collections import deque
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import adjoint, inverse, rigid, so3_exp, so3_log
+from tumblest_ros.geometry.rotations import adjoint, angle_between, inverse, rigid, rotation_vectors_between, so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.records import ChaserPose, FrameJump
 from tumblest_ros.settings.navigation import NavigationSettings
@@ -32,7 +34,7 @@ class JumpRemover:
         self._T_held_map = np.eye(4)
         self._jump: FrameJump | None = None
         self._recent: deque[tuple[float, Array]] = deque(maxlen=_FITTED)
-        self._innovations: deque[Array] = deque(maxlen=_REMEMBERED)
+        self._innovations: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
 
     def continued(self, given: ChaserPose) -> ChaserPose:
         """The pose in the frame that the first was given in."""
@@ -40,13 +42,13 @@ class JumpRemover:
         pose = self._T_held_map @ T_map_chaser
         if expectation := self._extrapolated(given.time):
             expected, spread = expectation
-            rotation, shift = so3_log(expected[:3, :3].T @ pose[:3, :3]), pose[:3, 3] - expected[:3, 3]
-            innovations = np.linalg.norm([rotation, shift], axis=1) / spread
-            usual = np.median(self._innovations, axis=0) / MEDIAN_LENGTH if self._innovations else np.inf
+            angle, distance = angle_between(expected[:3, :3], pose[:3, :3]), math.dist(pose[:3, 3], expected[:3, 3])
+            innovations = float(angle) / spread, distance / spread
+            usual = [statistics.median(each) / MEDIAN_LENGTH for each in zip(*self._innovations, strict=True)] or np.inf
             noise = np.maximum(usual, self._noise)
             self._innovations.append(innovations)
             if (innovations / noise).max() ** 2 > _GATE:
-                detail = f"{np.degrees(np.linalg.norm(rotation)):.2g} deg and {np.linalg.norm(shift):.2g} m"
+                detail = f"{np.degrees(angle):.2g} deg and {distance:.2g} m"
                 self._health.note("chaser_pose_jump", f"took a jump of {detail} out of the pose at {given.time:.3f} s")
                 pose, root = expected, adjoint(expected) * np.repeat(spread * noise, 3)
                 self._T_held_map, self._jump = pose @ inverse(T_map_chaser), FrameJump(given.stamp_ns, root @ root.T)
@@ -58,9 +60,11 @@ class JumpRemover:
         if len(self._recent) < _FITTED:
             return None
         ages, poses = np.array([each - time for each, _ in self._recent]), np.array([each for _, each in self._recent])
-        if -ages[-1] > _GAP * np.median(np.diff(ages)):
+        if -ages[-1] > _GAP * statistics.median(np.diff(ages).tolist()):
             return None
-        weights = np.linalg.pinv(np.column_stack([np.ones(_FITTED), ages]))[0]
+        # They give the least-squares line's value at an age of nought.
+        offsets = ages - ages.sum() / _FITTED
+        weights = (1 - ages.sum() * offsets / (offsets @ offsets)) / _FITTED
         last = poses[-1, :3, :3]
-        attitude = last @ so3_exp(weights @ so3_log(last.T @ poses[:, :3, :3]))
+        attitude = last @ so3_exp(weights @ rotation_vectors_between(last, poses[:, :3, :3]))
         return rigid(attitude, weights @ poses[:, :3, 3]), float(np.sqrt(1 + weights @ weights))
