@@ -154,6 +154,8 @@ def main(bag: Path, scratch: Path) -> None:
         gicp_poses, gicp = timed(chained, by_small_gicp(views, tracked))
         turns.append((whole, prior, gicp))
     whole, prior, gicp = np.mean(turns, axis=0)
+    # The first run may have to compile.
+    inspected(bag, scratch / "out")
     fpfh_poses, fpfh = timed(chained, by_fpfh(views))
     smoothed, inspection = inspected(bag, scratch / "out")
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rows import unique_rows
 
 
 def areas(corners: Array) -> Array:
@@ -16,8 +17,8 @@ def volumes(corners: Array) -> Array:
 
 def loose_edges(corners: Array) -> Array:
     """The edges, M x 2 x 3, that no triangle runs the other way. Found by position, as STL repeats vertices."""
-    vertices, start = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
-    start = start.reshape(-1, 3)
+    first, start = unique_rows(corners.reshape(-1, 3))
+    vertices, start = corners.reshape(-1, 3)[first], start.reshape(-1, 3)
     pairs = np.stack([start, np.roll(start, -1, axis=1)], axis=-1).reshape(-1, 2)
     keys, places = np.unique(pairs.min(axis=1) * len(vertices) + pairs.max(axis=1), return_inverse=True)
     excess = np.bincount(places, np.sign(pairs[:, 1] - pairs[:, 0])).astype(np.intp)

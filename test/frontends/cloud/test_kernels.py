@@ -22,7 +22,7 @@ def test_the_warm_up_leaves_no_kernel_to_stall_a_live_scan():
         if issubclass(type(each), Dispatcher)
         and each.py_func.__module__.startswith("tumblest_ros.frontends.cloud")
         and "known_shape" not in each.py_func.__module__
-        and "inline" not in each.targetoptions
+        and "forceinline" not in each.targetoptions
     ]
     assert len(ours) > 10
     # A second signature would be a caller's array in another layout.
