@@ -11,4 +11,4 @@ _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_
 kernel = njit(cache=True, **_OPTIONS)
 # For what only kernels call, in loops where a call would cost more than the work. Keep it in their file, since numba's
 # cache does not see a change elsewhere.
-inlined = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+inlined = njit(forceinline=True, **_OPTIONS)
