@@ -4,13 +4,9 @@ import numpy as np
 
 from tumblest_ros.evaluation.campaign.dispersion import Dispersion, disperse
 from tumblest_ros.evaluation.campaign.statistics import campaign_verdict, kind_table
-from tumblest_ros.evaluation.campaign.target_kinds import warns_of_its_wheel
-from tumblest_ros.inertia.chosen_model import ChosenModel
-from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.settings.loading import read_yaml, validate
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.loading import load_scenario
-from tumblest_ros.sim.simulation import Simulation
 
 KINDS = validate(Dispersion, read_yaml(Path(__file__).parents[2] / "examples/target_kinds.yaml"))
 
@@ -29,16 +25,6 @@ def test_each_run_has_its_own_kind_and_no_other():
     body = Body(drawn["revolution"].target)
     assert body.inertia[1, 1] == body.inertia[2, 2]
     np.testing.assert_allclose(body.mesh.vertices[:, 1:].max(axis=0), -body.mesh.vertices[:, 1:].min(axis=0), rtol=1e-6)
-
-
-def test_a_warning_excuses_only_a_wheel_that_is_there_and_no_larger_than_it_says():
-    def excused(wheel, unseen):
-        target = {"inertia": (1.0, 1.0, 1.0), "rate_dps": (0.0, 0.0, np.degrees(1)), "stored_momentum": (0, 0, wheel)}
-        simulation = Simulation(load_scenario("cylinder", {"duration": 1.0, "target": target}))
-        return warns_of_its_wheel(InertiaEstimate("triaxial", model=ChosenModel([], {}, {}, unseen)), simulation)
-
-    assert excused(0.1, 0.2)
-    assert not any(excused(*each) for each in ((0.0, 0.2), (0.3, 0.2), (0.01, 0.02)))
 
 
 def test_a_run_counts_for_its_model_or_its_intervals_and_a_failed_one_for_neither():

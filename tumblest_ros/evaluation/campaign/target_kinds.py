@@ -3,10 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import numpy as np
-
 from tumblest_ros.inertia.chosen_model import model_name
-from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.sim.scenario import Scenario
 from tumblest_ros.sim.scenario.target import Shape
@@ -36,13 +33,6 @@ def kind_settings(kind: TargetKind | None, scenario: Scenario) -> dict[str, Any]
         "chaser_pose.rate": scenario.chaser_pose.rate / _SLOWNESS,
         "chaser_pose.present": True,
     }
-
-
-def warns_of_its_wheel(inertia: InertiaEstimate, simulation: Simulation) -> bool:
-    """Whether the target has a wheel, and the answer warns that one as large could be spoiling its ratios."""
-    own = simulation.body.inertia @ np.radians(simulation.scenario.target.rate_dps)
-    wheel, model = np.linalg.norm(simulation.perturbations.momentum), inertia.model
-    return bool(model and model.warning and 0 < wheel <= (model.unseen_wheel or 0) * np.linalg.norm(own))
 
 
 def judge_model(row: Mapping[str, Any], smoothed: Smoothed, simulation: Simulation) -> dict[str, bool]:
