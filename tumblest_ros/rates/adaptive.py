@@ -87,7 +87,8 @@ class AdaptiveFilter:
         intervals = _running_median(self._steps, steps)
         jerks = _running_median(self._variances, variances) / intervals**5
         self._stamp_ns, self._jerk = self._stamp_ns + round(steps.sum() * NANOSECONDS), float(jerks[-1])
-        return Samples(np.ascontiguousarray(attitudes), steps, white, roots, intervals, jerks)
+        # For any other layout, the kernel would be compiled once more.
+        return Samples(*map(np.ascontiguousarray, (attitudes, steps, white, roots, intervals, jerks)))
 
     def _take_misfit(self, misfit: _Misfit, cause: int, samples: Samples, row: int) -> tuple[Array, Array, bool]:
         """The rate, its covariance, and whether the sample is an outlier."""
