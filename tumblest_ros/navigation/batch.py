@@ -110,7 +110,8 @@ def smooth(
         observability.add(state.target.R_world_body, state.T_world_chaser[:3, :3])
         visual_centre.add(step.registration)
     states = [
-        visual_centre.inform(observability.widen(state, history.impulses, history.calibration)) for state in states
+        visual_centre.inform(observability.widen(state, history.impulses, history.calibration, fix and fix.covariance))
+        for state in states
     ]
     return [
         (with_calibration(state, step, history.calibration), values.atPose3(G(step.index)).matrix())

@@ -33,8 +33,14 @@ class ComObservability:
             impulses > _MOST_IMPULSES or np.linalg.norm(state.com - self._start.com) > _OUTSIDE * self._start.com_sigma
         )
 
-    def widen(self, state: NavigationState, impulses: int, calibration: Calibration) -> NavigationState:
-        extra = self._lacking(state, impulses) + self._from_mount(state, calibration) + self._start.off_axis_covariance
+    def widen(
+        self, state: NavigationState, impulses: int, calibration: Calibration, fix_covariance: Array | None = None
+    ) -> NavigationState:
+        """`fix_covariance` is that of a centre from still surroundings, which bounds what a wrong mount can do."""
+        from_mount = self._from_mount(state, calibration)
+        if fix_covariance is not None:
+            from_mount = fix_covariance @ np.linalg.solve(fix_covariance + from_mount, from_mount)
+        extra = self._lacking(state, impulses) + from_mount + self._start.off_axis_covariance
         R_chaser_target = state.T_world_chaser[:3, :3].T @ state.target.R_world_body
         chaser_covariance = state.chaser_covariance.copy()
         chaser_covariance[3:, 3:] += R_chaser_target @ extra @ R_chaser_target.T
