@@ -1,6 +1,7 @@
 """The inertia node. It runs whatever the inputs are, so it also serves the reset."""
 
 import os
+import sys
 from collections import deque
 from threading import Event, Lock, Thread
 from typing import NamedTuple
@@ -28,6 +29,8 @@ from tumblest_ros.srv import Predict, Windows
 # Samples that may gather during one fit: a minute at 1 kHz.
 _BACKLOG = 60_000
 _MOST_PREDICTIONS = 10_000
+# Seconds. During a fit a callback waits this long for Python's lock, several times a frame.
+_SWITCH_INTERVAL = 0.001
 
 
 class _Sample(NamedTuple):
@@ -178,5 +181,6 @@ class InertiaNode:
 
 
 def run(host: Host) -> None:
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     InertiaNode(host)
     host.spin()
