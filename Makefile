@@ -61,11 +61,13 @@ clean:
 $(VENV)/runnable: $(BUILD_INPUTS)
 	scripts/install_system_packages $(PYTHON)
 	scripts/install_into $(PYTHON) $(VENV) --editable '.[ros,teaser]'
+	scripts/compile_kernels $(VENV)/bin/python
 	touch $@
 
 $(VENV)/installed: $(BUILD_INPUTS)
 	scripts/install_system_packages $(PYTHON)
 	scripts/install_into $(PYTHON) $(VENV) --editable '.[all]'
+	scripts/compile_kernels $(VENV)/bin/python
 	touch $(VENV)/runnable $@
 
 # It also has the lowest version of each library that pyproject.toml allows.
@@ -75,6 +77,7 @@ $(JAZZY_VENV)/installed: $(BUILD_INPUTS) .ci/jazzy.txt
 	scripts/install_into $(PYTHON312) $(JAZZY_VENV) --quiet --only-binary :all: --resolution lowest-direct --upgrade \
 		--requirement pyproject.toml
 	. $(JAZZY_VENV)/bin/activate && uv pip install --quiet --no-deps --no-build-isolation --editable .
+	scripts/compile_kernels $(JAZZY_VENV)/bin/python
 	touch $@
 
 # Only what the solver's tests import.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.spatial.transform import Rotation
 
 from tumblest_ros.arrays import Array
@@ -77,7 +77,9 @@ def _best_frame(rates: Array) -> tuple[Array, float]:
             costs = cost(frame @ so3_exp(turn + stencil)) / scale
             return costs[0], (costs[1:] - costs[0]) / 1e-6
 
-        result = minimize(cost_and_slope, np.zeros(3), jac=True, method="BFGS", options={"maxiter": 25, "gtol": 1e-4})
+        result = scipy.optimize.minimize(
+            cost_and_slope, np.zeros(3), jac=True, method="BFGS", options={"maxiter": 25, "gtol": 1e-4}
+        )
         return frame @ so3_exp(result.x), float(result.fun * scale)
 
     trials = Rotation.from_quat(np.random.default_rng(0).normal(size=(_TRIAL_FRAMES, 4))).as_matrix()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 from scipy.special import ellipj, ellipk, ellipkinc
 
 from tumblest_ros.arrays import Array, Mask
@@ -116,7 +116,9 @@ class _Curve:
         scan = 1 + max(guess - 1, 0.01) * _SCAN
         best = int(cost(scan).argmin())
         bounds = scan[max(best - 1, 0)], scan[min(best + 1, len(scan) - 1)]
-        found = minimize_scalar(lambda free: min(cost(free)[0], 1e30), bounds=bounds, options={"xatol": 1e-4})
+        found = scipy.optimize.minimize_scalar(
+            lambda free: min(cost(free)[0], 1e30), bounds=bounds, options={"xatol": 1e-4}
+        )
         free = min(found.x, scan[best], key=lambda each: cost(each)[0])
         return float(cost(free)[0]), np.ravel(constraint(np.array([free])))
 

@@ -121,11 +121,8 @@ class OutputFolder:
 
 def format_csv(columns: Sequence[str], rows: Array, stamps: Sequence[str] = ("time",)) -> str:
     """NaN becomes an empty cell. The columns of `stamps` keep their microseconds."""
-    formats = [".6f" if column in stamps else ".9g" for column in columns]
-    lines = (
-        ",".join(format(value, spec) if math.isfinite(value) else "" for value, spec in zip(row, formats, strict=True))
-        for row in rows.tolist()
-    )
+    line = ",".join("%.6f" if column in stamps else "%.9g" for column in columns)
+    lines = ((line % tuple(row)).replace("nan", "") for row in np.where(np.isfinite(rows), rows, np.nan).tolist())
     return "\n".join([",".join(columns), *lines]) + "\n"
 
 

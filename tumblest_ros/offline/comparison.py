@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,8 +13,10 @@ from tumblest_ros.geometry.symmetry import nearest_roll
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
-from tumblest_ros.sim.simulation import Simulation
 from tumblest_ros.sim.truth import TrueStates
+
+if TYPE_CHECKING:
+    from tumblest_ros.sim.simulation import Simulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,9 @@ def mean_frame(R_true_target: Array, axes: Array) -> Array:
     return Rotation.from_matrix(nearest_roll(R_true_target, R_true_target[0], axes)).mean().as_matrix()
 
 
-def prediction_error(motion: MotionModel, errors: Errors, simulation: Simulation, ahead: float) -> tuple[float, float]:
+def prediction_error(
+    motion: MotionModel, errors: Errors, simulation: "Simulation", ahead: float
+) -> tuple[float, float]:
     """The attitude error `ahead` seconds after the last scan, and the sigma that the model states for it."""
     when = errors.times[-1:] + ahead
     predicted = motion.predict(when)
@@ -77,7 +82,7 @@ def prediction_error(motion: MotionModel, errors: Errors, simulation: Simulation
     return float(angle_between(ours, true)), float(predicted.axis_sigma[0])
 
 
-def median_errors(trajectories: Sequence[Trajectory], simulation: Simulation) -> list[tuple[str, ...]]:
+def median_errors(trajectories: Sequence[Trajectory], simulation: "Simulation") -> list[tuple[str, ...]]:
     """Rows of text: the quantity, and its median error in one fixed world for each trajectory."""
     errors = [compare(each, simulation.truth(each.times), fixed_world=True) for each in trajectories]
     quantities = (
@@ -92,7 +97,7 @@ def median_errors(trajectories: Sequence[Trajectory], simulation: Simulation) ->
     ]
 
 
-def beside_truth(smoothed: Smoothed, simulation: Simulation) -> list[tuple[str, str, str, str]]:
+def beside_truth(smoothed: Smoothed, simulation: "Simulation") -> list[tuple[str, str, str, str]]:
     """Rows of text: the quantity, its estimate, the truth and the error."""
     trajectory, inertia = Trajectory.of(smoothed.estimates), smoothed.inertia
     errors = compare(trajectory, simulation.truth(trajectory.times), fixed_world=True)

@@ -21,7 +21,6 @@ from tumblest_ros.ros.calibration import RawAttitudes, calibration_message
 from tumblest_ros.ros.cooperative import Tracks
 from tumblest_ros.ros.host import Host
 from tumblest_ros.ros.inertia_conversion import inertia_message, motion_message, prediction, void_message
-from tumblest_ros.ros.planning import windows
 from tumblest_ros.ros.sensors import decoded
 from tumblest_ros.settings import Settings
 from tumblest_ros.srv import Predict, Windows
@@ -165,6 +164,9 @@ class InertiaNode:
         return prediction(message, request, self._frames, estimate.motion)
 
     def _windows(self, request: Windows.Request) -> Windows.Response:
+        # Here, since the parts of SciPy that it needs would delay every start.
+        from tumblest_ros.ros.planning import windows
+
         if self._doubt:
             return Windows.Response(message=f"the track is in doubt: {self._doubt}")
         estimate, message = self._latest
