@@ -18,6 +18,7 @@ from tumblest_ros.geometry.rotations import inverse, transform
 from tumblest_ros.geometry.symmetry import given_roll, roll_covariance
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.rates.adaptive import compile_filter
 from tumblest_ros.records import Candidate, ImuSample, Registration, TrackState, TrackStatus
 from tumblest_ros.sensors.synchronizer import ItemT, Synchronized, Synchronizer
 from tumblest_ros.settings import Settings
@@ -53,6 +54,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         # The ids of the tracks that turned out to follow the wrong thing.
         self.disowned: set[int] = set()
         self.epochs: list[Epoch] = []
+        compile_filter()
         self.reset()
 
     def reset(self) -> None:
