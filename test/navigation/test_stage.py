@@ -221,6 +221,18 @@ def test_a_replay_finds_the_push_and_the_spike_and_ends_where_the_run_did(linked
     assert state.com_covariance.trace() == pytest.approx(live[-1].com_covariance.trace(), rel=0.02)
 
 
+def test_a_new_calibration_keeps_the_bias_that_gravity_has_shown():
+    world = {"world.gravity": 9.81}
+    live, first, settings, _, _ = run(world | {"duration": 50.0, "flaws.gyro_bias_dps": (0.6, 0.5, 0)}, world)
+    stage = NavigationStage(settings, None, Health(quiet=True))
+    *past, last = first.inputs
+    for inputs in past:
+        stage.advance(inputs)
+    stage.set_calibration(replace(stage.calibration, values=stage.calibration.values + 1e-9))
+    state = stage.advance(last)
+    assert mahalanobis(state.chaser_velocity - live[-1].chaser_velocity, state.chaser_velocity_covariance) < 3**2
+
+
 def test_one_bad_scan_is_no_push():
     def displaced(record):
         if isinstance(record, Registration) and 40 < record.time % 1000 < 41:

@@ -89,16 +89,23 @@ class Navigator:
             self._raw_gyro = self._raw_gyro.skipping(self._step.chaser_rate * (calibration.delay - old.delay))
         if not (past := self._log.recalibrate(old, calibration)):
             return
-        attitude = self._R_gyro_chaser if self._follows_gyro else self._graph.attitude(self._step.index)
-        for inputs in reversed(past[1:]):
-            attitude = attitude @ inputs.imu.rotation()[0].T if inputs.imu else attitude
-        self._begin_graph(past[0], attitude)
+        self._begin_graph(past[0], self._attitude_before(past, self._step, calibration.gyro_bias - old.gyro_bias))
         for inputs in self._paced(past):
             self._extend_graph(inputs, Health(quiet=True))
         # Our own flaws may have been their cause.
         self._health.withdraw("imu_inconsistent")
         if not self._impulses.count:
             self._health.withdraw("target_pushed")
+
+    def _attitude_before(self, past: Sequence[Inputs], last: Step, bias_change: Array) -> Array:
+        """At the first of these scans, such that the gyro leads from there to the present one."""
+        attitude = self._R_gyro_chaser if self._follows_gyro else self._graph.attitude(last.index)
+        # Gravity shows the graph a bias that the calibration may still lack, and that would tilt the start.
+        up, bias = attitude[2], self._graph.bias(last.index).gyroscope() - bias_change
+        bias = (bias - up * (up @ bias)) * self.start.has_gravity
+        for inputs in reversed(past[1:]):
+            attitude = attitude @ inputs.imu.less_bias(bias).rotation()[0].T if inputs.imu else attitude
+        return attitude
 
     def _begin_graph(self, first: Synchronized[Registration], attitude: Array) -> None:
         outside = first.chaser_pose
