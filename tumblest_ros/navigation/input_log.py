@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import interp1d
+import scipy
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
@@ -72,7 +72,7 @@ def _advanced(spans: list[ImuSpan], delay: float) -> list[ImuSpan]:
     readings = np.concatenate([np.hstack([span.gyro, span.accel]) for span in spans])
     edges = np.cumsum([0, *steps[real]])
     running = np.cumsum(np.vstack([np.zeros(6), readings[real] * steps[real, None]]), axis=0)
-    later = interp1d(edges, running, axis=0, fill_value="extrapolate")(edges + delay)
+    later = scipy.interpolate.interp1d(edges, running, axis=0, fill_value="extrapolate")(edges + delay)
     readings[real] = np.diff(later, axis=0) / steps[real, None]
     parts = np.split(readings, np.cumsum([len(span.steps) for span in spans])[:-1])
     return [replace(span, gyro=part[:, :3], accel=part[:, 3:]) for span, part in zip(spans, parts, strict=True)]
