@@ -147,6 +147,9 @@ def main(bag: Path, scratch: Path) -> None:
     with open_recording(bag, Settings().topics, Health(quiet=True)) as recording:
         records = [each for each in recording.records() if isinstance(each, ImuSample | Scan)]
         frames = recording.frames
+    # First runs may have to compile, and load libraries.
+    inspected(bag, scratch / "out")
+    by_tumblest(records[: len(records) // 20], NotingFrontEnd(frames))
     turns = []
     for _ in range(TURNS):
         (tracked, prior), whole = timed(by_tumblest, records, stage := NotingFrontEnd(frames))
@@ -154,8 +157,6 @@ def main(bag: Path, scratch: Path) -> None:
         gicp_poses, gicp = timed(chained, by_small_gicp(views, tracked))
         turns.append((whole, prior, gicp))
     whole, prior, gicp = np.mean(turns, axis=0)
-    # The first run may have to compile.
-    inspected(bag, scratch / "out")
     fpfh_poses, fpfh = timed(chained, by_fpfh(views))
     smoothed, inspection = inspected(bag, scratch / "out")
 

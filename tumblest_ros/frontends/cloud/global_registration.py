@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import open3d
 from scipy.spatial.distance import cdist
 
 from tumblest_ros.arrays import Array, Indices
@@ -34,6 +33,9 @@ class Descriptors(NamedTuple):
 
 
 def describe_shape(cloud: DownsampledCloud, scale: FeatureScale = QUICK) -> Descriptors:
+    # Here, since it is slow to load and a first pose needs none of it.
+    import open3d
+
     sparse = cloud.thinned(scale.fewest_points)
     oriented = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(sparse.points.copy()))
     oriented.normals = open3d.utility.Vector3dVector(sparse.normals.copy())
