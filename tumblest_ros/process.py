@@ -30,8 +30,8 @@ def prepare_process() -> None:
 
 
 @contextmanager
-def loading_libraries() -> Iterator[None]:
-    """Their objects last as long as the process. Collections would search them in vain, and unshare a fork's pages."""
+def collector_paused() -> Iterator[None]:
+    """While libraries or a long table load. Collections would search them in vain, and later unshare a fork's pages."""
     gc.disable()
     try:
         yield

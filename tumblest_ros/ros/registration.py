@@ -9,7 +9,7 @@ from sensor_msgs.msg import PointCloud2
 import tumblest_ros.msg as msg
 from tumblest_ros.frontends.selection import front_end
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.process import loading_libraries
+from tumblest_ros.process import collector_paused
 from tumblest_ros.records import Images, ImuSample, Scan
 from tumblest_ros.ros import geometry, imaging, qos, sensors, table
 from tumblest_ros.ros.conversion import registration_message, status_message
@@ -27,7 +27,7 @@ _MODEL_PERIOD = 3.0
 class RegistrationNode:
     def __init__(self, host: Host) -> None:
         settings, mounts = host.read(Settings), FrameTree()
-        with loading_libraries():
+        with collector_paused():
             self._stage = front_end(settings, mounts, host.health)
         self._target_frame = host.frames.target
         self._newest_ns = self._model_ns = 0

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from types import ModuleType
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.process import loading_libraries
+from tumblest_ros.process import collector_paused
 from tumblest_ros.ros.interruption import Interruption
 from tumblest_ros.ros.lifetime import REFUSED
 from tumblest_ros.ros.table import NICENESS, SOURCES, YIELDING
@@ -26,7 +26,7 @@ def ending_cleanly(speaker: str = "") -> Iterator[Interruption]:
 
 
 def run_node(name: str, arguments: list[str], interruption: Interruption) -> None:
-    with loading_libraries():
+    with collector_paused():
         from tumblest_ros.ros.configuration import make_room_for_clouds
         from tumblest_ros.ros.host import hosted
 
@@ -37,7 +37,7 @@ def run_node(name: str, arguments: list[str], interruption: Interruption) -> Non
     # It joins the graph before it loads the rest, so that a player knows to wait for it.
     with hosted(name, interruption, arguments) as host:
         host.take_over_logging()
-        with loading_libraries():
+        with collector_paused():
             node = node_module(name)
         node.run(host)
 

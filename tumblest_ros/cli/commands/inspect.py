@@ -8,7 +8,7 @@ import typer
 
 from tumblest_ros.cli.options import Method, Out, Params, parse_point
 from tumblest_ros.errors import InputError
-from tumblest_ros.process import loading_libraries
+from tumblest_ros.process import collector_paused
 
 
 def inspect(
@@ -34,7 +34,7 @@ def inspect(
     tracks: Annotated[bool, typer.Option("--tracks", help="Also write tracks.csv, for `tumblest stereo`.")] = False,
 ) -> None:
     """Estimate a target's motion, inertia and shape from a recording."""
-    with loading_libraries():
+    with collector_paused():
         from tumblest_ros.health import Health
         from tumblest_ros.io.recording import open_recording
         from tumblest_ros.settings.loading import load_settings
@@ -51,7 +51,7 @@ def inspect(
         if tracks and not recording.topics.right:
             raise InputError("--tracks needs a stereo pair, and the input has none")
         # Only now, so that a mistake above is reported without the wait for these.
-        with loading_libraries():
+        with collector_paused():
             from tumblest_ros.cli.printing import print_outcome
             from tumblest_ros.cli.progress import progress
             from tumblest_ros.offline.inspection import Inspection

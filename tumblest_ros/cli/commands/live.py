@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tumblest_ros.cli.options import Params
-from tumblest_ros.process import loading_libraries
+from tumblest_ros.process import collector_paused
 from tumblest_ros.ros.interruption import Interruption
 
 
@@ -26,7 +26,7 @@ def live(
 ) -> None:
     """Run the ROS 2 nodes, each in its own process, until Ctrl-C."""
     with Interruption() as interruption:
-        with loading_libraries():
+        with collector_paused():
             from tumblest_ros.ros.configuration import prepare_local_ros
             from tumblest_ros.ros.plan import Choices, plan
             from tumblest_ros.ros.supervisor import preload, supervise

@@ -17,6 +17,7 @@ from tumblest_ros.cli.table_options import (
     Topic,
     table_options,
 )
+from tumblest_ros.process import collector_paused
 
 _COLUMNS = ("time", "wx", "wy", "wz", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz")
 
@@ -36,31 +37,32 @@ def rates(
     topic: Topic = None,
 ) -> None:
     """Estimate angular velocity, causally, from a log of attitudes, such as time, qx, qy, qz, qw."""
-    import numpy as np
+    with collector_paused():
+        import numpy as np
 
-    from tumblest_ros.cli.printing import print_outcome
-    from tumblest_ros.health import Health
-    from tumblest_ros.io.conventions import caveats
-    from tumblest_ros.io.motion_log import read_motion_log
-    from tumblest_ros.io.output import OutputFolder
-    from tumblest_ros.io.tables.names import ATTITUDE
-    from tumblest_ros.offline.report.logs import rates_report
-    from tumblest_ros.rates.logs import filter_log, rates_verdict
-    from tumblest_ros.settings.loading import load_settings
+        from tumblest_ros.cli.printing import print_outcome
+        from tumblest_ros.health import Health
+        from tumblest_ros.io.conventions import caveats
+        from tumblest_ros.io.motion_log import read_motion_log
+        from tumblest_ros.io.output import OutputFolder
+        from tumblest_ros.io.tables.names import ATTITUDE
+        from tumblest_ros.offline.report.logs import rates_report
+        from tumblest_ros.rates.logs import filter_log, rates_verdict
+        from tumblest_ros.settings.loading import load_settings
 
-    settings, health = load_settings(params, {"rates.method": method}), Health()
-    options = table_options(
-        columns,
-        decimal,
-        time_unit,
-        None,
-        angle_unit,
-        euler=euler,
-        quaternion_order=quaternion_order,
-        sheet=sheet,
-        topic=topic,
-    )
-    log = read_motion_log(file, [ATTITUDE], options, settings.topics, health)
+        settings, health = load_settings(params, {"rates.method": method}), Health()
+        options = table_options(
+            columns,
+            decimal,
+            time_unit,
+            None,
+            angle_unit,
+            euler=euler,
+            quaternion_order=quaternion_order,
+            sheet=sheet,
+            topic=topic,
+        )
+        log = read_motion_log(file, [ATTITUDE], options, settings.topics, health)
     folder = OutputFolder(out, ["rates.csv", "params.yaml", "report.html"])
     folder.keep_input(file)
     estimates, covariances = filter_log(log.times, log.values[ATTITUDE], settings.rates, health)
