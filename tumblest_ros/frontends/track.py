@@ -96,7 +96,7 @@ class Track(Generic[FrameT, HypothesisT]):
         self, epoch: Epoch, frame: FrameT, chosen: HypothesisT, prior: PosePrior, trust_prior: bool = True
     ) -> HypothesisT | Failure:
         """Learn from a pose. After a loss the prior cannot vouch for a weak view, which may be of a look-alike."""
-        sigma = prior.sigma_after(chosen.covariance) if trust_prior else chosen.attitude_sigma
+        sigma = prior.sigma_after(chosen.covariance) if trust_prior else self._own_sigma(chosen)
         leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
         chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
         if _MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
@@ -111,6 +111,9 @@ class Track(Generic[FrameT, HypothesisT]):
         )
         covariance = self._understatement() * (covariance + covariance.T) / 2
         return replace(chosen, covariance=covariance, drift_sigma=drift_sigma)
+
+    def _own_sigma(self, chosen: HypothesisT) -> float:
+        return math.sqrt(self._understatement()) * chosen.attitude_sigma
 
     def _understatement(self) -> float:
         """Poses that jitter more than their residuals explain have larger errors of every kind."""

@@ -47,20 +47,29 @@ class ComObservability:
         return replace(state, com_covariance=state.com_covariance + extra, chaser_covariance=chaser_covariance)
 
     def _from_mount(self, state: NavigationState, calibration: Calibration) -> Array:
-        """A wrong mount displaces the target by a lever that swings with the chaser, and may pass for its own."""
+        """A wrong mount displaces the target by a lever that swings with the chaser, and may pass for its own.
+
+        Along an axis of the target that has swung little, it takes a larger offset to explain as much.
+        """
         if not state.inertial:
             return np.zeros((3, 3))
         swing = 3 - np.sum((self._sums[1] / self._count) ** 2)
         lever = np.sum(calibration.sigmas[MOUNT] ** 2) * np.sum(state.T_world_chaser[:3, 3] ** 2)
-        return min(swing * lever / 3, self._start.com_sigma**2) * np.eye(3)
+        swings, axes = self._target_swings()
+        variances = swing * lever / 3 / np.maximum(swings, _LEAST_SWING**2)
+        return (axes * np.minimum(variances, self._start.com_sigma**2)) @ axes.T
+
+    def _target_swings(self) -> tuple[Array, Array]:
+        """The mean square of how far each of three axes of the target has moved; and those axes."""
+        mean = self._sums[0] / self._count
+        return np.linalg.eigh(np.eye(3) - mean.T @ mean)
 
     def _lacking(self, state: NavigationState, impulses: int) -> Array:
         """What restores the prior's uncertainty: wholly, or along an axis that the target has only spun about."""
         prior_variance = self._start.com_sigma**2
         if self.is_inconsistent(state, impulses):
             return prior_variance * np.eye(3) + np.outer(state.com - self._start.com, state.com - self._start.com)
-        mean = self._sums[0] / self._count
-        swings, axes = np.linalg.eigh(np.eye(3) - mean.T @ mean)
+        swings, axes = self._target_swings()
         still = axes[:, swings < _LEAST_SWING**2]
         lost = np.diag(still.T @ (self._start.com_covariance - state.com_covariance) @ still)
         return (still * np.maximum(lost, 0)) @ still.T

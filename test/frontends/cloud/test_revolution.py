@@ -88,3 +88,11 @@ def test_a_roll_that_stays_unsure_is_given_up_until_the_view_is_twice_as_good():
         for _ in range(3):
             watch.add_view(sigma)
         assert watch.calls_for_start is called_for
+
+
+@pytest.mark.parametrize(("sigmas_deg", "weak"), [((1.9,), True), ((2.5, 0.6, 0.6, 0.6), False)])
+def test_a_roll_that_is_faint_for_long_is_given_up_unless_sure_views_come_between(sigmas_deg, weak):
+    watch = RollWatch()
+    for sigma in np.resize(np.radians(sigmas_deg), 100):
+        watch.add_pose(sigma)
+    assert watch.is_weak == weak

@@ -10,6 +10,8 @@ _VIEWS_TO_LEAVE_PROFILE = 3
 _BACKOFF = 4
 # So many poses show a track's jitter, and so how well it really holds the roll.
 _SETTLING = 12
+# A roll that is less sure than this slips a little with each view, towards where the sensor's bend holds it.
+_SLIPPING_SIGMA = USELESS_SIGMA / 2
 
 
 class RollWatch:
@@ -31,8 +33,8 @@ class RollWatch:
 
     @property
     def is_weak(self) -> bool:
-        """Whether most poses of the track are too unsure to be of use, once its jitter is counted."""
-        return self._weak_poses > self._poses / 2
+        """Whether most poses are too unsure to be of use, or all together have slipped as much as a few such would."""
+        return self._weak_poses > self._poses / 2 or self._slip > _SETTLING * _slip(USELESS_SIGMA)
 
     @property
     def has_settled(self) -> bool:
@@ -42,10 +44,11 @@ class RollWatch:
         self._sigma, self._shown = sigma, self._shown + 1 if sigma < self._limit else 0
 
     def begin_track(self) -> None:
-        self._poses = self._weak_poses = 0
+        self._poses, self._weak_poses, self._slip = 0, 0, 0.0
 
     def add_pose(self, sigma: float) -> None:
         self._poses, self._weak_poses = self._poses + 1, self._weak_poses + (sigma > USELESS_SIGMA)
+        self._slip += _slip(min(sigma, USELESS_SIGMA))
 
     def note_loss(self) -> None:
         self._shown, self._needed = 0, _BACKOFF * self._needed
@@ -53,3 +56,8 @@ class RollWatch:
     def note_weakness(self) -> None:
         """Only views that are twice as good as the one that began the track count from now on."""
         self._shown, self._limit = 0, self._sigma / 2
+
+
+def _slip(sigma: float) -> float:
+    """Negative for a sure view, which puts the roll right again."""
+    return sigma**2 - _SLIPPING_SIGMA**2
