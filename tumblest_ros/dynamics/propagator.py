@@ -6,7 +6,7 @@ The state is given at time zero, which is also the zero of the perturbations' cl
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.dynamics.perturbations import NONE, Perturbations
@@ -88,7 +88,9 @@ def integrate(
     # A torque may come in pulses that a free step size would stride over.
     longest_step = np.median(np.diff(times)) if torque else np.inf
     span = (times[0], times[-1])
-    states = solve_ivp(derivative, span, start, "DOP853", times, rtol=1e-11, atol=1e-13, max_step=longest_step).y.T
+    states = scipy.integrate.solve_ivp(
+        derivative, span, start, "DOP853", times, rtol=1e-11, atol=1e-13, max_step=longest_step
+    ).y.T
     return from_xyzw(states[:, :4]), states[:, 4:]
 
 

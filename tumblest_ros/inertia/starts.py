@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.perturbations import NONE, Perturbations
@@ -32,7 +32,7 @@ def body_rates(log: Log) -> tuple[Array, Array]:
 def euler_rows(times: Array, rates: Array, span: int) -> Array:
     """Euler's equation over each `span` samples: N x 3 x 6, whose product with (1, shape) is the torque's impulse."""
     momenta = np.einsum("kij,nj->nik", _TERMS, rates)
-    running = momenta + cumulative_trapezoid(skew(rates) @ momenta, times, axis=0, initial=0)
+    running = momenta + scipy.integrate.cumulative_trapezoid(skew(rates) @ momenta, times, axis=0, initial=0)
     return running[span:] - running[:-span]
 
 
@@ -70,7 +70,7 @@ def _linear_systems(log: Log) -> Iterator[tuple[Array, Array]]:
     if log.attitudes and len(log.attitudes) > 2:
         yield _momentum_rows(log.attitudes.times, log.attitudes.values)
     times, rates = body_rates(log)
-    swept = skew(cumulative_trapezoid(rates, times, axis=0, initial=0))
+    swept = skew(scipy.integrate.cumulative_trapezoid(rates, times, axis=0, initial=0))
     for span in sorted({max(len(times) // part, 1) for part in (4, 12, 40)}):
         yield euler_rows(times, rates, span), swept[span:] - swept[:-span]
 
