@@ -43,6 +43,19 @@ def test_the_cone_is_the_momentums(rate):
     assert miss < 3 * predicted.axis_sigma < 0.03
 
 
+def test_an_axis_at_a_slant_in_its_frame_is_named_exactly_however_unsure_the_motion():
+    """As a mesh's is, under a gyro that may be a quarter of a degree a second off."""
+    frame = so3_exp([0.7, -0.4, 1.1])
+    attitudes = propagate(INERTIA, START, np.array([0.06, 0.02, 0.1]), TIMES)[0] @ frame.T
+    seen = attitudes @ so3_exp(np.random.default_rng(0).normal(0, NOISE, (len(TIMES), 3)))
+    stated = np.tile(frame @ COVARIANCE @ frame.T, (len(TIMES), 1, 1))
+    by_bias = 0.005 * (TIMES - TIMES[-1])[:, None, None] * seen.swapaxes(1, 2)
+    series = registered_attitudes(TIMES, seen, stated, Settings(), walks=False).with_effects(held=by_bias)
+    motion = analyse(Log(series), Settings().inertia, Health(quiet=True)).estimate.motion
+    assert np.linalg.norm(np.cross(motion.symmetry_axes[:, 0], frame @ AXIS)) < 1e-6
+    assert np.linalg.eigvalsh(motion.covariance)[0] > -1e-9
+
+
 def test_an_axis_that_stands_still_is_predicted_to_stay_and_has_no_cone():
     estimate = fitted(np.tile(START, (len(TIMES), 1, 1)))
     predicted = estimate.motion.predict(LATER)

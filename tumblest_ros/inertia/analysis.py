@@ -11,6 +11,7 @@ from tumblest_ros.inertia import tensors, uncertainty
 from tumblest_ros.inertia.chosen_model import ChosenModel
 from tumblest_ros.inertia.classification import as_constant_spin, describe, energy_class
 from tumblest_ros.inertia.cone import Cone
+from tumblest_ros.inertia.coning import with_free_roll
 from tumblest_ros.inertia.consensus import polhode_consensus, pool
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
@@ -56,7 +57,7 @@ class Stretch:
     def of(cls, fit: Fit) -> "Stretch":
         covariance = uncertainty.covariance(fit)
         if fit.log.symmetry_axes.size:
-            return cls(fit, replace(fit.model, covariance=covariance), True, covariance[SHAPE, SHAPE])
+            return cls(fit, with_free_roll(fit, covariance), True, covariance[SHAPE, SHAPE])
         if spin := as_constant_spin(fit, covariance):
             # The body is not known to be a sphere: the covariance allows any wobble that the data does.
             covariance = uncertainty.covariance(replace(spin, prior=ANY_BODY))

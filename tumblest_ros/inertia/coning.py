@@ -6,10 +6,13 @@ spin about the momentum, which is the motion of a sphere. The true spin about th
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.geometry.symmetry import UNKNOWN_ANGLE_VARIANCE
 from tumblest_ros.inertia.fitting import SPHERE, Fit, fit_motion
 from tumblest_ros.inertia.motion import SIZE, MotionModel
 from tumblest_ros.inertia.series import AxisDirections, Log
@@ -41,6 +44,19 @@ def is_steady(fit: Fit, log: Log) -> bool:
     """A short arc of any tumble fits some cone. So it takes half a turn, or a long log with nothing else in it."""
     is_whole = len(fit.log.times) == len(log.times) >= _LONG_LOG
     return is_whole or bool(np.linalg.norm(fit.model.rate) * np.ptp(fit.span) > math.pi)
+
+
+def with_free_roll(fit: Fit, covariance: Array) -> MotionModel:
+    """The fit's motion, with a roll that is unknown and owes nothing to the other errors.
+
+    Readers take the axis from the covariance, and a roll that went with a large tilt would bend it.
+    """
+    axis, roll, effect = fit.log.symmetry_axes[:, 0], np.zeros(SIZE), np.zeros(SIZE)
+    # A roll of the frame turns the rate within it, and leaves the path of the axis as it is.
+    roll[:3], effect[:6] = axis, np.append(axis, np.cross(fit.model.rate, axis))
+    unrolling = np.eye(SIZE) - np.outer(effect, roll)
+    free = unrolling @ covariance @ unrolling.T + UNKNOWN_ANGLE_VARIANCE * np.outer(effect, effect)
+    return replace(fit.model, covariance=free)
 
 
 def _start(log: Log) -> MotionModel:
