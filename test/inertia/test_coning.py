@@ -71,6 +71,12 @@ def test_after_a_push_only_the_new_cone_is_fitted():
     assert estimate.cone.rate == pytest.approx(np.linalg.norm(INERTIA @ (rates[-1] + [0.02, 0, 0])) / 5, rel=2e-3)
 
 
+def test_half_a_turn_of_a_cone_predicts_nothing_after_other_motion():
+    before, rates = propagate(INERTIA, START, np.array([0.06, 0.02, 0.1]), TIMES[:151])
+    after = propagate(INERTIA, before[-1], rates[-1] + [0.02, 0, 0], TIMES[:50])[0]
+    assert fitted(np.concatenate([before[:-1], after])).motion is None
+
+
 def test_an_uneven_body_is_not_predicted_from_the_last_short_arc():
     attitudes = propagate(np.diag([5.0, 3.0, 2.5]), START, np.array([0.02, 0.05, 0.03]), TIMES)[0]
     assert fitted(attitudes).motion is None

@@ -41,9 +41,13 @@ def coning_fits(log: Log) -> Iterator[Fit]:
 
 
 def is_steady(fit: Fit, log: Log) -> bool:
-    """A short arc of any tumble fits some cone. So it takes half a turn, or a long log with nothing else in it."""
-    is_whole = len(fit.log.times) == len(log.times) >= _LONG_LOG
-    return is_whole or bool(np.linalg.norm(fit.model.rate) * np.ptp(fit.span) > math.pi)
+    """A short arc of any tumble fits some cone. So it takes half a turn or a long log, and a whole turn where the
+    earlier part of the log fits no such cone.
+    """
+    angle = float(np.linalg.norm(fit.model.rate) * np.ptp(fit.span))
+    if len(fit.log.times) < len(log.times):
+        return angle > 2 * math.pi
+    return angle > math.pi or len(log.times) >= _LONG_LOG
 
 
 def with_free_roll(fit: Fit, covariance: Array) -> MotionModel:

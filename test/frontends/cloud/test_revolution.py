@@ -81,7 +81,7 @@ def test_a_roll_that_stays_unsure_is_given_up_until_the_view_is_twice_as_good():
     watch.add_view(0.1)
     for count in range(1, 13):
         assert not watch.has_settled
-        watch.add_pose(np.radians(4 if count % 3 else 1))
+        watch.add_pose(np.diag(np.radians([0.2, 0.2, 4 if count % 3 else 1]) ** 2))
     assert watch.is_weak and watch.has_settled
     watch.note_weakness()
     for sigma, called_for in ((0.06, False), (0.04, True)):
@@ -90,9 +90,11 @@ def test_a_roll_that_stays_unsure_is_given_up_until_the_view_is_twice_as_good():
         assert watch.calls_for_start is called_for
 
 
-@pytest.mark.parametrize(("sigmas_deg", "weak"), [((1.9,), True), ((2.5, 0.6, 0.6, 0.6), False)])
-def test_a_roll_that_is_faint_for_long_is_given_up_unless_sure_views_come_between(sigmas_deg, weak):
+@pytest.mark.parametrize(
+    ("rolls", "tilt", "weak"), [((1.9,), 0.3, True), ((2.5, 1.0, 1.0, 1.0), 0.3, False), ((1.9,), 1.3, False)]
+)
+def test_a_roll_that_alone_is_faint_for_long_is_given_up_unless_sure_views_come_between(rolls, tilt, weak):
     watch = RollWatch()
-    for sigma in np.resize(np.radians(sigmas_deg), 100):
-        watch.add_pose(sigma)
+    for roll in np.resize(rolls, 100):
+        watch.add_pose(np.diag(np.radians([0.2, tilt, roll]) ** 2))
     assert watch.is_weak == weak

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.track import USELESS_SIGMA
 
 # Noise lets one view in some hundreds of a plain body pass for a fitting, so a track that goes well waits for several.
@@ -12,6 +15,8 @@ _BACKOFF = 4
 _SETTLING = 12
 # A roll that is less sure than this slips a little with each view, towards where the sensor's bend holds it.
 _SLIPPING_SIGMA = USELESS_SIGMA / 2
+# A roll is so many times less sure than the other two axes. A flat panel, which is round too, hides two.
+_LONE_AXIS = 3.0
 
 
 class RollWatch:
@@ -46,9 +51,11 @@ class RollWatch:
     def begin_track(self) -> None:
         self._poses, self._weak_poses, self._slip = 0, 0, 0.0
 
-    def add_pose(self, sigma: float) -> None:
-        self._poses, self._weak_poses = self._poses + 1, self._weak_poses + (sigma > USELESS_SIGMA)
-        self._slip += _slip(min(sigma, USELESS_SIGMA))
+    def add_pose(self, attitude_covariance: Array) -> None:
+        _, middle, sigma = np.sqrt(np.linalg.eigvalsh(attitude_covariance))
+        self._poses, self._weak_poses = self._poses + 1, self._weak_poses + int(sigma > USELESS_SIGMA)
+        if sigma > _LONE_AXIS * middle:
+            self._slip += _slip(min(float(sigma), USELESS_SIGMA))
 
     def note_loss(self) -> None:
         self._shown, self._needed = 0, _BACKOFF * self._needed

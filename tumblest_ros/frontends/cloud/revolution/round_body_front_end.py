@@ -55,7 +55,7 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
             self._watch.note_loss()
         elif not (isinstance(outcome, Failure) or manager.track.tracker.symmetry_axes.size):
             frame, pose = outcome
-            self._watch.add_pose(pose.attitude_sigma)
+            self._watch.add_pose(pose.covariance[:3, :3])
             self._roll_is_faint = self._watch.is_weak and self._as_round(frame) is not None
         return outcome
 
