@@ -16,16 +16,19 @@ from tumblest_ros.ros.plan import Choices, plan
 from tumblest_ros.ros.supervisor import preload
 
 def report():
-    print(*sorted({"cv2", "dash", "gtsam", "numba", "open3d", "plotly", "trimesh"} & sys.modules.keys()))
+    slow = "cv2", "gtsam", "numba", "open3d", "plotly", "scipy.optimize", "trimesh"
+    print(*(name for name in slow if name in sys.modules))
 
 preload(plan(Choices()))
 report()
 import tumblest_ros.ros.registration
 import tumblest_ros.frontends.cloud.revolution.round_body_front_end
 report()
+import open3d
+print("open3d.visualization" in sys.modules, "dash" in sys.modules)
 """
 
 
-def test_the_nodes_share_what_several_use_and_clouds_add_only_open3d():
+def test_the_first_estimate_waits_only_for_libraries_that_it_needs():
     output = subprocess.check_output([sys.executable, "-c", STEPS], text=True)
-    assert output.splitlines() == ["gtsam numba", "gtsam numba open3d"]
+    assert output.splitlines() == ["gtsam numba", "gtsam numba", "True False"]
