@@ -1,6 +1,5 @@
 """The inertia node. It runs whatever the inputs are, so it also serves the reset."""
 
-import os
 import sys
 from collections import deque
 from threading import Event, Lock, Thread
@@ -119,7 +118,6 @@ class InertiaNode:
         return self._void(geometry.read_time(self._latest.message.header.stamp))
 
     def _keep_fitting(self) -> None:
-        os.nice(table.NICENESS)
         fed_track_id = None
         while self._arrival.wait():
             self._arrival.clear()

@@ -53,8 +53,8 @@ ESTIMATORS: dict[str, Callable[["Settings"], bool]] = {
 }
 SOURCES = ("player", "simulator")
 NODES = (*ESTIMATORS, "recorder", *SOURCES)
-# Tracking comes first when the cores are full. These nodes give way to it, as do the inertia fit and a save.
-YIELDING, NICENESS = ("torque", "markers"), 5
+# Tracking comes first when the cores are full. These nodes give way to it, as does a save.
+YIELDING, NICENESS = ("inertia", "torque", "markers"), 5
 
 
 def estimators_for(settings: "Settings") -> list[str]:
