@@ -109,10 +109,8 @@ def smooth(
     for state, step in zip(states, tracked, strict=True):
         observability.add(state.target.R_world_body, state.T_world_chaser[:3, :3])
         visual_centre.add(step.registration)
-    states = [
-        visual_centre.inform(observability.widen(state, history.impulses, history.calibration, fix and fix.covariance))
-        for state in states
-    ]
+    states = [visual_centre.inform(observability.widen(each, history.impulses)) for each in states]
+    states = [observability.with_mount_error(each, history.calibration, fix and fix.covariance) for each in states]
     return [
         (with_calibration(state, step, history.calibration), values.atPose3(G(step.index)).matrix())
         for state, step in zip(states, tracked, strict=True)

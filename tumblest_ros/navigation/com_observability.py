@@ -33,18 +33,17 @@ class ComObservability:
             impulses > _MOST_IMPULSES or np.linalg.norm(state.com - self._start.com) > _OUTSIDE * self._start.com_sigma
         )
 
-    def widen(
-        self, state: NavigationState, impulses: int, calibration: Calibration, fix_covariance: Array | None = None
+    def widen(self, state: NavigationState, impulses: int) -> NavigationState:
+        return _widened(state, self._lacking(state, impulses) + self._start.off_axis_covariance)
+
+    def with_mount_error(
+        self, state: NavigationState, calibration: Calibration, fix_covariance: Array | None = None
     ) -> NavigationState:
         """`fix_covariance` is that of a centre from still surroundings, which bounds what a wrong mount can do."""
-        from_mount = self._from_mount(state, calibration)
+        extra = self._from_mount(state, calibration)
         if fix_covariance is not None:
-            from_mount = fix_covariance @ np.linalg.solve(fix_covariance + from_mount, from_mount)
-        extra = self._lacking(state, impulses) + from_mount + self._start.off_axis_covariance
-        R_chaser_target = state.T_world_chaser[:3, :3].T @ state.target.R_world_body
-        chaser_covariance = state.chaser_covariance.copy()
-        chaser_covariance[3:, 3:] += R_chaser_target @ extra @ R_chaser_target.T
-        return replace(state, com_covariance=state.com_covariance + extra, chaser_covariance=chaser_covariance)
+            extra = fix_covariance @ np.linalg.solve(fix_covariance + extra, extra)
+        return _widened(state, extra)
 
     def _from_mount(self, state: NavigationState, calibration: Calibration) -> Array:
         """A wrong mount displaces the target by a lever that swings with the chaser, and may pass for its own.
@@ -73,3 +72,10 @@ class ComObservability:
         still = axes[:, swings < _LEAST_SWING**2]
         lost = np.diag(still.T @ (self._start.com_covariance - state.com_covariance) @ still)
         return (still * np.maximum(lost, 0)) @ still.T
+
+
+def _widened(state: NavigationState, extra: Array) -> NavigationState:
+    """The chaser's position is measured from the centre of mass, and shares its error."""
+    chaser_covariance = state.chaser_covariance.copy()
+    chaser_covariance[3:, 3:] += state.R_chaser_target @ extra @ state.R_chaser_target.T
+    return replace(state, com_covariance=state.com_covariance + extra, chaser_covariance=chaser_covariance)

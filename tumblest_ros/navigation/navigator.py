@@ -68,9 +68,8 @@ class Navigator:
                 "the IMU and the scans disagree, so the centre of mass is unknown; check the IMU's units and mounts"
             )
             self._health.note("imu_inconsistent", f"{detail}, and that the clouds are in metres (depth.unit)")
-        state = self._visual_centre.inform(
-            self._observability.widen(self._state, self._impulses.count, self._calibration)
-        )
+        state = self._visual_centre.inform(self._observability.widen(self._state, self._impulses.count))
+        state = self._observability.with_mount_error(state, self._calibration)
         return with_calibration(self._in_gyro_frame(state, step.age), step, self._calibration)
 
     def replay(self, past: Sequence[Inputs]) -> None:

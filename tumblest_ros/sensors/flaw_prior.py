@@ -25,7 +25,7 @@ _FLAWS = {_LARGE / 12: 0.1, _LARGE / 3.5: 0.15, _LARGE: 0.25}
 _EXACT = 1e-3
 _PLACES = (GYRO_BIAS, MOUNT, slice(DELAY, SIZE))
 # A rig is taken to be sound while each flaw's absence has more than this chance.
-_STILL_SOUND = 0.05
+_STILL_SOUND = 0.01
 
 
 @dataclass(frozen=True, eq=False)

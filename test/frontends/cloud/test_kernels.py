@@ -1,6 +1,6 @@
 """Each compiled loop against the same thing in plain numpy or scipy."""
 
-import gc
+import sys
 
 import numpy as np
 import pytest
@@ -18,7 +18,9 @@ def test_the_warm_up_leaves_no_kernel_to_stall_a_live_scan():
     compile_kernels.__wrapped__()
     ours = [
         each
-        for each in gc.get_objects()
+        for name, module in list(sys.modules.items())
+        if name.startswith("tumblest_ros.frontends.cloud")
+        for each in vars(module).values()
         if issubclass(type(each), Dispatcher)
         and each.py_func.__module__.startswith("tumblest_ros.frontends.cloud")
         and "known_shape" not in each.py_func.__module__
