@@ -74,7 +74,11 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
 
     def process(self, final: bool = False) -> list[Registration]:
         """A registration for each frame whose IMU samples are in; with `final`, for each that is left."""
-        return [self._register(inputs) for inputs in self._inputs.take(final)]
+        return list(self.process_in_turn(final))
+
+    def process_in_turn(self, final: bool = False) -> Iterator[Registration]:
+        """The same, each as soon as it is made."""
+        return map(self._register, self._inputs.take(final))
 
     def surface(self) -> Array:
         """What is known of the target's surface, N x 3 in the target frame; nothing where lengths are unknown."""

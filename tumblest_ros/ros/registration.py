@@ -61,7 +61,7 @@ class RegistrationNode:
         self._stage.set_motion(message.track_id, read_chosen_motion(message))
 
     def _publish(self, final: bool = False) -> None:
-        for registration in self._stage.process(final):
+        for registration in self._stage.process_in_turn(final):
             self._newest_ns = registration.stamp_ns
             self._statuses.publish(status_message(registration))
             self._registrations.publish(registration_message(registration))

@@ -1,5 +1,7 @@
 """The registration stage for cameras."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from tumblest_ros.frontends.camera.camera_tracker import CameraHypothesis, CameraTracker
@@ -36,9 +38,9 @@ class CameraFrontEnd(FrontEnd[Images, Frame, CameraHypothesis]):
         self.latest_observations: list[TrackedFrame] = []
         super().__init__(settings, frames, health, offline)
 
-    def process(self, final: bool = False) -> list[Registration]:
+    def process_in_turn(self, final: bool = False) -> Iterator[Registration]:
         self.latest_observations = []
-        return super().process(final)
+        return super().process_in_turn(final)
 
     def _acquire(self, item: Images, epoch: Epoch) -> Acquisition[Frame, CameraHypothesis] | Failure:
         if self._has_lost_claim(item, epoch):
