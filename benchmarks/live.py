@@ -188,6 +188,7 @@ def time_the_start(bag: Bag) -> None:
         times.append((listener.target.times[0] - begun, importing))
     ours, importing = np.median(times[1:], axis=0)
     print(f"start: first estimate after {ours:.2f} s; `{LIBRARIES}` takes {importing:.2f} s: {ours / importing:.2f}x")
+    print(f"  the median of {', '.join(f'{each:.2f}' for each, _ in times[1:])} s")
     print(f"  over the first second: {listener.accuracy(bag.simulation)}")
 
 
