@@ -121,6 +121,14 @@ def test_once_the_prediction_is_adrift_only_a_body_of_revolution_is_not_found_ag
     assert run.see(pose(170)) == outcome
 
 
+@pytest.mark.parametrize(("support", "outcome"), [(Support.FITS, UNKNOWN_SIDE), (Support.CONVINCING, 44)])
+def test_a_target_that_is_mostly_unknown_is_found_again_only_by_a_convincing_fit(support, outcome):
+    run = steady()
+    for _ in range(12):
+        assert run.see() is UNKNOWN_SIDE
+    assert run.see(pose(44, support)) == outcome
+
+
 def test_but_not_against_a_side_that_may_never_have_been_seen():
     run = steady()
     run.miss(5)

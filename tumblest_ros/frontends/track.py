@@ -11,7 +11,7 @@ import numpy as np
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_predictor import PosePredictor
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
-from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support, Tracker
+from tumblest_ros.frontends.tracker import Failure, FrameT, Hypothesis, HypothesisT, Support, Tracker
 from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.geometry.symmetry import given_roll
 from tumblest_ros.records import Registration
@@ -37,7 +37,7 @@ _STEP_SHARE, _LARGEST_STEP = 0.2, math.radians(35)
 # The sigma beyond which a prediction says less than none does at the start.
 ADRIFT = math.radians(30)
 # A target in plain view does not get this far from its prediction; what fits there is a 90 or 180 degree look-alike.
-_LEAP = math.radians(60)
+LEAP = math.radians(60)
 # A hand or a collision may put it this far off.
 _JOLT = math.radians(25)
 # Jitter of more than this many times the stated variance is the motion's, as when a hand turns the target.
@@ -133,12 +133,16 @@ class Track(Generic[FrameT, HypothesisT]):
         return twin
 
 
+def angle_from(prior: PosePrior, hypothesis: Hypothesis) -> float:
+    return float(angle_between(hypothesis.T_target_sensor[:3, :3], prior.T_reference_sensor[:3, :3]))
+
+
 def _rank(hypothesis: HypothesisT, prior: PosePrior, after_gap: bool) -> Ranked[HypothesisT] | None:
     """None for a pose that the motion rules out."""
     distance = prior.mahalanobis(hypothesis.T_target_sensor, hypothesis.covariance)
     if distance > GATE:
-        angle = angle_between(hypothesis.T_target_sensor[:3, :3], prior.T_reference_sensor[:3, :3])
+        angle = angle_from(prior, hypothesis)
         needed = Support.FITS if angle < _JOLT and not after_gap else Support.CONVINCING
-        if hypothesis.support < needed or (angle > _LEAP and not after_gap):
+        if hypothesis.support < needed or (angle > LEAP and not after_gap):
             return None
     return Ranked(hypothesis, hypothesis.misfit + student_cost(distance, 3, _FREEDOMS))

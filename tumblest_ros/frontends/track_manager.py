@@ -9,7 +9,17 @@ from typing import Generic
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_predictor import GAP
 from tumblest_ros.frontends.pose_prior import PosePrior
-from tumblest_ros.frontends.track import ADRIFT, AMBIGUOUS, CONTRADICTED, MARGIN, UNKNOWN_SIDE, UNOBSERVABLE, Track
+from tumblest_ros.frontends.track import (
+    ADRIFT,
+    AMBIGUOUS,
+    CONTRADICTED,
+    LEAP,
+    MARGIN,
+    UNKNOWN_SIDE,
+    UNOBSERVABLE,
+    Track,
+    angle_from,
+)
 from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support
 from tumblest_ros.records import NANOSECONDS, TrackState
 
@@ -111,19 +121,23 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         return outcome
 
     def _choose(self, epoch: Epoch, frame: FrameT, prior: PosePrior) -> HypothesisT | Failure:
-        if self._strikes > self._hits and prior.attitude_sigma > ADRIFT:
-            # More of the target is unknown than known, and the prediction can no longer tell a look-alike side.
+        # Any side that comes round may then be a look-alike, so both the prediction and the fit must vouch for it.
+        mostly_unknown = self._strikes > self._hits
+        if mostly_unknown and prior.attitude_sigma > ADRIFT:
             return UNKNOWN_SIDE
         ranked = self.track.explain(frame, prior, self._after_gap)
         if isinstance(ranked, Failure):
             return ranked
         if len(ranked) > 1:
             return AMBIGUOUS
+        best = ranked[0].hypothesis
+        if mostly_unknown and (best.support < Support.CONVINCING or angle_from(prior, best) > LEAP):
+            return UNKNOWN_SIDE
         disproved = self.state is TrackState.LOST and self._contradicted
-        if disproved and ranked[0].hypothesis.support < Support.CONVINCING:
+        if disproved and best.support < Support.CONVINCING:
             # The prediction has been wrong for several frames, so it cannot vouch for a partial fit.
             return CONTRADICTED
-        return self.track.accept(epoch, frame, ranked[0].hypothesis, prior, self.state is not TrackState.LOST)
+        return self.track.accept(epoch, frame, best, prior, self.state is not TrackState.LOST)
 
     def _branch(self, epoch: Epoch, frame: FrameT) -> HypothesisT | Failure:
         """Before a rate is known, several poses may fit. Each is followed, and the next frames choose."""
