@@ -1,34 +1,48 @@
 """Each compiled loop against the same thing in plain numpy or scipy."""
 
+import subprocess
 import sys
 
 import numpy as np
 import pytest
-from numba.core.dispatcher import Dispatcher
 from scipy import ndimage
 
 from tumblest_ros.frontends.cloud.detection.clusters import _NEIGHBOURS, _label
 from tumblest_ros.frontends.cloud.downsampled_cloud import describe
 from tumblest_ros.frontends.cloud.grid import voxel_filter
 from tumblest_ros.frontends.cloud.reference import Reference
-from tumblest_ros.frontends.cloud.warm_up import compile_kernels
+
+# Prints the kernels that have no signature yet, or a second, which a caller's array in another layout would give.
+FIRST_SCANS = """
+import sys
+from numba.core.dispatcher import Dispatcher
+from tumblest_ros.health import Health
+from tumblest_ros.pipeline import Pipeline
+from tumblest_ros.settings import Settings
+from tumblest_ros.sim.loading import load_scenario
+from tumblest_ros.sim.simulation import Simulation
+
+simulation = Simulation(load_scenario("astrobee", {"duration": 4.0, "world.room": (6.0, 3.0, 2.6)}))
+pipeline = Pipeline(Settings(), simulation.frames, Health(quiet=True), offline=False)
+kernels = {
+    each
+    for name, module in list(sys.modules.items())
+    if name.startswith(("tumblest_ros.frontends.cloud", "tumblest_ros.rates"))
+    for each in vars(module).values()
+    if issubclass(type(each), Dispatcher) and "forceinline" not in each.targetoptions
+}
+assert len(kernels) > 10
+print([each.__name__ for each in kernels if len(each.signatures) != 1])
+for record in simulation.records():
+    pipeline.add(record)
+assert pipeline.registrations[-1].tracking
+print([each.__name__ for each in kernels if len(each.signatures) != 1])
+"""
 
 
 def test_the_warm_up_leaves_no_kernel_to_stall_a_live_scan():
-    compile_kernels.__wrapped__()
-    ours = [
-        each
-        for name, module in list(sys.modules.items())
-        if name.startswith("tumblest_ros.frontends.cloud")
-        for each in vars(module).values()
-        if issubclass(type(each), Dispatcher)
-        and each.py_func.__module__.startswith("tumblest_ros.frontends.cloud")
-        and "known_shape" not in each.py_func.__module__
-        and "forceinline" not in each.targetoptions
-    ]
-    assert len(ours) > 10
-    # A second signature would be a caller's array in another layout.
-    assert {each.__name__: len(each.signatures) for each in ours if len(each.signatures) != 1} == {}
+    """In a process of its own, since other tests compile kernels too."""
+    assert subprocess.check_output([sys.executable, "-c", FIRST_SCANS], text=True).splitlines() == ["[]", "[]"]
 
 
 def test_the_voxel_filter_gives_each_voxels_mean_in_order_of_place():
