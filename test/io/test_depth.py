@@ -84,6 +84,11 @@ def test_another_unit_and_distance_along_the_ray():
     assert "depth.radial" in decode(image(), info(), "tof/distance")[1]["depth_radial"].detail
 
 
+def test_a_unit_that_puts_returns_beyond_any_sensors_range_drops_them():
+    scan, _ = decode(image(), info(), unit=999.5)
+    assert len(scan.points) == np.count_nonzero(MILLIMETRES <= 1000) > 0
+
+
 def png(counts):
     return cv2.imencode(".png", counts.astype(np.uint16))[1].tobytes()
 

@@ -18,7 +18,7 @@ from tumblest_ros.records import NANOSECONDS, Attitude, ChaserPose, ImuSample, R
 # Four times a megapixel depth camera. Decoding such a cloud takes about 200 MB.
 MAX_POINTS = 4_200_000
 # Metres. Beyond any range sensor, yet below the huge numbers that some drivers write for "no return".
-_FARTHEST = 1e6
+FARTHEST = 1e6
 # Wide enough for a quaternion typed with two decimals.
 _UNIT_LENGTH_TOLERANCE = 0.05
 _FLOAT_FORMATS = {7: "f4", 8: "f8"}
@@ -130,7 +130,7 @@ def select_returns(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[Array, 
     with np.errstate(invalid="ignore", over="ignore"):
         columns = [np.ravel(column) for column in (x, y, z)]
         reach = np.abs(columns[0]) + np.abs(columns[1]) + np.abs(columns[2])
-        valid = (reach > 0) & (reach < _FARTHEST)
+        valid = (reach > 0) & (reach < FARTHEST)
     points = np.empty((np.count_nonzero(valid), 3))
     for axis, column in enumerate(columns):
         points[:, axis] = column[valid]

@@ -10,7 +10,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.compressed_depth import unpack_depth
-from tumblest_ros.io.decoding import refuse_size, stamp_ns
+from tumblest_ros.io.decoding import FARTHEST, refuse_size, stamp_ns
 from tumblest_ros.io.topics import image_topic, is_rectified
 from tumblest_ros.records import Scan
 from tumblest_ros.settings.robot import DepthSettings
@@ -19,6 +19,7 @@ DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
 REP_118 = DepthSettings()
 # Metres in a count of an unsigned integer and of a float, by REP 118.
 _UNITS = {"u": 1e-3, "f": 1.0}
+_SATURATED = 65535.0
 # OpenCV tells its pinhole models apart by the count alone, and drivers give either name to each.
 _COEFFICIENT_COUNTS = dict.fromkeys(("plumb_bob", "rational_polynomial"), (4, 5, 8, 12, 14)) | {"equidistant": (4,)}
 # OpenCV's default of five steps leaves pixels of error in the corners of a wide lens.
@@ -75,7 +76,7 @@ class DepthDecoder:
         # Here, so that only a reader of depth images waits for numba.
         from tumblest_ros.io.unprojection import unproject
 
-        points = unproject(counts.astype(np.float32).ravel(), float(unit), rays)
+        points = unproject(counts.astype(np.float32).ravel(), min(_SATURATED, FARTHEST / unit), float(unit), rays)
         return Scan(stamp_ns(image), image.header.frame_id, points)
 
 

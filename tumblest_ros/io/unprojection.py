@@ -5,15 +5,13 @@ from numba import njit
 
 from tumblest_ros.arrays import Array
 
-_SATURATED = 65535
-
 
 @njit(cache=True)
-def unproject(counts: Array, unit: float, rays: Array) -> Array:
-    """The returns, N x 3. `rays` has a row for each of the `counts`: its point at a depth of 1, or zeros for none."""
+def unproject(counts: Array, limit: float, unit: float, rays: Array) -> Array:
+    """The points of the counts below `limit`. `rays` has a row for each count: its point at a depth of 1, or zeros."""
     points, found = np.empty((len(counts), 3)), 0
     for i in range(len(counts)):
-        if 0 < counts[i] < _SATURATED and rays[i, 2] > 0:
+        if 0 < counts[i] < limit and rays[i, 2] > 0:
             for axis in range(3):
                 points[found, axis] = rays[i, axis] * (counts[i] * unit)
             found += 1
