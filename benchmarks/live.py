@@ -33,6 +33,7 @@ from sensor_msgs.msg import Imu
 from tumblest_ros.msg import TargetMotion
 
 from tumblest_ros.geometry.rotations import angle_between, transposed
+from tumblest_ros.geometry.symmetry import NO_AXES
 from tumblest_ros.io import encoding
 from tumblest_ros.io import message_types as types
 from tumblest_ros.io.mcap_writing import write_mcap
@@ -148,7 +149,7 @@ class Listener:
         R_true_world = at_first.T_world_chaser[0, :3, :3] @ ros.read_rotation(first.pose.pose.orientation).T
         attitudes = R_true_world @ [ros.read_rotation(each.pose.pose.orientation) for each in target]
         frames = transposed(truth.R_world_target) @ attitudes
-        R_true_target = mean_frame(frames, np.empty((0, 3)).T)
+        R_true_target = mean_frame(frames, NO_AXES)
         attitude = np.degrees(angle_between(frames, R_true_target))
         rates = np.array([ros.read_xyz(each.twist.twist.angular) for each in target]) @ R_true_target.T
         rate = np.degrees(np.linalg.norm(rates - truth.target_rate, axis=1))

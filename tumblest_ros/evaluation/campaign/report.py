@@ -108,8 +108,6 @@ def _prediction_section(rows: Rows) -> list[Section]:
 
 
 def _windows_section(rows: Rows) -> list[Section]:
-    table, caption = (
-        window_table(rows),
-        "Of random grasps. One is true if the normal is in the cone at its best moment.",
-    )
+    table = window_table(rows)
+    caption = "Of random grasps. One is true if the normal is in the cone at its best moment."
     return [Section("Are capture windows as likely as they state?", caption, table=table)] if len(table) > 1 else []
