@@ -35,6 +35,7 @@ class KeptRun:
         self._parts = itertools.count(1)
         self._writer: Writer | None = None
         self._connections: dict[tuple[str, str], Connection] = {}
+        self._latest_ns: dict[str, int] = {}
         self._inspection: subprocess.Popen[bytes] | None = None
 
     @property
@@ -43,6 +44,8 @@ class KeptRun:
 
     def add(self, message: Message) -> None:
         topic, kind, time_ns, cdr = message
+        # A bag is read in the order of these times, so a clock that is set back must not reorder a topic.
+        time_ns = self._latest_ns[topic] = max(time_ns, self._latest_ns.get(topic, -1) + 1)
         try:
             writer = self._writer or self._open_part()
             if (topic, kind) not in self._connections:
