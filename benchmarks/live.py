@@ -22,6 +22,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -41,6 +42,7 @@ from tumblest_ros.offline.comparison import mean_frame
 from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros import table
+from tumblest_ros.ros.dds import use_own_profile
 from tumblest_ros.ros.inertia_conversion import read_chosen_motion
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
@@ -228,7 +230,11 @@ if __name__ == "__main__":
     parser.add_argument("cases", nargs="*", default=["start", *CASES])
     parser.add_argument("--bags", type=Path)
     chosen = parser.parse_args()
-    rclpy.init()
+    # Fast DDS reads it once, at the first node. The nodes and the player choose their own.
+    with mock.patch.dict(os.environ):
+        use_own_profile(publishes_clouds=False)
+        rclpy.init()
+        Listener().close()
     with tempfile.TemporaryDirectory() as scratch:
         folder = chosen.bags or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)

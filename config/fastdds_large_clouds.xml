@@ -2,6 +2,7 @@
 <!--
   Fast DDS's shared-memory segment holds 512 KB, and it drops a larger best-effort message without a word.
   Name this file in FASTDDS_DEFAULT_PROFILES_FILE for the process that publishes the clouds.
+  Discovery is as in fastdds_nodes.xml.
 -->
 <profiles xmlns="http://www.eprosima.com">
   <transport_descriptors>
@@ -16,6 +17,16 @@
       <userTransports>
         <transport_id>room_for_clouds</transport_id>
       </userTransports>
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
+      <propertiesPolicy>
+        <properties>
+          <property><name>fastdds.type_propagation</name><value>registration_only</value></property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
 </profiles>

@@ -8,8 +8,11 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from unittest import mock
 
 import pytest
+
+from tumblest_ros.ros.dds import use_own_profile
 
 # Only a failing test waits this long. A node's first start compiles its kernels.
 PATIENCE = 150.0
@@ -23,8 +26,11 @@ class Graph:
         from rclpy.executors import SingleThreadedExecutor
 
         self.folder, self.processes, self.context = folder, [], rclpy.Context()
-        self.context.init(args=[])
-        self.node = rclpy.create_node("test", context=self.context)
+        # Else a node that starts could miss this one for 3 s. The nodes choose their own profiles.
+        with mock.patch.dict(os.environ):
+            use_own_profile(publishes_clouds=False)
+            self.context.init(args=[])
+            self.node = rclpy.create_node("test", context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
 

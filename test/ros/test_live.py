@@ -101,6 +101,9 @@ class TestReplay:
         told = r"waiting for /bumble/hw/imu, /bumble/hw/depth_haz/points.*searching.*locked on to the target at"
         assert re.search(told, run.live.log.read_text(), re.DOTALL)
 
+    def test_fast_dds_takes_our_profiles(self, graph, run):
+        assert not [each.log for each in graph.processes if "XMLPARSER" in each.log.read_text()]
+
     def test_a_doubt_withholds_the_prediction(self, graph, run):
         statuses = graph.node.create_publisher(TrackStatus, "/bumble/tumblest/track", qos.latched())
 

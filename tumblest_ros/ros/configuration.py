@@ -42,14 +42,6 @@ def absolute_namespace(namespace: str) -> str:
     return "/" + namespace.strip("/")
 
 
-def make_room_for_clouds() -> None:
-    """For a process that publishes them, unless the user has set up Fast DDS. It costs 12 MB."""
-    profiles = {"FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"}
-    # On a ROS install the middleware's set-up is the integrator's, and may be an older Fast DDS.
-    if importlib.util.find_spec("ros_wheels_bootstrapper") and not profiles & os.environ.keys():
-        os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(config_folder() / "fastdds_large_clouds.xml")
-
-
 def prepare_local_ros() -> None:
     """Check that ROS is there, and keep it on this machine unless the user has said otherwise."""
     for module in ("rclpy", "tumblest_ros.msg"):

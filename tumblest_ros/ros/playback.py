@@ -20,7 +20,7 @@ from tumblest_ros.io.decoding import stamp_ns
 from tumblest_ros.io.livox import as_cloud
 from tumblest_ros.io.message_types import CLOUD, COMPRESSED_IMAGE, IMAGE, LIVOX_CLOUDS, Connection, Message
 from tumblest_ros.records import NANOSECONDS
-from tumblest_ros.ros import qos, table
+from tumblest_ros.ros import dds, qos, table
 from tumblest_ros.ros.geometry import header, time_message
 from tumblest_ros.ros.host import Host
 
@@ -31,8 +31,8 @@ _LARGE = (CLOUD, *LIVOX_CLOUDS, IMAGE, COMPRESSED_IMAGE)
 # All in seconds of wall time. Each tick of /clock wakes every node that uses it.
 _CLOCK_PERIOD = 0.05
 _POLL_PERIOD = 0.05
-# Discovery is taken to be over when the graph has stood still this long.
-_SETTLED = 1.0
+# Discovery is taken to be over when the graph has stood still this much longer than between announcements.
+_SETTLED = 0.75
 _LONGEST_WAIT = 20.0
 # A node's first start compiles its kernels.
 _LONGEST_START = 180.0
@@ -60,6 +60,7 @@ class Playback:
     def await_subscribers(self) -> None:
         """Until something listens, and any of our nodes that is starting is ready; but not for ever."""
         start = changed = time.monotonic()
+        settled = dds.announcement_period() + _SETTLED
         streams = [publisher for (topic, _), publisher in self._publishers.items() if topic not in table.GLOBAL_TOPICS]
         last: object = None
         while not self._host.interruption.requested:
@@ -67,7 +68,7 @@ class Playback:
             counts = [publisher.get_subscription_count() for publisher in streams]
             if (counts, starting) != last:
                 last, changed = (counts, starting), now
-            if any(counts) and not starting and now - changed > _SETTLED:
+            if any(counts) and not starting and now - changed > settled:
                 return
             if now - start > (_LONGEST_START if starting or any(counts) else _LONGEST_WAIT):
                 reason = f"{', '.join(starting)} did not start" if starting else "nothing subscribes to its topics"

@@ -27,11 +27,10 @@ def ending_cleanly(speaker: str = "") -> Iterator[Interruption]:
 
 def run_node(name: str, arguments: list[str], interruption: Interruption) -> None:
     with collector_paused():
-        from tumblest_ros.ros.configuration import make_room_for_clouds
+        from tumblest_ros.ros.dds import use_own_profile
         from tumblest_ros.ros.host import hosted
 
-    if name in SOURCES:
-        make_room_for_clouds()
+    use_own_profile(publishes_clouds=name in SOURCES)
     if name in YIELDING:
         os.nice(NICENESS)
     # It joins the graph before it loads the rest, so that a player knows to wait for it.

@@ -16,14 +16,14 @@ def play(
     wait: Annotated[bool, typer.Option(help="Wait for a subscriber, up to 20 s, and for starting nodes.")] = True,
 ) -> None:
     """Publish a bag and /clock."""
-    from tumblest_ros.ros import configuration
+    from tumblest_ros.ros import configuration, dds
     from tumblest_ros.ros.interruption import Interruption
 
     if not 0 < rate < math.inf:
         raise InputError(f"--rate must be a positive number, not {rate:g}")
     namespace = configuration.absolute_namespace(namespace)
     configuration.prepare_local_ros()
-    configuration.make_room_for_clouds()
+    dds.use_own_profile(publishes_clouds=True)
     with Interruption() as interruption:
         from tumblest_ros.cli.progress import progress
         from tumblest_ros.health import Health
