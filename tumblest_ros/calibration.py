@@ -108,5 +108,6 @@ class Calibration:
 
     def _carried(self, jacobian: Array) -> Array:
         """The mount's columns are for a turn about the chaser's axes."""
-        jacobian[:, MOUNT] = jacobian[:, MOUNT] @ self.mount_jacobian
-        return jacobian @ self.covariance @ jacobian.T
+        by_values = jacobian.copy()
+        by_values[:, MOUNT] = jacobian[:, MOUNT] @ self.mount_jacobian
+        return by_values @ self.covariance @ by_values.T

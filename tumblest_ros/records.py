@@ -196,6 +196,8 @@ class Rate(Stamped):
 
     angular_velocity: Array
     covariance: Array | None = None
+    # How far the attitude at this stamp lies off the motion, rad, if it was taken for an outlier. It may be that wrong.
+    outlier_angle: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,7 +291,7 @@ class Estimate:
         """The RMS of the whole error: the scan's own, and what it shares with others through map and calibration."""
         own, raw = self.state.target.covariance, self.state.raw
         variance = (np.nan if own is None else own.trace()) + (raw.attitude_covariance.trace() if raw else 0.0)
-        return float(np.sqrt(variance + self.drift_sigma**2))
+        return float(np.sqrt(variance + self.drift_sigma**2 + self.rate.outlier_angle**2))
 
     @property
     def rate_sigma(self) -> float:

@@ -183,3 +183,11 @@ def test_weak_views_drift_together_until_a_loop_closes():
         seen = replace(pose(25 * step, sigma_deg=3), loop_closed=step == 5)
         drifts.append(np.degrees(track.accept(epoch, [seen], seen, prior).drift_sigma))
     assert drifts == pytest.approx([3, 6, 9, 12, 6], rel=0.01)
+
+
+@pytest.mark.parametrize(("sigma_deg", "least", "most"), [(0.1, 0.0, 0.3), (2.0, 15.0, 20.0)])
+def test_a_leap_stays_in_the_sigma_as_far_as_the_view_could_be_of_a_look_alike(sigma_deg, least, most):
+    run, epoch = steady(), Epoch(12 * NANOSECONDS, np.eye(3), 0.0, False)
+    assert [run.see(pose(40 + step, sigma_deg=sigma_deg)) for step in (0, 2)] == [40, 42]
+    later = run.manager.follow(epoch, [pose(44)], run.manager.predict(epoch))
+    assert least < np.degrees(later.drift_sigma) < most

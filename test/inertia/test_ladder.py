@@ -17,7 +17,10 @@ from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, t
 from tumblest_ros.health import Health
 from tumblest_ros.inertia import inertia_stage
 from tumblest_ros.inertia.analysis import analyse, analyse_fits
+from tumblest_ros.inertia.fitting import fit_motion
 from tumblest_ros.inertia.inertia_stage import InertiaStage
+from tumblest_ros.inertia.mimicry import has_faint_wheel
+from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.series import Attitudes, Log
 from tumblest_ros.inertia.verdict import verdict
 from tumblest_ros.io.output import format_csv
@@ -114,6 +117,19 @@ def test_a_wheel_that_could_be_the_maps_error_in_roll_is_covered_and_not_taken()
     estimate = analyse(log, Settings().inertia, Health()).estimate
     assert (estimate.model.name, estimate.model.chances["stored_momentum"] > 0.99) == ("torque_free", True)
     assert sigmas_off(estimate, attitudes) < 3.5
+
+
+def test_a_faint_wheel_is_known_even_where_its_body_is_unlike_the_rigid_one():
+    inertia = np.array([[0.257, -0.189, 0.168], [-0.189, 1.352, 0.024], [0.168, 0.024, 1.391]])
+    wheel, rate = Perturbations({"stored_momentum": np.array([0.0842, 0.0132, -0.0123])}), [0.057, -0.0401, -0.0161]
+    body = MotionModel(119.5, np.eye(3), np.array(rate), inertia, np.zeros((14, 14)), wheel)
+
+    def is_faint(roll_sigma):
+        stated = np.tile(np.diag(np.square([roll_sigma, 0.3 * roll_sigma, 0.3 * roll_sigma])), (len(TIMES), 1, 1))
+        series = Attitudes.of(TIMES, seen(body.states(TIMES)[0]), stated, systematic=0.8 * roll_sigma)
+        return has_faint_wheel(fit_motion(Log(series), body))
+
+    assert (is_faint(0.03), is_faint(0.003)) == (True, False)
 
 
 def test_a_gyros_bias_is_not_taken_for_a_wheel():

@@ -9,14 +9,23 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
 from tumblest_ros.calibration import GYRO_BIAS, MOUNT, WIDEST, Calibration
-from tumblest_ros.geometry.rotations import angle_between, from_xyzw, so3_exp, so3_log, to_xyzw, transposed
+from tumblest_ros.geometry.rotations import (
+    angle_between,
+    from_xyzw,
+    running_product,
+    so3_exp,
+    so3_log,
+    to_xyzw,
+    transposed,
+)
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack
 from tumblest_ros.inertia.self_calibration import SelfCalibration
+from tumblest_ros.inertia.stretches import fit_whole
 from tumblest_ros.offline.corrected_settings import corrected_settings
 from tumblest_ros.records import ImuSample
 from tumblest_ros.sensors.chaser_path import ChaserPath
-from tumblest_ros.sensors.flaw_prior import Evidence, prior_calibration, prior_parts
+from tumblest_ros.sensors.flaw_prior import Evidence, is_plausible, prior_calibration, prior_parts
 from tumblest_ros.settings import Settings
 from tumblest_ros.sim.scenario.chaser import Mounts
 from tumblest_ros.stats.gates import chi_square_gate
@@ -113,7 +122,7 @@ def test_the_bias_is_taken_out_as_a_new_integration_would_and_its_derivatives_ar
     chaser = ChaserPath(raw[rows], integral[rows], (rates + bias)[rows], true[-1])
     track = RawTrack(times[rows], chaser, relative[rows], noise)
     calibration = Calibration(np.concatenate([bias, np.zeros(4)]), np.zeros((7, 7)))
-    assert angle_between(track.chaser_attitudes(calibration), true[rows]).max() < 1e-4
+    assert angle_between(chaser.attitudes(calibration), true[rows]).max() < 1e-4
 
     series = track.free_log(calibration, Settings()).attitudes
     for column, step in enumerate(1e-5 * np.diag(WIDEST)[:6]):
@@ -172,3 +181,33 @@ def test_what_the_fit_leaves_beyond_the_stated_noise_is_the_view_error():
     errors[:, 0] += 0.01 * np.sin(np.arange(120) / 2)
     track, found = turning_about_z(errors, [0.002] * 3)
     assert np.sqrt(track.view_error(found.fits).diagonal()) == pytest.approx([0.01 / np.sqrt(2), 0, 0], abs=0.0015)
+
+
+def circling(body, times, bias, stated):
+    """A track from a chaser that circles the target and nods, with a gyro of this bias."""
+    every = np.arange(times[-1] + 1)
+    chaser = so3_exp(np.outer(every / 38, [0, 0, 1])) @ so3_exp(np.outer(0.3 * np.sin(every / 19), [0, 1, 0]))
+    steps = so3_log(transposed(chaser[:-1]) @ chaser[1:]) + bias
+    rates, rows = np.vstack([steps, steps[-1]]), times.astype(int)
+    raw = running_product(so3_exp(np.vstack([np.zeros(3), steps])))
+    path = ChaserPath(raw[rows], cumulative_trapezoid(raw, axis=0, initial=0)[rows], rates[rows], raw[-1])
+    noise = so3_exp(np.random.default_rng(0).normal(0, np.sqrt(stated.diagonal().min()) / 2, (len(times), 3)))
+    seen = transposed(chaser[rows]) @ body.states(times)[0] @ noise
+    return RawTrack(times, path, seen, np.tile(stated, (len(times), 1, 1)))
+
+
+def test_a_large_bias_on_a_steady_spin_is_found_without_a_search_even_across_a_gap():
+    body = MotionModel(0.0, np.eye(3), np.radians([4.2, -2.2, -0.8]), np.diag([0.99, 1.0, 1.01]), np.eye(11))
+    bias_dps = [0.87, 0.27, 0.28]
+    track = circling(body, np.r_[0:110:2.0, 155:240:2.0], np.radians(bias_dps), np.radians(1.5) ** 2 * np.eye(3))
+    start = track.steadying(Calibration.exact())
+    assert np.degrees(start.gyro_bias) == pytest.approx(bias_dps, abs=0.1)
+    assert fit_whole(track.free_log(start, Settings()))
+
+
+def test_flaws_that_no_rig_has_are_implausible_and_the_largest_allowed_are_not():
+    def calibration(bias_dps, mount_deg, delay):
+        return Calibration(np.append(np.radians([bias_dps, 0, 0, 0, mount_deg, 0]), delay), np.zeros((7, 7)))
+
+    assert is_plausible(calibration(1.0, 10.0, 0.2))
+    assert not any(is_plausible(calibration(*each)) for each in [(2.0, 0, 0), (0, 20.0, 0), (0, 0, 1.0)])

@@ -60,6 +60,14 @@ def test_an_outlier_is_counted_and_passed_over(method, place):
     assert "attitude_outlier" in health.faults
 
 
+def test_an_outlier_says_how_far_off_it_may_be():
+    attitudes = [Attitude(round(1e9 * time), each) for time, each in zip(TIMES[:60], NOISY[:60], strict=True)]
+    attitudes[40] = Attitude(attitudes[40].stamp_ns, NOISY[40] @ so3_exp([0.1, 0, 0]))
+    stage = RateStage(load_settings(None).rates, Health(quiet=True))
+    for rates in ([stage.update(each) for each in attitudes], smooth_rates(attitudes)):
+        assert [each.outlier_angle for each in rates] == pytest.approx(0.1 * np.eye(60)[40], abs=0.005)
+
+
 @METHODS
 @pytest.mark.parametrize("sigma", [0, 0.001])
 def test_a_body_at_rest(method, sigma):

@@ -36,6 +36,10 @@ class PosePrior:
     def attitude_sigma(self) -> float:
         return widest_sigma(self.attitude_covariance)
 
+    @property
+    def slack_covariance(self) -> Array:
+        return self.attitude_covariance + _ATTITUDE_SLACK**2 * np.eye(3)
+
     def relative_to(self, T_reference_other: Array) -> "PosePrior":
         pose = inverse(T_reference_other) @ self.T_reference_sensor
         return replace(self, T_reference_sensor=pose, resting_attitude=None)
@@ -45,7 +49,7 @@ class PosePrior:
         to_pivot = np.eye(6)
         to_pivot[3:, :3] = -skew(self.pivot)
         firmness = np.eye(6) / (POSITION_SLACK * target_radius) ** 2
-        firmness[:3, :3] = np.linalg.inv(4 * self._slack_covariance())
+        firmness[:3, :3] = np.linalg.inv(4 * self.slack_covariance)
         return to_pivot.T @ firmness @ to_pivot
 
     def mahalanobis(self, T_reference_sensor: Array, covariance: Array) -> float:
@@ -53,12 +57,9 @@ class PosePrior:
         innovation = rotation_vector_between(self.T_reference_sensor[:3, :3], T_reference_sensor[:3, :3])
         # A view that does not show an axis is no reason to jump about it.
         noise = np.linalg.inv(np.linalg.inv(covariance[:3, :3]) + np.eye(3) / _WIDEST_NOISE**2)
-        return mahalanobis(innovation, self._slack_covariance() + noise)
+        return mahalanobis(innovation, self.slack_covariance + noise)
 
     def sigma_after(self, covariance: Array) -> float:
         """The attitude's uncertainty about its worst axis, given both this prior and a measurement."""
         information = np.linalg.inv(self.attitude_covariance) + np.linalg.inv(covariance[:3, :3])
         return widest_sigma(np.linalg.inv(information))
-
-    def _slack_covariance(self) -> Array:
-        return self.attitude_covariance + _ATTITUDE_SLACK**2 * np.eye(3)

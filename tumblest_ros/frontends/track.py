@@ -14,8 +14,9 @@ from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Failure, FrameT, Hypothesis, HypothesisT, Support, Tracker
 from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.geometry.symmetry import given_roll
+from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.records import Registration
-from tumblest_ros.stats.gates import student_cost
+from tumblest_ros.stats.gates import mahalanobis, student_cost
 
 UNOBSERVABLE = Failure(
     "unobservable", "the attitude is unobservable: what is seen of the shape looks the same when turned"
@@ -57,7 +58,7 @@ class Track(Generic[FrameT, HypothesisT]):
     def __init__(self, tracker: Tracker[FrameT, HypothesisT], epoch: Epoch, first: HypothesisT | Registration) -> None:
         self.tracker = tracker
         self.predictor = PosePredictor(epoch, first.T_target_sensor, given_roll(first.covariance))
-        # What weak views have built into the map. Each loses part of its step, so until a loop closes their sigmas add.
+        # What weak views have built into the track. They err alike, so until a loop closes their sigmas add.
         self._weak_variance = self._weak_sum = 0.0
 
     @classmethod
@@ -98,9 +99,10 @@ class Track(Generic[FrameT, HypothesisT]):
         """Learn from a pose. After a loss the prior cannot vouch for a weak view, which may be of a look-alike."""
         sigma = prior.sigma_after(chosen.covariance) if trust_prior else self._own_sigma(chosen)
         leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
+        self._add_lasting_error(_leap_sigma(chosen, prior))
         chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
         if _MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
-            self._weak_variance, self._weak_sum = self._weak_variance + sigma**2, min(self._weak_sum + sigma, math.pi)
+            self._add_lasting_error(sigma)
         self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
         if sigma >= max(USELESS_SIGMA, leeway):
             return UNOBSERVABLE
@@ -111,6 +113,9 @@ class Track(Generic[FrameT, HypothesisT]):
         )
         covariance = self._understatement() * (covariance + covariance.T) / 2
         return replace(chosen, covariance=covariance, drift_sigma=drift_sigma)
+
+    def _add_lasting_error(self, sigma: float) -> None:
+        self._weak_variance, self._weak_sum = self._weak_variance + sigma**2, min(self._weak_sum + sigma, math.pi)
 
     def _own_sigma(self, chosen: HypothesisT) -> float:
         return math.sqrt(self._understatement()) * chosen.attitude_sigma
@@ -135,6 +140,18 @@ class Track(Generic[FrameT, HypothesisT]):
 
 def angle_from(prior: PosePrior, hypothesis: Hypothesis) -> float:
     return float(angle_between(hypothesis.T_target_sensor[:3, :3], prior.T_reference_sensor[:3, :3]))
+
+
+def _leap_sigma(chosen: Hypothesis, prior: PosePrior) -> float:
+    """The RMS error of a pose beyond the gate: either the target was jolted, or the view is of a look-alike.
+
+    Far out in the tails of Student's t, the odds of the two go as a power of their sigmas along the leap.
+    """
+    if prior.mahalanobis(chosen.T_target_sensor, chosen.covariance) <= GATE:
+        return 0.0
+    leap = rotation_vector_between(prior.T_reference_sensor[:3, :3], chosen.T_target_sensor[:3, :3])
+    odds = (mahalanobis(leap, prior.slack_covariance) / mahalanobis(leap, chosen.covariance[:3, :3])) ** (_FREEDOMS / 2)
+    return math.sqrt(odds / (1 + odds) * float(leap @ leap))
 
 
 def _rank(hypothesis: HypothesisT, prior: PosePrior, after_gap: bool) -> Ranked[HypothesisT] | None:

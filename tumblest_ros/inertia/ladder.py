@@ -46,7 +46,7 @@ def fit_richer(log: Log, hint: MotionModel | None) -> Fit | None:
     for term in TERM_SIZES:
         # A hint that has the other term gives a start with both.
         fit = fit_whole(log, hint and hint.with_terms(hint.terms | {term}), [term])
-        if fit and not is_mimicry(fit):
+        if fit and not (is_mimicry(fit) or has_faint_wheel(fit)):
             return fit
     return None
 

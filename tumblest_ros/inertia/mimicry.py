@@ -1,10 +1,12 @@
 """Tells when the terms of a richer model only stand in for a torque that no model has, such as a thruster's."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from tumblest_ros.inertia.fitting import Fit, fit_motion
+from tumblest_ros.inertia.stretches import near_rigid_fits
 
 # A break is tried at so many times, and each side is thinned to so many samples.
 _BREAKS, _SAMPLES, _ROUNDS = 7, 50, 5
@@ -38,9 +40,11 @@ def has_faint_wheel(fit: Fit) -> bool:
     if "stored_momentum" not in fit.model.terms or not (series and series.systematic):
         return False
     exact = replace(series, values=fit.model.states(series.times)[0]).with_effects()
-    log = replace(fit.log, attitudes=exact).between(*fit.span, _SAMPLES)
-    without = fit_motion(log, fit.model.with_terms(fit.model.terms - {"stored_momentum"}), rounds=_ROUNDS)
-    return bool(np.mean(without.errors[0] ** 2) < (_FAINT * series.stated) ** 2)
+    log = replace(fit.log, attitudes=exact)
+    stripped = fit.model.with_terms(fit.model.terms - {"stored_momentum"})
+    # Without its wheel, the fitted body may move quite otherwise than the rigid one that comes nearest.
+    rivals = chain([fit_motion(log.between(*fit.span, _SAMPLES), stripped, rounds=_ROUNDS)], near_rigid_fits(log))
+    return any(np.mean(each.errors[0] ** 2) < (_FAINT * series.stated) ** 2 for each in rivals)
 
 
 def _is_driven(fit: Fit) -> bool:

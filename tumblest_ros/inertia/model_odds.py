@@ -23,7 +23,7 @@ from tumblest_ros.stats.mixtures import RULED_OUT, covering_weight
 # For each term: sigmas as multiples of the rate, and the chance of each. The first is too small to count as present.
 _PRIOR: dict[Term, dict[float, float]] = {
     "stored_momentum": {3e-4: 0.9, 0.008: 0.025, 0.05: 0.025, 0.3: 0.025, 2.0: 0.025},
-    "damping": {1e-7: 0.997, 1e-3: 0.001, 1e-2: 0.001, 0.1: 0.001},
+    "damping": {1e-7: 0.988, 1e-3: 0.01, 1e-2: 0.001, 0.1: 0.001},
 }
 # A simpler model is given up for one that is this many times as likely.
 _DECISIVE = 100.0

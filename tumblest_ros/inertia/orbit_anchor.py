@@ -7,8 +7,8 @@ import numpy as np
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import so3_exp
-from tumblest_ros.inertia.raw_track import RawTrack
-from tumblest_ros.records import Attitude, RawAttitude
+from tumblest_ros.records import RawAttitude
+from tumblest_ros.sensors.chaser_path import ChaserPath
 from tumblest_ros.settings import Settings
 
 # Between two tracks the gyro is not integrated. The chaser's rate bridges so many seconds, and such a turn, rad.
@@ -37,7 +37,5 @@ class OrbitAnchor:
     def advance(self, samples: Sequence[RawAttitude], calibration: Calibration) -> None:
         """To the last of these, which follow the anchor's own in one world."""
         if self._sample and self.orbit and samples:
-            path = [self._sample, *samples]
-            track = RawTrack.of(path, [Attitude(each.stamp_ns, np.eye(3), np.eye(3)) for each in path])
-            attitudes = track.chaser_attitudes(calibration)
+            attitudes = ChaserPath.of([self._sample, *samples]).attitudes(calibration)
             self._sample, self.orbit = samples[-1], self.orbit.rotated(attitudes[-1].T @ attitudes[0])

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tumblest_ros.arrays import Array, Indices
-from tumblest_ros.calibration import WIDEST, Calibration
+from tumblest_ros.calibration import GYRO_BIAS, WIDEST, Calibration
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.geometry.rotations import rotation_vectors_between, so3_exp, transposed
 from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
 from tumblest_ros.inertia.fitting import Fit
 from tumblest_ros.inertia.series import Attitudes, AxisDirections, Log
+from tumblest_ros.inertia.starts import body_rates
 from tumblest_ros.records import Attitude, RawAttitude
 from tumblest_ros.sensors.chaser_path import ChaserPath
 from tumblest_ros.settings import Settings
@@ -63,11 +64,8 @@ class RawTrack:
             orbit,
         )
 
-    def chaser_attitudes(self, calibration: Calibration) -> Array:
-        return self.chaser.attitudes(calibration)
-
     def target_attitudes(self, calibration: Calibration) -> Array:
-        return self.chaser_attitudes(calibration) @ so3_exp(calibration.mount) @ self.R_chaser_target
+        return self.chaser.attitudes(calibration) @ so3_exp(calibration.mount) @ self.R_chaser_target
 
     def log(self, calibration: Calibration, settings: Settings, rows: Indices | slice = slice(None)) -> Log:
         """The calibration is held, and its covariance is carried into the fit's."""
@@ -78,6 +76,17 @@ class RawTrack:
         """Its biases are the calibration's error, in units of WIDEST."""
         series, effect = self._linearised(calibration, settings, rows)
         return Log(series.with_effects(fitted=effect * WIDEST), orbit=self._world_orbit(calibration))
+
+    def steadying(self, calibration: Calibration) -> Calibration | None:
+        """With the gyro bias that makes the target's rate steadiest. None where the gyro or the roll is not used."""
+        if not self.chaser.follows_gyro or symmetry_axes(self.covariances[-1]).size:
+            return None
+        times, rates = body_rates(Log(Attitudes.of(self.times, self.target_attitudes(calibration))))
+        by_bias = transposed(self.R_chaser_target[np.searchsorted(self.times, times)])
+        rows = (by_bias - by_bias.mean(axis=0)).reshape(-1, 3)
+        values = calibration.values.copy()
+        values[GYRO_BIAS] += np.linalg.lstsq(rows, (rates - rates.mean(axis=0)).ravel(), rcond=None)[0]
+        return replace(calibration, values=values)
 
     def view_error(self, fits: Sequence[Fit]) -> Array:
         """The covariance of what these fits of the track leave unexplained, beyond what registration stated."""
@@ -98,7 +107,7 @@ class RawTrack:
         # The gravity gradient depends on the ratios, which the axis alone does not show.
         if symmetry_axes(self.covariances[-1]).size:
             return None
-        return self.orbit and self.orbit.rotated(self.chaser_attitudes(calibration)[0])
+        return self.orbit and self.orbit.rotated(self.chaser.attitudes(calibration)[0])
 
     def _linearised(
         self, calibration: Calibration, settings: Settings, rows: Indices | slice

@@ -19,13 +19,13 @@ from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, fit_whole, peel_stretches
 from tumblest_ros.inertia.turned_mount import describe_turned_mount, find_turned_mount
 from tumblest_ros.inertia.uncertainty import bias_likelihood
-from tumblest_ros.sensors.flaw_prior import Evidence, prior_parts
+from tumblest_ros.sensors.flaw_prior import Evidence, is_plausible, prior_parts
 from tumblest_ros.settings import Settings
 
 _ROUNDS = 5
 # A stretch vouches for a calibration once the target has turned this far in it, rad.
 _LINEAR_ANGLE = np.pi
-# An axis alone must go round steadily for this long, since flaws make a cone of an uneven body's path for a while.
+# How far an axis alone must go round steadily.
 _CONING_ANGLE = 2 * np.pi
 
 
@@ -70,7 +70,7 @@ class SelfCalibration:
     def run(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
         """The calibration and the motion model are each found under the other."""
         found = self._calibrate(Calibration(start.values, start.covariance), hint)
-        if found.log.symmetry_axes.size and not (found.whole and _angle_turned(found.whole) > _CONING_ANGLE):
+        if found.log.symmetry_axes.size and not _proves_cone(found):
             return self._uncalibrated()
         if found.log.orbit and found.fits and contradicts_orbit(found.log, found.whole):
             without = replace(self, track=replace(self.track, orbit=None)).run(start, hint)
@@ -91,7 +91,9 @@ class SelfCalibration:
         for remaining in reversed(range(_ROUNDS if len(self.track.times[self.rows]) >= FEWEST_SAMPLES else 0)):
             whole = fit_whole(log := self._log(calibration), hint)
             # Our own sensors are ruled out before a richer model is tried, and that before a torque is blamed.
-            free = self._fit_freely(calibration, hint) if whole is None and remaining else None
+            free = None
+            if whole is None and remaining:
+                free = self._fit_freely(calibration, hint) or self._fit_as_spin(calibration)
             if not (whole or free) and (swap := self._turned_mount()) is not None:
                 return Calibrated(start, Evidence.none(), log, [], describe_turned_mount(swap))
             if not (whole or free) and searching:
@@ -101,7 +103,7 @@ class SelfCalibration:
                     free = self._fit_freely(calibration, hint, fit_richer)
                 searching = bool(whole or free)
             if free:
-                calibration, hint = _corrected(calibration, free.biases), free.model
+                calibration, hint = free
                 continue
             fits = [whole] if whole else peel_stretches(log, hint.terms if hint else ())
             if not fits:
@@ -139,12 +141,20 @@ class SelfCalibration:
         calibration: Calibration,
         hint: MotionModel | None,
         search: Callable[[Log, MotionModel | None], Fit | None] = fit_whole,
-    ) -> Fit | None:
+    ) -> tuple[Calibration, MotionModel] | None:
+        """A calibration under which one motion explains all of the log, and that motion."""
         if self.settings.navigation.calibrated:
             return None
-        fit = search(self.track.free_log(calibration, self.settings, self.rows), hint)
+        if (fit := search(self.track.free_log(calibration, self.settings, self.rows), hint)) is None:
+            return None
         # Large flaws can mimic a wheel for a while.
-        return fit and climb(fit, self._flaw_prior(calibration))
+        fit = climb(fit, self._flaw_prior(calibration))
+        return _corrected(calibration, fit.biases), fit.model
+
+    def _fit_as_spin(self, calibration: Calibration) -> tuple[Calibration, MotionModel] | None:
+        """A large bias makes a steady spin look like pieces of another tumble, where a search gets stuck."""
+        start = self.track.steadying(calibration)
+        return self._fit_freely(start, None) if start and is_plausible(start) else None
 
     def _weighed(self, found: Calibrated) -> list[Fit]:
         prior = self._flaw_prior(found.calibration)
@@ -178,6 +188,11 @@ def _with_rivals(found: Calibrated, tested: list[Fit]) -> Calibrated:
     rivals = max(fits, key=lambda fit: np.ptp(fit.span)).rivals
     covariance = found.calibration.covariance + (rivals.biases * np.outer(WIDEST, WIDEST) if rivals else 0)
     return replace(found, fits=fits, calibration=replace(found.calibration, covariance=covariance))
+
+
+def _proves_cone(found: Calibrated) -> bool:
+    """Flaws make a cone of an uneven body's path for a while, and flaws that no rig has do so for longer."""
+    return found.whole is not None and _angle_turned(found.whole) > _CONING_ANGLE and is_plausible(found.calibration)
 
 
 def _angle_turned(fit: Fit) -> float:

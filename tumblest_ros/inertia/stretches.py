@@ -63,6 +63,11 @@ def fit_as_one(log: Log) -> Fit:
     return _finish(log, min(_whole_fits(log, (), stop_early=False), key=lambda fit: fit.misfit))
 
 
+def near_rigid_fits(log: Log) -> Iterator[Fit]:
+    """From each first guess, the motion of a rigid body that comes near all of the log, though it may not hold."""
+    return _whole_fits(log, (), stop_early=True)
+
+
 def _last_cone(log: Log) -> list[Fit]:
     """The longest steady coning that the log ends in, if any."""
     return [fit for fit in list(takewhile(holds, coning_fits(log)))[-1:] if is_steady(fit, log)]

@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.geometry.rotations import so3_exp, so3_log, transposed
 from tumblest_ros.records import ChaserPose, Registration
 from tumblest_ros.sensors.imu_buffer import ImuSpan
-from tumblest_ros.sensors.mounts import Mounts
 from tumblest_ros.sensors.synchronizer import Synchronized
 
 Inputs = Synchronized[Registration]
@@ -45,22 +43,16 @@ def recalibrated(inputs: Sequence[Inputs], old: Calibration, new: Calibration) -
     delay = new.delay - old.delay
     spans = iter(_advanced([each.imu for each in inputs if each.imu], delay))
     poses = iter(_advanced_poses([each.chaser_pose for each in inputs if each.chaser_pose], delay))
-    turn = so3_exp(new.mount) @ so3_exp(-old.mount)
+    turn = so3_log(so3_exp(new.mount) @ so3_exp(-old.mount))
     return [
         replace(
             each,
-            mounts=_turned(each.mounts, turn),
+            mounts=each.mounts.turned(turn),
             imu=each.imu and next(spans).less_bias(new.gyro_bias - old.gyro_bias),
             chaser_pose=each.chaser_pose and next(poses),
         )
         for each in inputs
     ]
-
-
-def _turned(mounts: Mounts, rotation: Array) -> Mounts:
-    pose = mounts.T_chaser_sensor.copy()
-    pose[:3, :3] = rotation @ pose[:3, :3]
-    return replace(mounts, T_chaser_sensor=pose)
 
 
 def _advanced(spans: list[ImuSpan], delay: float) -> list[ImuSpan]:

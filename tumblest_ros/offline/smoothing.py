@@ -155,7 +155,7 @@ class Smoother:
         self._history.recalibrate(found.calibration)
         turned = [
             each.remounted(turn).in_world(attitude)
-            for each, attitude in zip(samples, track.chaser_attitudes(found.calibration), strict=True)
+            for each, attitude in zip(samples, track.chaser.attitudes(found.calibration), strict=True)
         ]
         found = replace(found, fits=_with_map_errors(found.fits, samples, revisions))
         return FittedMotion(found.analyse(self._settings, health), turned)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblest_ros.arrays import Array, Mask
-from tumblest_ros.geometry.rotations import skew, transposed
+from tumblest_ros.geometry.rotations import angle_between, skew, transposed
 from tumblest_ros.geometry.symmetry import UNKNOWN_RATE_SIGMA
 from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.rates.bank import LOST, OUTLIER, Bank, Samples, follow, has_run_away, predict
@@ -57,7 +57,9 @@ class AdaptiveFilter:
         """The rate, and whether the sample was taken for an outlier. `view_error` is as in Calibration."""
         step = (attitude.stamp_ns - self._stamp_ns) / NANOSECONDS
         rates, covariances, outliers = self.extend(np.array([step]), *stacked(attitude), view_error)
-        return Rate(attitude.stamp_ns, rates[0], covariances[0]), bool(outliers[0])
+        is_off = outliers[0] and self._started
+        angle = float(angle_between(self._bank.attitude, attitude.R_world_body)) if is_off else 0.0
+        return Rate(attitude.stamp_ns, rates[0], covariances[0], angle), bool(outliers[0])
 
     def extend(self, steps: Array, attitudes: Array, stated: Array | None, view_error: Array = NO_ERROR) -> Filtered:
         """As `update` for each in turn, at a fraction of the cost. Each comes its step, in seconds, after the last."""

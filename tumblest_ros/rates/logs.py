@@ -7,7 +7,7 @@ from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import from_xyzw
 from tumblest_ros.health import Health
 from tumblest_ros.rates.adaptive import AdaptiveFilter
-from tumblest_ros.rates.rate_stage import RateStage
+from tumblest_ros.rates.rate_stage import RateStage, note_outlier
 from tumblest_ros.rates.unknown import are_known
 from tumblest_ros.records import NANOSECONDS, Attitude
 from tumblest_ros.sensors.holds import fresh_rows
@@ -47,7 +47,7 @@ def _in_blocks(times: Array, attitudes: Array, health: Health) -> tuple[Array, A
         block = slice(start, start + _BLOCK)
         rates[block], covariances[block], outliers = rate_filter.extend(steps[block], attitudes[block], None)
         for time in times[block][outliers]:
-            health.note("attitude_outlier", f"the attitude at {time:.3f} s does not follow the motion")
+            note_outlier(time, health)
     return rates, covariances
 
 

@@ -80,8 +80,12 @@ class RateStage:
         else:
             rate, outlier = self._filter.update(attitude)
         if outlier:
-            health.note("attitude_outlier", f"the attitude at {attitude.time:.3f} s does not follow the motion")
+            note_outlier(attitude.time, health)
         return rate
+
+
+def note_outlier(time: float, health: Health) -> None:
+    health.note("attitude_outlier", f"the attitude at {time:.3f} s does not follow the motion")
 
 
 def with_calibration_error(rate: Rate, raw: RawAttitude | None) -> Rate:
@@ -102,5 +106,7 @@ def smooth_rates(attitudes: Sequence[Attitude]) -> list[Rate]:
         assert ahead and behind and ahead.covariance is not None and behind.covariance is not None
         gain = np.linalg.solve(ahead.covariance + behind.covariance, ahead.covariance).T
         mean = ahead.angular_velocity - gain @ (behind.angular_velocity + ahead.angular_velocity)
-        rates.append(Rate(attitude.stamp_ns, mean, gain @ behind.covariance))
+        rates.append(
+            Rate(attitude.stamp_ns, mean, gain @ behind.covariance, min(ahead.outlier_angle, behind.outlier_angle))
+        )
     return rates

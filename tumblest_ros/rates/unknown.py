@@ -1,5 +1,7 @@
 """Rates that are not known: before two attitudes have been seen, and about an axis of symmetry."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tumblest_ros.arrays import Array, Mask
@@ -17,7 +19,7 @@ def without_spin(rate: Rate, axes: Array) -> Rate:
         return unknown_rate(rate.stamp_ns)
     along = axes @ axes.T
     covariance = rate.covariance + UNKNOWN_RATE_SIGMA**2 * along
-    return Rate(rate.stamp_ns, rate.angular_velocity - along @ rate.angular_velocity, covariance)
+    return replace(rate, angular_velocity=rate.angular_velocity - along @ rate.angular_velocity, covariance=covariance)
 
 
 def is_known(rate: Rate) -> bool:

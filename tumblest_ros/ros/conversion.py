@@ -169,7 +169,8 @@ def target_odometry(
 ) -> Odometry:
     """Position and velocity are zero by the world's definition. The covariance includes both drifts and calibration."""
     drift = attitude.R_world_body.T @ gyro_drift
-    shared = drift @ drift.T + drift_sigma**2 / 3 * np.eye(3) + (raw.attitude_covariance if raw else 0.0)
+    unshaped = (drift_sigma**2 + rate.outlier_angle**2) / 3 * np.eye(3)
+    shared = drift @ drift.T + unshaped + (raw.attitude_covariance if raw else 0.0)
     covariance = ros.two_blocks(attitude.covariance, None) + ros.two_blocks(shared, None)
     return Odometry(
         header=ros.header(attitude.stamp_ns, frames.world),

@@ -73,6 +73,11 @@ def prior_calibration(settings: Settings) -> Calibration:
     return Evidence.none().posterior(settings)
 
 
+def is_plausible(calibration: Calibration) -> bool:
+    """Whether even the widest part of the prior could give such flaws."""
+    return bool(np.sum((calibration.values / WIDEST / _LARGE) ** 2) < chi_square_gate(SIZE, false_alarm=1e-3))
+
+
 def prior_parts(settings: Settings) -> tuple[Array, Array]:
     """A row of sigmas for each combination, and its chance."""
 

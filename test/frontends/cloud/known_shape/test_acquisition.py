@@ -4,18 +4,21 @@ from functools import cache
 
 import numpy as np
 import pytest
+import trimesh
 from simulations import records, simulate
 
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
 from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
 from tumblest_ros.frontends.cloud.downsampled_cloud import Downsampler
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
+from tumblest_ros.frontends.cloud.icp import unaligned
 from tumblest_ros.frontends.cloud.known_shape.acquisition import Acquirer
 from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
 from tumblest_ros.frontends.cloud.known_shape.placements import Placement
+from tumblest_ros.frontends.cloud.known_shape.ranges import with_roll
 from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale
-from tumblest_ros.geometry.rotations import angle_between, inverse
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid
 from tumblest_ros.records import Scan
 from tumblest_ros.shape.outer_surface import OuterSurface
 from tumblest_ros.sim.shapes import build_shape
@@ -41,6 +44,21 @@ def test_one_view_gives_a_round_shapes_pose_with_its_roll():
     pose, placements = Acquirer(KnownShape(surface)).acquire(frame)
     assert np.degrees(angle_between(pose.T_target_sensor[:3, :3], true[:3, :3])) < 2
     assert placements.tracked.agreement > 0.9
+
+
+def test_a_part_that_the_target_lacks_gives_no_roll():
+    surface, (_, (frame, true)) = views("plain_stage")
+    vertices, triangles = simulate(WILD, {"target.shape": "plain_stage"}).body.mesh
+    # A box on the barrel, which half hides behind its outline.
+    across = np.cross([1, 0, 0], true[:3, 3])
+    place = np.abs(vertices[:, 1]).max() * across / np.linalg.norm(across)
+    box = trimesh.creation.box([0.4, 0.2, 0.2], rigid(np.eye(3), place))
+    drawn = KnownShape(
+        OuterSurface.of(np.vstack([vertices, box.vertices]), np.vstack([triangles, box.faces + len(vertices)]))
+    )
+    assert drawn.symmetry.round_axis and not drawn.symmetry.convention
+    fit = unaligned(frame.cloud, KnownShape(surface).reference(frame.cloud.voxel), true, frame.cloud.noise)
+    assert with_roll(drawn, frame.cloud, fit, np.radians(1)) is fit
 
 
 def test_the_unit_that_would_fit_is_named():

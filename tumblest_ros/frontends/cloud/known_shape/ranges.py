@@ -13,6 +13,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.icp import Fit
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
+from tumblest_ros.frontends.track import MARGIN
 from tumblest_ros.geometry.rotations import transposed
 
 # Of Student's t for a range's error; and in sigmas, the most that an error or a miss counts as.
@@ -66,6 +67,9 @@ def with_roll(shape: KnownShape, cloud: DownsampledCloud, fit: Fit, sigma: float
     rolls = _FINE_STEP * np.arange(-count, count + 1)
     misfits = range_misfits(cloud, range_errors(shape, cloud, axis.turns(rolls) @ fit.T_reference_sensor))
     costs = _WORST_COST * misfits.sum(axis=1) / _SHARED_ERROR
+    # A part that the target lacks misfits less the further it is rolled out of view. That gives a slope, not a dip.
+    if rolls[-1] < math.pi and min(costs[0], costs[-1]) < costs.min() + MARGIN:
+        return fit
     weights = np.exp(costs.min() - costs)
     mean = float(np.average(rolls, weights=weights))
     variance = float(np.average((rolls - mean) ** 2, weights=weights)) + _FINE_STEP**2 / 12
