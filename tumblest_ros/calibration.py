@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.rotations import skew
 
 GYRO_BIAS, MOUNT, DELAY, SIZE = slice(0, 3), slice(3, 6), 6, 7
 # The sigma on each axis of the largest flaws that are allowed for:
@@ -48,10 +50,10 @@ class Calibration:
     def delay(self) -> float:
         return float(self.values[DELAY])
 
-    @property
+    @cached_property
     def mount_jacobian(self) -> Array:
         """How the sensor turns, about the chaser's axes, with a small change of `mount`: the left Jacobian."""
-        cross = np.cross(np.eye(3), self.mount)
+        cross = skew(self.mount)
         return np.eye(3) + cross / 2 + cross @ cross / 6
 
     @property
@@ -97,13 +99,12 @@ class Calibration:
 
     def rate_covariance(self, R_chaser_target: Array, chaser_rate: Array) -> Array:
         """What its error adds to the target's rate."""
-        by_mount = np.cross(np.eye(3), chaser_rate)
-        return self._carried(R_chaser_target.T @ np.column_stack([-np.eye(3), by_mount, np.zeros(3)]))
+        return self._carried(R_chaser_target.T @ np.column_stack([-np.eye(3), skew(chaser_rate), np.zeros(3)]))
 
     def pose_covariance(self, position: Array, rate: Array) -> Array:
         """What its error adds to the chaser's pose. Both are the chaser's, in its own axes."""
         jacobian = np.zeros((6, SIZE))
-        jacobian[:3, DELAY], jacobian[3:, MOUNT] = rate, np.cross(position, np.eye(3))
+        jacobian[:3, DELAY], jacobian[3:, MOUNT] = rate, -skew(position)
         return self._carried(jacobian)
 
     def _carried(self, jacobian: Array) -> Array:

@@ -6,11 +6,13 @@ b: R_true = R_a_b Exp(e). A pose's covariance has rotation first, then translati
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
+from tumblest_ros.geometry.rotations import skew
 
 NANOSECONDS = 1_000_000_000
 
@@ -215,7 +217,7 @@ class RawAttitude(Stamped):
     # What the published state was corrected by.
     applied: Calibration
 
-    @property
+    @cached_property
     def attitude_covariance(self) -> Array:
         """What the calibration's error adds to the target's attitude."""
         return self.applied.attitude_covariance(self.R_chaser_target, self.chaser_rate - self.applied.gyro_bias)
@@ -298,6 +300,6 @@ class Estimate:
         """The RMS of the error in the chaser's axes, into which a wrong mount turns the whole rate."""
         if self.rate.covariance is None:
             return np.nan
-        cross, raw = np.cross(np.eye(3), self.rate.angular_velocity), self.state.raw
+        cross, raw = skew(self.rate.angular_velocity), self.state.raw
         turned = (cross @ raw.attitude_covariance @ cross.T).trace() if raw else 0.0
         return float(np.sqrt(self.rate.covariance.trace() + turned))

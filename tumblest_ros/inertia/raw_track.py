@@ -17,6 +17,7 @@ from tumblest_ros.inertia.starts import body_rates
 from tumblest_ros.records import Attitude, RawAttitude
 from tumblest_ros.sensors.chaser_path import ChaserPath
 from tumblest_ros.settings import Settings
+from tumblest_ros.stats.roots import symmetric_root
 
 # The RMS attitude error, rad, that follows the view in each method of registration.
 _SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0), "paper": math.radians(2.3)}
@@ -100,8 +101,9 @@ class RawTrack:
             weights = 1 / np.einsum("nii->n", stated)
             excess += np.tensordot(weights, misses[:, :, None] * misses[:, None] - stated, 1)
             total += weights.sum()
-        variances, axes = np.linalg.eigh(excess / (total or 1.0))
-        return axes * np.maximum(variances, 0) @ axes.T
+        # The root leaves out the directions in which less is left than was stated.
+        root = symmetric_root(excess / (total or 1.0))
+        return root @ root
 
     def _world_orbit(self, calibration: Calibration) -> OrbitState | None:
         # The gravity gradient depends on the ratios, which the axis alone does not show.

@@ -6,7 +6,6 @@ maximum likelihood; that accounts for the slow errors which the fit itself has a
 """
 
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -147,20 +146,22 @@ def _lasting_covariance(centres: Array, errors: Array, jacobians: Array) -> Arra
     columns = np.column_stack([basis, errors.ravel()]).reshape(len(errors), -1)
     freedom = errors.size - basis.shape[1]
 
-    def deviance(correlation: Array) -> tuple[float, float]:
-        root = np.linalg.cholesky(correlation)
-        whitened = np.linalg.solve(root, columns).reshape(errors.size, -1)
-        pivots = np.abs(np.linalg.qr(whitened)[1].diagonal()) + 1e-150
-        variance = pivots[-1] ** 2 / freedom
-        return freedom * np.log(variance) + 6 * np.log(root.diagonal()).sum() + 2 * np.log(pivots[:-1]).sum(), variance
+    def deviances_and_variances(correlation: Array, strengths: Array) -> tuple[Array, Array]:
+        """Of white errors plus each multiple of these. The correlation's eigenvectors whiten them all."""
+        gains, axes = np.linalg.eigh(correlation)
+        spectra = 1 + np.outer(strengths, gains)
+        whitened = (axes.T @ columns / np.sqrt(spectra)[:, :, None]).reshape(len(strengths), errors.size, -1)
+        pivots = np.abs(np.einsum("kii->ki", np.linalg.qr(whitened, "r"))) + 1e-150
+        variances = pivots[:, -1] ** 2 / freedom
+        determinants = 3 * np.log(spectra).sum(axis=1) + 2 * np.log(pivots[:, :-1]).sum(axis=1)
+        return freedom * np.log(variances) + determinants, variances
 
-    lags, unit = np.abs(centres[:, None] - centres), np.eye(len(centres))
-    lasting = [strength * np.exp(-lags / constant) for constant, strength in product(_TIME_CONSTANTS, _STRENGTHS)]
-    deviances, variances = np.array([deviance(unit + each) for each in lasting]).T
-    if deviance(unit)[0] - deviances.min() < _EVIDENCE:
+    correlations = np.exp(-np.abs(centres[:, None] - centres) / np.array(_TIME_CONSTANTS)[:, None, None])
+    deviances, variances = np.stack([deviances_and_variances(each, _STRENGTHS) for each in correlations], axis=1)
+    if deviances_and_variances(np.eye(len(centres)), np.zeros(1))[0].item() - deviances.min() < _EVIDENCE:
         return None
     weights = np.exp((deviances.min() - deviances) / 2)
-    return np.tensordot(weights * variances / weights.sum(), lasting, 1)
+    return np.tensordot((weights * variances / weights.sum()) @ _STRENGTHS, correlations, 1)
 
 
 def _walk_moment(series: Attitudes, responses: Array) -> Array:
