@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.lasting_error import LastingError
 from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE, UNOBSERVABLE, Track
 from tumblest_ros.frontends.track_manager import TrackManager
 from tumblest_ros.frontends.tracker import Failure, Hypothesis, Support, Tracker
@@ -191,3 +192,18 @@ def test_a_leap_stays_in_the_sigma_as_far_as_the_view_could_be_of_a_look_alike(s
     assert [run.see(pose(40 + step, sigma_deg=sigma_deg)) for step in (0, 2)] == [40, 42]
     later = run.manager.follow(epoch, [pose(44)], run.manager.predict(epoch))
     assert least < np.degrees(later.drift_sigma) < most
+
+
+@pytest.mark.parametrize(
+    ("sigmas_deg", "inliers", "slip_deg"),
+    [((0.5, 3.5, 0.5), 0.8, 20.0), ((0.5, 3.5, 0.5), 0.98, 2.0), ((3.0, 3.5, 0.5), 0.8, 0.0)],
+    ids=["round and bent", "round", "a panel"],
+)
+def test_a_faint_roll_slips_as_far_as_the_surface_misfits_and_sure_views_put_it_right(sigmas_deg, inliers, slip_deg):
+    lasting, faint = LastingError(), np.diag(np.radians([*sigmas_deg, 1, 1, 1]) ** 2)
+    for _ in range(10):
+        lasting = lasting.with_view(replace(pose(0), covariance=faint, inlier_fraction=inliers))
+    assert np.degrees(lasting.sigma(loop_closed=True)) == pytest.approx(slip_deg)
+    for _ in range(15):
+        lasting = lasting.with_view(pose(0))
+    assert lasting.sigma(loop_closed=True) == 0

@@ -18,6 +18,7 @@ from tumblest_ros.geometry.rotations import (
     to_xyzw,
     transposed,
 )
+from tumblest_ros.geometry.symmetry import UNKNOWN_ANGLE_VARIANCE
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack
 from tumblest_ros.inertia.self_calibration import SelfCalibration
@@ -203,6 +204,15 @@ def test_a_large_bias_on_a_steady_spin_is_found_without_a_search_even_across_a_g
     start = track.steadying(Calibration.exact())
     assert np.degrees(start.gyro_bias) == pytest.approx(bias_dps, abs=0.1)
     assert fit_whole(track.free_log(start, Settings()))
+
+
+@pytest.mark.parametrize(("turns", "is_corrected"), [(1.5, False), (2.5, True)])
+def test_an_axis_alone_shows_a_flaw_only_after_two_turns(turns, is_corrected):
+    cone = MotionModel(0.0, np.eye(3), np.radians([4.0, 0.0, 3.0]), np.eye(3), np.eye(11))
+    stated, bias = np.diag([2e-5, 2e-5, UNKNOWN_ANGLE_VARIANCE]), np.radians([0.1, -0.1, 0.05])
+    track = circling(cone, np.arange(0, 72 * turns, 2), bias, stated)
+    found = SelfCalibration(track, Settings(), Evidence.none(), slice(None)).run(prior_calibration(Settings()), None)
+    assert found.calibration.gyro_bias == pytest.approx(bias * is_corrected, abs=np.radians(0.03))
 
 
 def test_flaws_that_no_rig_has_are_implausible_and_the_largest_allowed_are_not():

@@ -9,6 +9,7 @@ from typing import Generic
 import numpy as np
 
 from tumblest_ros.frontends.epoch import Epoch
+from tumblest_ros.frontends.lasting_error import LastingError
 from tumblest_ros.frontends.pose_predictor import PosePredictor
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
 from tumblest_ros.frontends.tracker import Failure, FrameT, Hypothesis, HypothesisT, Support, Tracker
@@ -42,7 +43,8 @@ LEAP = math.radians(60)
 # A hand or a collision may put it this far off.
 _JOLT = math.radians(25)
 # Jitter of more than this many times the stated variance is the motion's, as when a hand turns the target.
-_ROUGH_MOTION = 4.0
+# Registration's own reaches 5, with a continuous-wave ToF camera on foil.
+_ROUGH_MOTION = 8.0
 # Of Student's t for the attitude's innovation. Its tails are heavy, because a collision makes the prediction wrong.
 _FREEDOMS = 4.0
 
@@ -58,8 +60,7 @@ class Track(Generic[FrameT, HypothesisT]):
     def __init__(self, tracker: Tracker[FrameT, HypothesisT], epoch: Epoch, first: HypothesisT | Registration) -> None:
         self.tracker = tracker
         self.predictor = PosePredictor(epoch, first.T_target_sensor, given_roll(first.covariance))
-        # What weak views have built into the track. They err alike, so until a loop closes their sigmas add.
-        self._weak_variance = self._weak_sum = 0.0
+        self._lasting = LastingError()
 
     @classmethod
     def resumed(
@@ -99,23 +100,19 @@ class Track(Generic[FrameT, HypothesisT]):
         """Learn from a pose. After a loss the prior cannot vouch for a weak view, which may be of a look-alike."""
         sigma = prior.sigma_after(chosen.covariance) if trust_prior else self._own_sigma(chosen)
         leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
-        self._add_lasting_error(_leap_sigma(chosen, prior))
+        if prior.mahalanobis(chosen.T_target_sensor, chosen.covariance) > GATE:
+            self._lasting = self._lasting.with_step(_leap_sigma(chosen, prior))
         chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
         if _MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
-            self._add_lasting_error(sigma)
+            self._lasting = self._lasting.with_step(sigma)
         self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
         if sigma >= max(USELESS_SIGMA, leeway):
             return UNOBSERVABLE
         # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
         covariance = np.linalg.inv(np.linalg.inv(chosen.covariance) + prior.information(self.tracker.radius))
-        drift_sigma = math.sqrt(
-            chosen.drift_sigma**2 + (self._weak_variance if chosen.loop_closed else self._weak_sum**2)
-        )
-        covariance = self._understatement() * (covariance + covariance.T) / 2
-        return replace(chosen, covariance=covariance, drift_sigma=drift_sigma)
-
-    def _add_lasting_error(self, sigma: float) -> None:
-        self._weak_variance, self._weak_sum = self._weak_variance + sigma**2, min(self._weak_sum + sigma, math.pi)
+        chosen = replace(chosen, covariance=self._understatement() * (covariance + covariance.T) / 2)
+        self._lasting = self._lasting.with_view(chosen)
+        return replace(chosen, drift_sigma=math.hypot(chosen.drift_sigma, self._lasting.sigma(chosen.loop_closed)))
 
     def _own_sigma(self, chosen: HypothesisT) -> float:
         return math.sqrt(self._understatement()) * chosen.attitude_sigma
@@ -147,8 +144,6 @@ def _leap_sigma(chosen: Hypothesis, prior: PosePrior) -> float:
 
     Far out in the tails of Student's t, the odds of the two go as a power of their sigmas along the leap.
     """
-    if prior.mahalanobis(chosen.T_target_sensor, chosen.covariance) <= GATE:
-        return 0.0
     leap = rotation_vector_between(prior.T_reference_sensor[:3, :3], chosen.T_target_sensor[:3, :3])
     odds = (mahalanobis(leap, prior.slack_covariance) / mahalanobis(leap, chosen.covariance[:3, :3])) ** (_FREEDOMS / 2)
     return math.sqrt(odds / (1 + odds) * float(leap @ leap))

@@ -25,8 +25,8 @@ from tumblest_ros.settings import Settings
 _ROUNDS = 5
 # A stretch vouches for a calibration once the target has turned this far in it, rad.
 _LINEAR_ANGLE = np.pi
-# How far an axis alone must go round steadily.
-_CONING_ANGLE = 2 * np.pi
+# The turns for which an axis alone must go round steadily: to show a sound rig, and to show a flaw.
+_SOUND_TURNS, _FLAWED_TURNS = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +192,8 @@ def _with_rivals(found: Calibrated, tested: list[Fit]) -> Calibrated:
 
 def _proves_cone(found: Calibrated) -> bool:
     """Flaws make a cone of an uneven body's path for a while, and flaws that no rig has do so for longer."""
-    return found.whole is not None and _angle_turned(found.whole) > _CONING_ANGLE and is_plausible(found.calibration)
+    angle = 2 * np.pi * (_FLAWED_TURNS if found.calibration.flaws() else _SOUND_TURNS)
+    return found.whole is not None and _angle_turned(found.whole) > angle and is_plausible(found.calibration)
 
 
 def _angle_turned(fit: Fit) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.lasting_error import SLIPPING_SIGMA
 from tumblest_ros.frontends.track import USELESS_SIGMA
 
 # Noise lets one view in some hundreds of a plain body pass for a fitting, so a track that goes well waits for several.
@@ -13,8 +14,6 @@ _VIEWS_TO_LEAVE_PROFILE = 3
 _BACKOFF = 4
 # So many poses show a track's jitter, and so how well it really holds the roll.
 _SETTLING = 12
-# A roll that is less sure than this slips a little with each view, towards where the sensor's bend holds it.
-_SLIPPING_SIGMA = USELESS_SIGMA / 2
 # A roll is so many times less sure than the other two axes. A flat panel, which is round too, hides two.
 _LONE_AXIS = 3.0
 
@@ -67,4 +66,4 @@ class RollWatch:
 
 def _slip(sigma: float) -> float:
     """Negative for a sure view, which puts the roll right again."""
-    return sigma**2 - _SLIPPING_SIGMA**2
+    return sigma**2 - SLIPPING_SIGMA**2
