@@ -43,8 +43,8 @@ LEAP = math.radians(60)
 # A hand or a collision may put it this far off.
 _JOLT = math.radians(25)
 # Jitter of more than this many times the stated variance is the motion's, as when a hand turns the target.
-# Registration's own reaches 5, with a continuous-wave ToF camera on foil.
-_ROUGH_MOTION = 8.0
+# Registration's own can reach 5, on foil. That is the likelier cause where a gyro shows that the rig is a chaser.
+_ROUGH_MOTION, _ROUGH_MOTION_IN_FLIGHT = 4.0, 8.0
 # Of Student's t for the attitude's innovation. Its tails are heavy, because a collision makes the prediction wrong.
 _FREEDOMS = 4.0
 
@@ -61,6 +61,7 @@ class Track(Generic[FrameT, HypothesisT]):
         self.tracker = tracker
         self.predictor = PosePredictor(epoch, first.T_target_sensor, given_roll(first.covariance))
         self._lasting = LastingError()
+        self._rough_motion = _ROUGH_MOTION_IN_FLIGHT if epoch.has_gyro else _ROUGH_MOTION
 
     @classmethod
     def resumed(
@@ -120,7 +121,7 @@ class Track(Generic[FrameT, HypothesisT]):
     def _understatement(self) -> float:
         """Poses that jitter more than their residuals explain have larger errors of every kind."""
         jitter = self.predictor.jitter
-        return max(jitter / self.tracker.white_share, 1.0) if jitter < _ROUGH_MOTION else 1.0
+        return max(jitter / self.tracker.white_share, 1.0) if jitter < self._rough_motion else 1.0
 
     @staticmethod
     def _step(chosen: HypothesisT, prior: PosePrior) -> float:
