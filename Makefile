@@ -26,7 +26,8 @@ demo: $(VENV)/runnable
 install: $(VENV)/installed
 
 # On Jazzy, one whole run of the nodes and what differs most between releases of ROS and of rosbags.
-test: JAZZY_TESTS = test/ros/test_live.py::TestReplay test/ros/test_host.py test/ros/test_bugs.py test/io/test_bags.py
+test: JAZZY_TESTS = test/ros/test_live.py::TestReplay test/ros/test_host.py test/ros/test_bugs.py test/ros/test_dds.py \
+	test/io/test_bags.py
 test: install test-teaser test-jazzy
 	scripts/install_system_packages $(PYTHON) test
 	$(VENV)/bin/pytest --numprocesses 2 --dist loadfile -ra

@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
   Fast DDS's shared-memory segment holds 512 KB, and it drops a larger best-effort message without a word.
-  Name this file in FASTDDS_DEFAULT_PROFILES_FILE for the process that publishes the clouds.
-  Discovery is as in fastdds_nodes.xml.
+  Name this file in FASTDDS_DEFAULT_PROFILES_FILE for the process that publishes the clouds; up to Jazzy, in
+  FASTRTPS_DEFAULT_PROFILES_FILE. Discovery is as in fastdds_nodes.xml.
 -->
 <profiles xmlns="http://www.eprosima.com">
   <transport_descriptors>

@@ -99,13 +99,6 @@ class ChaserPose(Stamped):
 
 
 @dataclass(frozen=True, eq=False)
-class StaticTransform:
-    parent: str
-    child: str
-    T_parent_child: Array
-
-
-@dataclass(frozen=True, eq=False)
 class Link:
     """The sensor's motion around the target since an earlier scan: odometry, or a loop closure."""
 
@@ -145,6 +138,8 @@ class TrackStatus:
     candidates: tuple[Candidate, ...] = ()
     # The RMS attitude error, rad, that the map may have gathered on its way to this view. No covariance holds it.
     drift_sigma: float = 0.0
+    # The part of it that closing loops does not take out, since it is of views that fit as well in a wrong place.
+    look_alike_sigma: float = 0.0
     # The frame shows nothing at all, so there is no use in looking at it again.
     blank: bool = False
 

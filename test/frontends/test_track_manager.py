@@ -192,6 +192,7 @@ def test_a_leap_stays_in_the_sigma_as_far_as_the_view_could_be_of_a_look_alike(s
     assert [run.see(pose(40 + step, sigma_deg=sigma_deg)) for step in (0, 2)] == [40, 42]
     later = run.manager.follow(epoch, [pose(44)], run.manager.predict(epoch))
     assert least < np.degrees(later.drift_sigma) < most
+    assert later.look_alike_sigma == pytest.approx(later.drift_sigma)
 
 
 @pytest.mark.parametrize(
@@ -201,9 +202,9 @@ def test_a_leap_stays_in_the_sigma_as_far_as_the_view_could_be_of_a_look_alike(s
 )
 def test_a_faint_roll_slips_as_far_as_the_surface_misfits_and_sure_views_put_it_right(sigmas_deg, inliers, slip_deg):
     lasting, faint = LastingError(), np.diag(np.radians([*sigmas_deg, 1, 1, 1]) ** 2)
-    for _ in range(10):
-        lasting = lasting.with_view(replace(pose(0), covariance=faint, inlier_fraction=inliers))
+    for interval in [10.0] * 5 + [0.1] * 50:
+        lasting = lasting.with_view(replace(pose(0), covariance=faint, inlier_fraction=inliers), interval)
     assert np.degrees(lasting.sigma(loop_closed=True)) == pytest.approx(slip_deg)
     for _ in range(15):
-        lasting = lasting.with_view(pose(0))
+        lasting = lasting.with_view(pose(0), 1.0)
     assert lasting.sigma(loop_closed=True) == 0

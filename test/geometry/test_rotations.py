@@ -6,8 +6,7 @@ from scipy.linalg import expm
 
 from tumblest_ros.dynamics.propagator import integrate
 from tumblest_ros.geometry import rotations, twists
-from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.records import StaticTransform
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 
 seeded = settings(max_examples=100, deadline=None, derandomize=True)
 # Up to 3.12 rad: at half a turn the logarithm has two values.

@@ -7,9 +7,9 @@ SOURCE = Path(__file__).parents[2] / "tumblest_ros"
 # Each may import those on the lines above it.
 LAYERS = [
     "arrays errors health process",
+    "geometry",
     "calibration",
     "records stats",
-    "geometry",
     "dynamics",
     "settings",
     "sensors",

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 from tumblest_ros import InputError
-from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.records import StaticTransform
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 from tumblest_ros.ros.lifetime import REFUSED, Deaths
 from tumblest_ros.ros.plan import Choices, plan
 from tumblest_ros.sensors.mounts import resolve_mounts

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 from tumblest_ros.geometry.rotations import rigid, so3_exp
 from tumblest_ros.health import Health
-from tumblest_ros.records import ImuSample, StaticTransform
+from tumblest_ros.records import ImuSample
 from tumblest_ros.sensors.imu_merger import ImuMerger
 
 

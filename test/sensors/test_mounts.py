@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 from tumblest_ros.geometry.rotations import rigid
-from tumblest_ros.records import StaticTransform
 from tumblest_ros.sensors.mounts import resolve_mounts
 from tumblest_ros.settings.robot import MountSettings
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log
 from tumblest_ros.health import Health
-from tumblest_ros.records import ChaserPose, ImuSample, Scan, StaticTransform
+from tumblest_ros.records import ChaserPose, ImuSample, Scan
 from tumblest_ros.sensors.synchronizer import Synchronizer
 from tumblest_ros.settings.loading import load_settings
 

@@ -206,7 +206,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             inlier_fraction=pose.inlier_fraction,
             residual_rms=pose.residual_rms,
             metric=tracker.metric,
-            status=replace(status, drift_sigma=pose.drift_sigma),
+            status=replace(status, drift_sigma=pose.drift_sigma, look_alike_sigma=pose.look_alike_sigma),
         )
         self._keep(frame, pose, registration)
         return registration

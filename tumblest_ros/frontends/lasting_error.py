@@ -14,32 +14,44 @@ SLIPPING_SIGMA = math.radians(1.5)
 _LONE_AXIS = 2.0
 # Where this share of a view is off the map, the sensor bends the surface enough to hold the roll fast.
 _BENT_SHARE = 0.2
+# Seconds. Views that come sooner than this are much the same, and count as one.
+_FRESH_VIEW = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class LastingError:
     """Angles are RMS."""
 
-    variance: float = 0.0
-    # Such poses err alike, so until a loop closes their sigmas add.
-    total: float = 0.0
+    # Of the steps that weak views have lost. They err alike, so until a loop closes their sigmas add.
+    step_variance: float = 0.0
+    step_sum: float = 0.0
+    # Of the leaps that may have been to a look-alike.
+    leaps: float = 0.0
     # Of the roll of a nearly round body. Sure views put it right again.
     slip: float = 0.0
     # Of the attitude, from all views so far, about the target's axes.
     information: Array = field(default_factory=lambda: np.zeros((3, 3)))
 
+    @property
+    def look_alike_sigma(self) -> float:
+        return math.hypot(self.leaps, self.slip)
+
     def sigma(self, loop_closed: bool) -> float:
-        return math.sqrt((self.variance if loop_closed else self.total**2) + self.slip**2)
+        return math.hypot(math.sqrt(self.step_variance) if loop_closed else self.step_sum, self.look_alike_sigma)
 
     def with_step(self, sigma: float) -> "LastingError":
-        return replace(self, variance=self.variance + sigma**2, total=min(self.total + sigma, math.pi))
+        return replace(self, step_variance=self.step_variance + sigma**2, step_sum=min(self.step_sum + sigma, math.pi))
 
-    def with_view(self, pose: Hypothesis) -> "LastingError":
+    def with_leap(self, sigma: float) -> "LastingError":
+        return replace(self, leaps=min(math.hypot(self.leaps, sigma), math.pi))
+
+    def with_view(self, pose: Hypothesis, interval: float) -> "LastingError":
+        """`interval` is the time since the view before, s."""
         R_target_sensor = pose.T_target_sensor[:3, :3]
         covariance = R_target_sensor @ pose.covariance[:3, :3] @ R_target_sensor.T
         information = self.information + np.linalg.inv(covariance)
         (least, middle, _), axes = np.linalg.eigh(information)
         excess = math.sqrt(axes[:, 0] @ covariance @ axes[:, 0]) - SLIPPING_SIGMA
         hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if middle > _LONE_AXIS**2 * least else 0.0
-        slip = self.slip + (hold * excess if excess > 0 else excess)
+        slip = self.slip + min(interval / _FRESH_VIEW, 1.0) * (hold * excess if excess > 0 else excess)
         return replace(self, slip=min(max(slip, 0.0), math.pi), information=information)

@@ -65,6 +65,9 @@ class PosePredictor:
         """The variance of the attitudes about a smooth path, as a share of what was stated for them."""
         return self._rates.white_share
 
+    def time_since_last(self, epoch: Epoch) -> float:
+        return (epoch.stamp_ns - self._seen[-1].epoch.stamp_ns) / NANOSECONDS
+
     def predict(self, epoch: Epoch, centre: Array) -> PosePrior:
         """`centre` is the middle of the target, in its own frame."""
         last, R_sensor_gyro = self._seen[-1], epoch.R_gyro_sensor.T

@@ -68,6 +68,7 @@ class Track(Generic[FrameT, HypothesisT]):
         cls, tracker: Tracker[FrameT, HypothesisT], poses: Sequence[tuple[Epoch, Registration]]
     ) -> "Track[FrameT, HypothesisT]":
         track = cls(tracker, *poses[0])
+        track._lasting = LastingError(leaps=poses[-1][1].status.look_alike_sigma)
         for epoch, pose in poses[1:]:
             covariance = given_roll(pose.covariance)
             track.predictor.observe(epoch, pose.T_target_sensor, covariance, track.predict(epoch), tracker.radius)
@@ -102,18 +103,20 @@ class Track(Generic[FrameT, HypothesisT]):
         sigma = prior.sigma_after(chosen.covariance) if trust_prior else self._own_sigma(chosen)
         leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
         if prior.mahalanobis(chosen.T_target_sensor, chosen.covariance) > GATE:
-            self._lasting = self._lasting.with_step(_leap_sigma(chosen, prior))
+            self._lasting = self._lasting.with_leap(_leap_sigma(chosen, prior, self._understatement()))
         chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
         if _MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
             self._lasting = self._lasting.with_step(sigma)
+        interval = self.predictor.time_since_last(epoch)
         self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
         if sigma >= max(USELESS_SIGMA, leeway):
             return UNOBSERVABLE
         # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
         covariance = np.linalg.inv(np.linalg.inv(chosen.covariance) + prior.information(self.tracker.radius))
         chosen = replace(chosen, covariance=self._understatement() * (covariance + covariance.T) / 2)
-        self._lasting = self._lasting.with_view(chosen)
-        return replace(chosen, drift_sigma=math.hypot(chosen.drift_sigma, self._lasting.sigma(chosen.loop_closed)))
+        self._lasting = lasting = self._lasting.with_view(chosen, interval)
+        drift_sigma = math.hypot(chosen.drift_sigma, lasting.sigma(chosen.loop_closed))
+        return replace(chosen, drift_sigma=drift_sigma, look_alike_sigma=lasting.look_alike_sigma)
 
     def _own_sigma(self, chosen: HypothesisT) -> float:
         return math.sqrt(self._understatement()) * chosen.attitude_sigma
@@ -140,13 +143,14 @@ def angle_from(prior: PosePrior, hypothesis: Hypothesis) -> float:
     return float(angle_between(hypothesis.T_target_sensor[:3, :3], prior.T_reference_sensor[:3, :3]))
 
 
-def _leap_sigma(chosen: Hypothesis, prior: PosePrior) -> float:
+def _leap_sigma(chosen: Hypothesis, prior: PosePrior, understatement: float) -> float:
     """The RMS error of a pose beyond the gate: either the target was jolted, or the view is of a look-alike.
 
     Far out in the tails of Student's t, the odds of the two go as a power of their sigmas along the leap.
     """
     leap = rotation_vector_between(prior.T_reference_sensor[:3, :3], chosen.T_target_sensor[:3, :3])
-    odds = (mahalanobis(leap, prior.slack_covariance) / mahalanobis(leap, chosen.covariance[:3, :3])) ** (_FREEDOMS / 2)
+    by_view = mahalanobis(leap, understatement * chosen.covariance[:3, :3])
+    odds = (mahalanobis(leap, prior.slack_covariance) / by_view) ** (_FREEDOMS / 2)
     return math.sqrt(odds / (1 + odds) * float(leap @ leap))
 
 

@@ -53,8 +53,9 @@ class Hypothesis:
     links: tuple[Link, ...] = ()
     # What the map's own error adds to `covariance`, where the tracker knows it. Neighbouring frames share it.
     map_covariance: Array | float = 0.0
-    # As in TrackStatus.
+    # Both as in TrackStatus.
     drift_sigma: float = 0.0
+    look_alike_sigma: float = 0.0
     # Whether the map has met itself, which takes a steady drift out.
     loop_closed: bool = False
 

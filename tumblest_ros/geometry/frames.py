@@ -1,13 +1,21 @@
 """The tree of fixed transforms between the chaser's frames."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import inverse
-from tumblest_ros.records import StaticTransform
 
 # In metres and radians: more than rounding changes a repeated transform by, and less than matters in a mount.
 _UNMOVED = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class StaticTransform:
+    parent: str
+    child: str
+    T_parent_child: Array
 
 
 class FrameTree:

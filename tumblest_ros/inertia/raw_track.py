@@ -84,9 +84,11 @@ class RawTrack:
             return None
         times, rates = body_rates(Log(Attitudes.of(self.times, self.target_attitudes(calibration))))
         by_bias = transposed(self.R_chaser_target[np.searchsorted(self.times, times)])
-        rows = (by_bias - by_bias.mean(axis=0)).reshape(-1, 3)
+        rows, swings = (by_bias - by_bias.mean(axis=0)).reshape(-1, 3), (rates - rates.mean(axis=0)).ravel()
+        # The prior holds a part that does not show, as that along the spin does not to a chaser that keeps still.
+        prior = np.diag(swings.var() / WIDEST[GYRO_BIAS] ** 2 + 1e-12)
         values = calibration.values.copy()
-        values[GYRO_BIAS] += np.linalg.lstsq(rows, (rates - rates.mean(axis=0)).ravel(), rcond=None)[0]
+        values[GYRO_BIAS] += np.linalg.solve(rows.T @ rows + prior, rows.T @ swings)
         return replace(calibration, values=values)
 
     def view_error(self, fits: Sequence[Fit]) -> Array:

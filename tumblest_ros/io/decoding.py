@@ -10,10 +10,11 @@ import numpy as np
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.errors import InputError
+from tumblest_ros.geometry.frames import StaticTransform
 from tumblest_ros.geometry.rotations import from_xyzw, rigid
 from tumblest_ros.health import Health
 from tumblest_ros.io.point_times import BEAM_FIELDS, PointTimesError, read_point_times
-from tumblest_ros.records import NANOSECONDS, Attitude, ChaserPose, ImuSample, Rate, Scan, StaticTransform
+from tumblest_ros.records import NANOSECONDS, Attitude, ChaserPose, ImuSample, Rate, Scan
 
 # Four times a megapixel depth camera. Decoding such a cloud takes about 200 MB.
 MAX_POINTS = 4_200_000

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.geometry.frames import StaticTransform
 from tumblest_ros.geometry.rotations import rigid, to_xyzw
 from tumblest_ros.io import message_types as types
-from tumblest_ros.records import NANOSECONDS, ImuSample, StaticTransform
+from tumblest_ros.records import NANOSECONDS, ImuSample
 
 _UINT32, _FLOAT32 = 6, 7
 

@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from tumblest_ros.geometry.frames import StaticTransform
 from tumblest_ros.geometry.rotations import rigid, to_xyzw
 from tumblest_ros.io import encoding
 from tumblest_ros.io import message_types as types
@@ -13,7 +14,6 @@ from tumblest_ros.io.mcap_writing import write_mcap
 from tumblest_ros.io.message_types import Message
 from tumblest_ros.offline.smoothing import Smoothed
 from tumblest_ros.offline.trajectory import Trajectory
-from tumblest_ros.records import StaticTransform
 
 _WORLD, _COM, _TARGET = "tumblest/world", "tumblest/target_com", "tumblest/target"
 _CHASER_ODOMETRY, _TARGET_ODOMETRY = "/tumblest/chaser/odometry", "/tumblest/target/odometry"

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 from tf2_msgs.msg import TFMessage
 
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 from tumblest_ros.health import Health
 from tumblest_ros.io.decoding import decode_acceleration, decode_chaser_pose, decode_imu, decode_transforms
-from tumblest_ros.records import ChaserPose, ImuSample, Stamped, StaticTransform
+from tumblest_ros.records import ChaserPose, ImuSample, Stamped
 from tumblest_ros.ros import streams
 from tumblest_ros.ros.host import Host
 from tumblest_ros.sensors.imu_merger import ImuMerger

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.errors import InputError
-from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 from tumblest_ros.geometry.rotations import from_xyzw, inverse, rigid, so3_exp
 from tumblest_ros.io import encoding
 from tumblest_ros.io import message_types as types
 from tumblest_ros.io.message_types import Connection, Message
 from tumblest_ros.io.topics import TRUTH_PREFIX
-from tumblest_ros.records import NANOSECONDS, ChaserPose, Images, ImuSample, Scan, StaticTransform
+from tumblest_ros.records import NANOSECONDS, ChaserPose, Images, ImuSample, Scan
 from tumblest_ros.settings.robot import TopicSettings
 from tumblest_ros.sim.body import Body
 from tumblest_ros.sim.casting import pixel_rays

@@ -8,7 +8,7 @@ import pytest
 
 from tumblest_ros import InputError
 from tumblest_ros.frontends.camera.geometry import from_disparity
-from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.frames import FrameTree, StaticTransform
 from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, transform
 from tumblest_ros.health import Health
 from tumblest_ros.io.cameras import CameraDecoder
@@ -16,7 +16,6 @@ from tumblest_ros.io.images import grey_image
 from tumblest_ros.io.mcap_writing import write_mcap
 from tumblest_ros.io.message_types import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, Message, typestore
 from tumblest_ros.io.recording import open_recording
-from tumblest_ros.records import StaticTransform
 from tumblest_ros.settings.loading import load_settings
 
 TYPES = typestore().types

@@ -10,9 +10,10 @@ from inspections import each_scan, inspect, median_deg, tracked, worst_deg
 from scipy.spatial import KDTree
 
 from tumblest_ros.frontends.cloud import cloud_tracker
+from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.relocaliser import _spread
 from tumblest_ros.frontends.pose_prior import PosePrior
-from tumblest_ros.records import NANOSECONDS, Scan, TrackState
+from tumblest_ros.records import NANOSECONDS, Scan, TrackState, TrackStatus
 
 TURNTABLE = {"duration": 11.0, "target.shape": "flyer", "target.attitude_xyzw": (0.0, 0.0, 0.2, 0.98)}
 
@@ -47,6 +48,13 @@ def test_tracks_that_a_gap_has_parted_are_joined():
     assert len(run.errors.times) == 11
     assert worst_deg(run.errors.attitude) < 1
     assert "several_tracks" not in run.faults
+
+
+def test_closing_loops_leaves_the_doubt_of_a_look_alike():
+    front_end = (pipeline := tracked("astrobee", {"duration": 6.0}).pipeline).registration
+    seen = [replace(each, status=TrackStatus(drift_sigma=0.5, look_alike_sigma=0.3)) for each in pipeline.registrations]
+    closed = close_loops(seen, front_end.clouds[seen[0].track_id].by_stamp, front_end.trackers[seen[0].track_id])
+    assert [each.status.drift_sigma for each in closed] == pytest.approx([0.3] * 6, abs=0.01)
 
 
 def test_frames_from_before_the_track_share_its_world():

@@ -112,7 +112,7 @@ class CameraTracker(Tracker[Frame, CameraHypothesis]):
             if fit := self.landmark_map.locate(seen, registration.T_target_sensor @ self._T_sensor_camera):
                 evidence, keyframe = self._in_sensor_frame(seen.ids, fit), self.landmark_map.sharing_most(seen.ids)
                 evidence["covariance"] += self._map_covariance(keyframe, evidence["T_target_sensor"])
-                status = replace(registration.status, drift_sigma=0.0)
+                status = replace(registration.status, drift_sigma=registration.status.look_alike_sigma)
                 registration = replace(registration, target_radius=self.radius, status=status, **evidence)
             registrations.append(registration)
         return registrations

@@ -57,7 +57,7 @@ def close_loops(
         replace(
             each,
             T_target_sensor=corrections[key] @ each.T_target_sensor,
-            status=replace(each.status, drift_sigma=sigmas[key]),
+            status=replace(each.status, drift_sigma=math.hypot(sigmas[key], each.status.look_alike_sigma)),
         )
         for each, key in zip(registrations, np.maximum(latest, 0).tolist(), strict=True)
     ]
