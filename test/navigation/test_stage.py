@@ -261,3 +261,13 @@ def test_a_jump_of_the_localisers_map_is_no_motion(has_imu):
         # The gyro ties the frames before and after it, so not even the noise of one pose is left as a step.
         worlds = truth.T_world_chaser @ inverse(np.array([each.T_world_chaser for each in smoothed]))
         assert np.degrees(angle_between(worlds[30, :3, :3], worlds[50, :3, :3])) < 0.06
+
+
+def test_a_jump_that_no_single_pose_shows_is_found_in_those_after_it():
+    def relocalised(record):
+        is_after = isinstance(record, ChaserPose) and record.time % 1000 > 40
+        return replace(record, position=np.add(record.position, [0.07, -0.03, 0.09])) if is_after else record
+
+    _, smoothed, truth, faults = navigate({"chaser_pose.present": True}, alter=relocalised)
+    assert {name: fault.count for name, fault in faults.items()} == {"chaser_pose_jump": 1}
+    assert errors(smoothed, truth)[0] < 0.02

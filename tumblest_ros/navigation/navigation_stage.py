@@ -41,9 +41,11 @@ class NavigationStage:
         self.reset()
 
     def reset(self) -> None:
-        # In one process, registration has counted the same input's faults in the same tally.
+        # In one process, registration has counted the same input's faults in the same tally. It hears no poses.
         health = self._health if self._counts_inputs else Health(quiet=True)
-        self._inputs: Synchronizer[Registration] = Synchronizer(self._settings, self._frames, health, self._offline)
+        self._inputs: Synchronizer[Registration] = Synchronizer(
+            self._settings, self._frames, health, self._offline, pose_health=self._health
+        )
         self._inputs.calibration = self.calibration
         self._navigator: Navigator | None = None
         self._registration_track_id = 0

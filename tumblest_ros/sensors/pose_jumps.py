@@ -1,6 +1,7 @@
 """A localiser's `map` pose may jump, as REP 105 allows. The chaser has not, so the frame is held where it was.
 
 The jump is measured against an extrapolation, whose error stays in the held frame. Navigation estimates that.
+A jump too small to show at once is found in the poses after it, and is left to navigation as a whole.
 """
 
 import math
@@ -15,6 +16,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.records import ChaserPose, FrameJump
 from tumblest_ros.settings.navigation import NavigationSettings
 from tumblest_ros.stats.gates import MEDIAN_LENGTH, chi_square_gate
+from tumblest_ros.stats.steps import step_size
 
 # The next pose is extrapolated along a line through so many.
 _FITTED = 6
@@ -23,6 +25,8 @@ _REMEMBERED = 30
 _GATE = chi_square_gate(3, false_alarm=1e-12)
 # In usual intervals. Across a longer one the chaser may have done anything.
 _GAP = 3.0
+# A small jump is sought among so many poses, each time that so many more have come.
+_SEARCHED, _SEARCH_PERIOD = 60, 5
 
 
 class JumpRemover:
@@ -34,6 +38,7 @@ class JumpRemover:
         self._T_held_map = np.eye(4)
         self._jump: FrameJump | None = None
         self._recent: deque[tuple[float, Array]] = deque(maxlen=_FITTED)
+        self._since_jump: list[tuple[float, Array]] = []
         self._innovations: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
 
     def continued(self, given: ChaserPose) -> ChaserPose:
@@ -48,12 +53,30 @@ class JumpRemover:
             noise = np.maximum(usual, self._noise)
             self._innovations.append(innovations)
             if (innovations / noise).max() ** 2 > _GATE:
-                detail = f"{np.degrees(angle):.2g} deg and {distance:.2g} m"
-                self._health.note("chaser_pose_jump", f"took a jump of {detail} out of the pose at {given.time:.3f} s")
-                pose, root = expected, adjoint(expected) * np.repeat(spread * noise, 3)
-                self._T_held_map, self._jump = pose @ inverse(T_map_chaser), FrameJump(given.stamp_ns, root @ root.T)
+                pose, self._T_held_map = expected, expected @ inverse(T_map_chaser)
+                self._note_jump(given, pose, (float(angle), distance), spread * noise)
+            elif any(sizes := self._small_jump(noise)):
+                self._note_jump(given, pose, sizes, np.hypot(sizes, noise))
         self._recent.append((given.time, pose))
+        self._since_jump.append((given.time, pose))
+        if len(self._since_jump) > _SEARCHED:
+            del self._since_jump[:_SEARCH_PERIOD]
         return ChaserPose(given.stamp_ns, pose[:3, :3], None if given.position is None else pose[:3, 3], self._jump)
+
+    def _note_jump(self, given: ChaserPose, pose: Array, sizes: tuple[float, float], sigmas: Array) -> None:
+        """Both pairs are of the angle and the distance. `sigmas` are of what is left in the held frame."""
+        detail = f"{np.degrees(sizes[0]):.2g} deg and {sizes[1]:.2g} m"
+        self._health.note("chaser_pose_jump", f"took a jump of {detail} out of the pose at {given.time:.3f} s")
+        root = adjoint(pose) * np.repeat(sigmas, 3)
+        self._jump, self._since_jump = FrameJump(given.stamp_ns, root @ root.T), []
+
+    def _small_jump(self, noise: Array) -> tuple[float, float]:
+        """Its angle and its distance, each zero where none shows."""
+        if len(self._since_jump) < 2 * _FITTED or len(self._since_jump) % _SEARCH_PERIOD:
+            return 0.0, 0.0
+        times, poses = map(np.array, zip(*self._since_jump, strict=True))
+        turns = rotation_vectors_between(poses[-1, :3, :3], poses[:, :3, :3])
+        return step_size(times, turns, noise[0]), step_size(times, poses[:, :3, 3], noise[1])
 
     def _extrapolated(self, time: float) -> tuple[Array, float] | None:
         """The pose, and the innovation's sigma in units of the noise."""

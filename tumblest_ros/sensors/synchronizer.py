@@ -42,12 +42,20 @@ class Synchronizer(Generic[ItemT]):
     With `patient`, an item always waits that long, so that late IMU samples still find their place.
     """
 
-    def __init__(self, settings: Settings, frames: FrameTree, health: Health, patient: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        frames: FrameTree,
+        health: Health,
+        patient: bool = False,
+        pose_health: Health | None = None,
+    ) -> None:
         self._settings, self._frames, self._health = settings, frames, health
+        self._pose_health = pose_health or health
         self._wait_ns = round(settings.imu.wait * NANOSECONDS)
         self._lead_ns = self._wait_ns if patient else 0
         self._imu = ImuBuffer(settings.imu, health)
-        self._poses = ChaserPoseBuffer(self._wait_ns, settings.navigation, health)
+        self._poses = ChaserPoseBuffer(self._wait_ns, settings.navigation, self._pose_health)
         self._imu_guard: StampGuard[ImuSample] = StampGuard("IMU", health)
         self._item_guard: StampGuard[ItemT] = StampGuard("cloud", health)
         self._waiting: deque[ItemT] = deque()
@@ -145,7 +153,7 @@ class Synchronizer(Generic[ItemT]):
         if (T_sensor_frame := self._frames.lookup(item.frame_id, frame)) is not None:
             return of_chaser(pose, mounts.T_chaser_sensor @ T_sensor_frame)
         detail = f"no transform joins '{frame}' to '{item.frame_id}', so its pose is taken for the chaser's"
-        self._health.note("frame_assumed", detail)
+        self._pose_health.note("frame_assumed", detail)
         return pose
 
     def _on_imu_clock(self, item: ItemT) -> int:

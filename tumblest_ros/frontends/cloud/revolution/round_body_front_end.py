@@ -20,6 +20,7 @@ from tumblest_ros.records import Scan
 _Start = Acquisition[CloudFrame, CloudHypothesis]
 
 _FAINT_ROLL = "the target is round, and its roll shows so faintly that it may be the sensor's own error"
+_FAINT_TURN = "a turn about one axis shows so faintly that it may be the sensor's own error"
 # A view of which this share lies on a surface of revolution is round.
 _ROUND = 0.95
 
@@ -76,7 +77,9 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
         return self._manager is not None and bool(self._manager.track.tracker.symmetry_axes.size)
 
     def _choice_doubt(self) -> str:
-        return super()._choice_doubt() or _FAINT_ROLL * self._roll_is_faint
+        # A bent surface may not pass for round. Without a gyro, the sigmas may be wide from a shaking hand instead.
+        is_faint = self._watch.is_weak and self._epoch is not None and self._epoch.has_gyro
+        return super()._choice_doubt() or _FAINT_ROLL * self._roll_is_faint or _FAINT_TURN * is_faint
 
     def _forget_target(self) -> None:
         super()._forget_target()
