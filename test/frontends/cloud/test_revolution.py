@@ -98,3 +98,11 @@ def test_a_roll_that_alone_is_faint_for_long_is_given_up_unless_sure_views_come_
     for roll in np.resize(rolls, 100):
         watch.add_pose(np.diag(np.radians([0.2, tilt, roll]) ** 2))
     assert watch.is_weak == weak
+
+
+@pytest.mark.parametrize("has_imu", [True, False])
+def test_a_faint_turn_is_in_doubt_on_any_shape_where_there_is_a_gyro(has_imu, monkeypatch):
+    monkeypatch.setattr(RollWatch, "is_weak", True)
+    last = tracked("astrobee", BRIEF | {"duration": 4.0, "imu.present": has_imu}).pipeline.registrations[-1]
+    assert last.tracking
+    assert ("shows so faintly" in last.status.doubt) == has_imu
