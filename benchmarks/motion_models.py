@@ -26,6 +26,7 @@ from tumblest_ros.calibration import Calibration
 from tumblest_ros.dynamics.perturbations import Perturbations
 from tumblest_ros.dynamics.propagator import propagate
 from tumblest_ros.geometry.rotations import angle_between, so3_exp, transposed
+from tumblest_ros.geometry.symmetry import NO_AXES, UNKNOWN_ANGLE_VARIANCE, nearest_roll
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.inertia_stage import InertiaStage
 from tumblest_ros.records import NANOSECONDS, Attitude, RawAttitude
@@ -50,6 +51,8 @@ class Kind(NamedTuple):
     impulse: tuple[float, float] | None = None
     # On an orbit, all is slower by this factor, and a star tracker gives the chaser's attitude.
     slowness: float = 1.0
+    # The body looks round, so that only its z axis is seen.
+    is_round: bool = False
 
 
 KINDS = {
@@ -60,6 +63,9 @@ KINDS = {
     "orbit": Kind("gravity_gradient", slowness=6.0),
     "orbit_wheel": Kind("stored_momentum+gravity_gradient", wheel=(0.1, 3.0), slowness=6.0),
     "impulse": Kind("torque_free", impulse=(0.01, 0.3)),
+    "round": Kind("torque_free", is_round=True),
+    "round_orbit": Kind("gravity_gradient", slowness=6.0, is_round=True),
+    "round_wheel": Kind("stored_momentum", wheel=(0.01, 1.0), is_round=True),
 }
 
 
@@ -130,10 +136,14 @@ def trial(kind: Kind, seed: int) -> dict[str, float]:
     random = np.random.default_rng(seed)
     settings, times = draw_settings(kind, random), kind.slowness * np.arange(SAMPLES)
     ratios, attitudes = draw_target(kind, settings, np.append(times, times[-1] + AHEAD), random)
+    axes = np.eye(3)[:, 2:] if kind.is_round else NO_AXES
+    for row in range(1, SAMPLES):
+        attitudes[row] = nearest_roll(attitudes[row], attitudes[row - 1], axes)
+    covariance = STATED**2 * np.eye(3) + UNKNOWN_ANGLE_VARIANCE * axes @ axes.T
     stage, samples = InertiaStage(settings, Health(quiet=True)), list(observe(settings, times, attitudes[:-1], random))
     started = time.process_time()
     for raw in samples:
-        seen = Attitude(raw.stamp_ns, raw.R_world_chaser @ raw.R_chaser_target, STATED**2 * np.eye(3))
+        seen = Attitude(raw.stamp_ns, raw.R_world_chaser @ raw.R_chaser_target, covariance)
         stage.add(seen, None, raw=replace(raw, applied=stage.calibration or raw.applied))
         if stage.calibration_due():
             stage.fit()
@@ -143,7 +153,8 @@ def trial(kind: Kind, seed: int) -> dict[str, float]:
         row["ratios"] = np.max(np.abs(estimate.ratios.values - ratios) / np.sqrt(estimate.ratios.covariance.diagonal()))
     if estimate.motion:
         ahead = estimate.motion.predict(times[-1:] + AHEAD)
-        row |= {"error": angle_between(ahead.attitudes[0], attitudes[-1]), "sigma": ahead.sigma[0]}
+        error = angle_between(nearest_roll(ahead.attitudes[0], attitudes[-1], axes), attitudes[-1])
+        row |= {"error": error, "sigma": ahead.axis_sigma[0]}
     return row
 
 

@@ -132,6 +132,17 @@ def test_a_faint_wheel_is_known_even_where_its_body_is_unlike_the_rigid_one():
     assert (is_faint(0.03), is_faint(0.003)) == (True, False)
 
 
+def test_the_ratios_cover_a_faint_wheel_whose_body_is_unlike_the_rigid_one():
+    """A near-sphere's wobble is all the wheel's, and a rigid body must be far from a sphere to wobble alike."""
+    ratios, wheel = np.array([1.073, 1.065]), Perturbations({"stored_momentum": FRAME @ [-0.032, -0.034, -0.026]})
+    attitudes = tumble(TIMES, ratios, (-0.031, -0.07, -0.027), perturbations=wheel)[0]
+    stated = np.tile(0.007**2 * np.eye(3), (len(TIMES), 1, 1))
+    log = Log(Attitudes.of(TIMES, seen(attitudes), stated, systematic=0.01))
+    estimate = analyse(log, Settings().inertia, Health()).estimate
+    assert (estimate.model.name, estimate.ratios.values[0] > 1.4) == ("torque_free", True)
+    assert (np.abs(estimate.ratios.values - ratios) < 3 * np.sqrt(estimate.ratios.covariance.diagonal())).all()
+
+
 def test_a_gyros_bias_is_not_taken_for_a_wheel():
     rates = tumble(TIMES)[1] + np.random.default_rng(0).normal([0.008, -0.01, 0.006], 3e-4, (len(TIMES), 3))
     found = estimate_inertia(TIMES, rates=rates)

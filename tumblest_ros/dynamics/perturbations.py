@@ -11,12 +11,14 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.orbit import OrbitState
+from tumblest_ros.geometry.rotations import skew
 
 # The terms that have unknowns, with how many: h, and the xx, yy, zz, xy, xz and yz entries of the symmetric D.
 Term = Literal["stored_momentum", "damping"]
 TERM_SIZES: dict[Term, int] = {"stored_momentum": 3, "damping": 6}
 GRAVITY_GRADIENT = "gravity_gradient"
 _ENTRIES = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
+_ROWS, _COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,12 @@ class Perturbations:
     def with_values(self, values: Array) -> "Perturbations":
         owners = self.owners
         return replace(self, terms={term: values[owners == term] for term in self.terms})
+
+    def change_with_frame(self, axis: Array) -> Array:
+        """Of `values`, for each radian that the body's frame is turned about this axis."""
+        half = self.damping @ skew(axis)
+        changes = {"stored_momentum": np.cross(self.momentum, axis), "damping": (half + half.T)[_ROWS, _COLUMNS]}
+        return replace(self, terms={term: changes[term] for term in self.terms}).values
 
     def since(self, epoch: float) -> "Perturbations":
         """On a clock that starts at `epoch`."""

@@ -1,6 +1,7 @@
 """From a log to what can be said of the body and its future."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from tumblest_ros.inertia.consensus import polhode_consensus, pool
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
 from tumblest_ros.inertia.ladder import find_stretches, fit_unbroken
-from tumblest_ros.inertia.model_odds import unseen_wheel
+from tumblest_ros.inertia.model_odds import refused_wheel, unseen_wheel
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.outlook import Outlook
 from tumblest_ros.inertia.polhode import analyse_polhode
@@ -27,6 +28,7 @@ from tumblest_ros.settings.inertia import InertiaSettings
 
 # A constant rate over less of a turn than this, rad, may be a slow stretch of any tumble.
 _SPIN_ANGLE = 1.25 * np.pi
+_UNKNOWN_AXIS = np.radians(30)
 _UNOBSERVABLE: dict[Kind, str] = {
     "triaxial": "",
     "axisymmetric": "two moments are equal within their uncertainty, so any axes across the third are principal",
@@ -57,7 +59,7 @@ class Stretch:
     def of(cls, fit: Fit) -> "Stretch":
         covariance = uncertainty.covariance(fit)
         if fit.log.symmetry_axes.size:
-            return cls(fit, with_free_roll(fit, covariance), True, covariance[SHAPE, SHAPE])
+            return cls(fit, with_free_roll(fit, _covering(fit, covariance)), True, covariance[SHAPE, SHAPE])
         if spin := as_constant_spin(fit, covariance):
             # The body is not known to be a sphere: the covariance allows any wobble that the data does.
             covariance = uncertainty.covariance(replace(spin, prior=ANY_BODY))
@@ -66,8 +68,18 @@ class Stretch:
 
     @classmethod
     def tumbling(cls, fit: Fit, covariance: Array) -> "Stretch":
-        covering = covariance + fit.rivals.state if fit.rivals else covariance
-        return cls(fit, replace(fit.model, covariance=covering), False, covariance[SHAPE, SHAPE])
+        return cls(fit, replace(fit.model, covariance=_covering(fit, covariance)), False, covariance[SHAPE, SHAPE])
+
+    @cached_property
+    def rivals_covariance(self) -> Array | float:
+        """What the other models add to that of the tensor's shape."""
+        return self.fit.rivals.shape + refused_wheel(self.fit) if self.fit.rivals else 0.0
+
+    @property
+    def is_adrift(self) -> bool:
+        """Whether rival models leave a round body's axis unknown even at the last sample."""
+        has_rivals = self.fit.log.symmetry_axes.size and self.fit.rivals
+        return bool(has_rivals and self.motion.predict(self.fit.log.times[-1:]).axis_sigma[0] > _UNKNOWN_AXIS)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -93,7 +105,7 @@ def analyse(
 
 def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: Health) -> Analysis:
     """From a fit of each stretch."""
-    stretches = [Stretch.of(fit) for fit in fits]
+    stretches = [stretch for stretch in map(Stretch.of, fits) if not stretch.is_adrift]
     if not stretches:
         unobservable = _UNSEEN.get(log.symmetry_axes.shape[1], _UNOBSERVABLE["undetermined"])
         return Analysis(InertiaEstimate("undetermined", unobservable=unobservable), [], log)
@@ -102,7 +114,7 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
     if len(stretches) > 1 or not current or last.span[0] > log.times[0]:
         changed = last.span[not current]
         health.note("torque", f"the motion is not torque-free throughout; it last changed at {changed:.3f} s")
-    if log.orbit and not last.motion.perturbations.orbit:
+    if log.orbit and not (last.motion.perturbations.orbit or log.symmetry_axes.size):
         health.note("orbit_contradicted", _ORBIT_CONTRADICTED)
     else:
         health.withdraw("orbit_contradicted")
@@ -128,8 +140,12 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
     return Analysis(estimate, stretches, log)
 
 
+def _covering(fit: Fit, covariance: Array) -> Array:
+    return covariance + fit.rivals.state if fit.rivals else covariance
+
+
 def _coning_estimate(stretch: Stretch) -> InertiaEstimate:
-    cone = Cone.of(stretch.motion, stretch.fit.log.symmetry_axes[:, 0])
+    cone = Cone.of(stretch.motion, stretch.fit.log.symmetry_axes[:, 0]) if stretch.motion.is_steady else None
     return InertiaEstimate(
         "axisymmetric" if cone else "undetermined",
         unobservable=_UNSEEN[1],
@@ -160,7 +176,7 @@ def _chance(term: Term, stretches: list[Stretch]) -> float:
 
 def _pool(stretches: list[Stretch], with_rivals: bool = True) -> tuple[Array, Array]:
     shapes = np.array([tensors.to_shape(each.motion.inertia) for each in stretches])
-    rivals = [each.fit.rivals.shape if each.fit.rivals and with_rivals else 0.0 for each in stretches]
+    rivals = [each.rivals_covariance if with_rivals else 0.0 for each in stretches]
     return pool(shapes, np.array([each.shape_covariance + more for each, more in zip(stretches, rivals, strict=True)]))
 
 

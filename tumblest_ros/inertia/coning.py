@@ -16,6 +16,7 @@ from tumblest_ros.geometry.symmetry import UNKNOWN_ANGLE_VARIANCE
 from tumblest_ros.inertia.fitting import SPHERE, Fit, fit_motion
 from tumblest_ros.inertia.motion import SIZE, MotionModel
 from tumblest_ros.inertia.series import AxisDirections, Log
+from tumblest_ros.inertia.tensors import BASIS
 
 # The first window is this many samples, and each is so many times the one before, so that no fit bridges a wrong phase.
 _FIRST_SAMPLES, _GROWTH = 12, 2.0
@@ -31,8 +32,9 @@ def coning_fits(log: Log) -> Iterator[Fit]:
         return
     for level in range(max(math.ceil(math.log(len(series) / _FIRST_SAMPLES, _GROWTH)), 0) + 1):
         first = max(len(series) - round(_FIRST_SAMPLES * _GROWTH**level), 0)
-        window = log.between(series.times[first], series.times[-1])
-        fresh = _start(window)
+        # The gravity gradient has no hold on a sphere's tensor.
+        window = replace(log.between(series.times[first], series.times[-1]), orbit=None)
+        fresh = steady_start(window)
         # A short arc may say little of the cone, so its fit is not the only start.
         starts = [fresh, *([model.at(fresh.epoch)] if model else [])]
         fit = min((fit_motion(window, start, SPHERE, rounds=10) for start in starts), key=lambda each: each.misfit)
@@ -55,15 +57,16 @@ def with_free_roll(fit: Fit, covariance: Array) -> MotionModel:
 
     Readers take the axis from the covariance, and a roll that went with a large tilt would bend it.
     """
-    axis, roll, effect = fit.log.symmetry_axes[:, 0], np.zeros(SIZE), np.zeros(SIZE)
-    # A roll of the frame turns the rate within it, and leaves the path of the axis as it is.
-    roll[:3], effect[:6] = axis, np.append(axis, np.cross(fit.model.rate, axis))
-    unrolling = np.eye(SIZE) - np.outer(effect, roll)
+    model, axis = fit.model, fit.log.symmetry_axes[:, 0]
+    # A roll of the frame turns all that is given in it, and leaves the path of the axis as it is.
+    by_shape = 2 * np.tensordot(BASIS, model.inertia @ skew(axis), 2)
+    effect = np.concatenate([axis, np.cross(model.rate, axis), by_shape, model.perturbations.change_with_frame(axis)])
+    unrolling = np.eye(model.size) - np.outer(effect, np.pad(axis, (0, model.size - 3)))
     free = unrolling @ covariance @ unrolling.T + UNKNOWN_ANGLE_VARIANCE * np.outer(effect, effect)
-    return replace(fit.model, covariance=free)
+    return replace(model, covariance=free)
 
 
-def _start(log: Log) -> MotionModel:
+def steady_start(log: Log) -> MotionModel:
     """By Cayley's formula, a steady rotation takes a to b where b - a = g x (a + b), which is linear in g."""
     series = log.attitudes
     assert isinstance(series, AxisDirections)

@@ -12,6 +12,7 @@ from tumblest_ros.inertia.model_odds import BiasPrior, is_beaten, simplest_stand
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import fit_as_one, fit_near, fit_whole, holds, peel_stretches
+from tumblest_ros.inertia.wobble import fit_wobble
 
 # With fewer samples, a richer model fits whatever they are.
 _FEWEST_SAMPLES = 20
@@ -22,7 +23,9 @@ _GYRO_FLAWS = {1e-3: 0.6, 0.1: 0.2, 1.0: 0.2}
 def find_stretches(log: Log, hint: MotionModel | None = None) -> list[Fit]:
     """A fit for each stretch, in order of time. `hint` is an earlier fit of the log's end."""
     whole = fit_whole(log, hint)
-    if log.orbit and contradicts_orbit(log, whole):
+    if whole is None and log.symmetry_axes.size:
+        whole = fit_wobble(log)
+    if contradicts_orbit(log, whole):
         return find_stretches(replace(log, orbit=None), hint)
     if whole is None and (doubted := _doubting_gyro(log)) is not log:
         whole = fit_whole(doubted, hint)
@@ -41,7 +44,7 @@ def fit_unbroken(log: Log) -> Fit:
 
 def fit_richer(log: Log, hint: MotionModel | None) -> Fit | None:
     """One motion for all of a log that no rigid body explains, if more terms give one."""
-    if not _shows_terms(log):
+    if len(log.times) < _FEWEST_SAMPLES or log.symmetry_axes.size:
         return None
     for term in TERM_SIZES:
         # A hint that has the other term gives a start with both.
@@ -66,7 +69,7 @@ def climb(fit: Fit, prior: BiasPrior | None = None) -> Fit:
 
 def weighed(fit: Fit, prior: BiasPrior | None = None) -> Fit:
     """With its rivals. `prior` is that of its biases, where it is other than the one that they are fitted under."""
-    if not _shows_terms(fit.log):
+    if len(fit.log.times) < _FEWEST_SAMPLES or (fit.log.symmetry_axes.size and fit.model.is_steady):
         return fit
     doubted = fit
     if (log := _doubting_gyro(fit.log)) is not fit.log:
@@ -87,15 +90,13 @@ def shared_terms(fits: Sequence[Fit]) -> frozenset[Term]:
 
 def contradicts_orbit(log: Log, whole: Fit | None) -> bool:
     """Whether the log is better explained without the gravity gradient. `whole` is the fit with it, if one holds."""
+    if log.orbit is None or log.symmetry_axes.size:
+        return False
     without = replace(log, orbit=None)
     if whole is None:
         return fit_whole(without) is not None
     other = fit_near(without, whole.model)
     return other is not None and other.misfit < whole.misfit and is_beaten(whole, other.model)
-
-
-def _shows_terms(log: Log) -> bool:
-    return len(log.times) >= _FEWEST_SAMPLES and not log.symmetry_axes.size
 
 
 def _called_for(fit: Fit) -> frozenset[Term]:

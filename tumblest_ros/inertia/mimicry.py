@@ -37,7 +37,7 @@ def has_faint_wheel(fit: Fit) -> bool:
     Both come round with each turn. In the roll of a nearly round body they look just alike.
     """
     series = fit.log.attitudes
-    if "stored_momentum" not in fit.model.terms or not (series and series.systematic):
+    if "stored_momentum" not in fit.model.terms or not (series and series.systematic) or fit.log.symmetry_axes.size:
         return False
     exact = replace(series, values=fit.model.states(series.times)[0]).with_effects()
     log = replace(fit.log, attitudes=exact)

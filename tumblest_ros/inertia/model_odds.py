@@ -13,8 +13,18 @@ from scipy.special import softmax
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.perturbations import TERM_SIZES, Term
 from tumblest_ros.geometry.rotations import rotation_vectors_between
-from tumblest_ros.inertia.fitting import SHAPE, WIDEST_TERMS, Fit, Rivals, extras, prior_information, solve_scaled
+from tumblest_ros.inertia.fitting import (
+    SHAPE,
+    WIDEST_TERMS,
+    Fit,
+    Rivals,
+    extras,
+    fit_motion,
+    prior_information,
+    solve_scaled,
+)
 from tumblest_ros.inertia.motion import SIZE, MotionModel
+from tumblest_ros.inertia.tensors import to_shape
 from tumblest_ros.inertia.uncertainty import Likelihood, bias_likelihood, likelihood
 from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.stats.gates import SIGMAS_95, widest_sigma
@@ -60,6 +70,7 @@ def weigh_models(fit: Fit, prior: BiasPrior) -> Rivals | None:
     ahead = full.model.linearise(np.linspace(start, end + _SPANS_AHEAD * (end - start), _MATCHED_TIMES))[2][:, :3]
     if not np.isfinite(ahead).all():
         return None
+    ahead = (np.eye(3) - fit.log.symmetry_axes @ fit.log.symmetry_axes.T) @ ahead
     seen = likelihood(full, SIZE)
     chances, moments = _posterior(full, seen, prior)
     # The mean square of the step in the terms and biases that would be right under a model with a term that ours lacks.
@@ -87,6 +98,19 @@ def is_beaten(fit: Fit, other: MotionModel) -> bool:
     log = replace(fit.log, attitudes=replace(series, bias_effect=difference[:, :, None]), gyro=None)
     information, pull = bias_likelihood(replace(fit, log=log, biases=np.zeros(1), errors=fit.errors[:1]))
     return bool(pull[0] - information[0, 0] / 2 > np.log(_DECISIVE))
+
+
+def refused_wheel(fit: Fit) -> Array:
+    """What a wheel adds to the covariance of the tensor's shape, where the test calls for one that is not taken.
+
+    The body that has it may lie far along a curved valley, which the test's one linear step does not reach.
+    """
+    terms = simplest_standing(fit.rivals.chances) if fit.rivals else fit.model.terms
+    if "stored_momentum" not in terms - fit.model.terms or not (fit.log.attitudes and fit.log.attitudes.systematic):
+        return np.zeros((5, 5))
+    wheeled = fit_motion(fit.log, fit.model.with_terms(terms))
+    step = to_shape(wheeled.model.inertia) - to_shape(fit.model.inertia)
+    return np.outer(step, step)
 
 
 def unseen_wheel(fit: Fit) -> float:

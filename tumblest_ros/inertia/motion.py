@@ -89,9 +89,16 @@ class MotionModel:
         return SIZE + len(self.perturbations.values)
 
     @property
+    def is_steady(self) -> bool:
+        """Whether it has a sphere's tensor, as a constant spin and an axis that cones do."""
+        return np.allclose(self.inertia, np.eye(3))
+
+    @property
     def symmetry_axes(self) -> Array:
-        """That of a body of revolution. Its motion is a sphere's, with any roll; other motions have no such axis."""
-        return symmetry_axes(self.covariance) if np.allclose(self.inertia, np.eye(3)) else NO_AXES
+        """That of a body of revolution. Its roll has exactly an unknown angle's variance; an unsure one has not."""
+        axes = symmetry_axes(self.covariance)
+        variances = np.diag(axes.T @ self.covariance[:3, :3] @ axes)
+        return axes if self.is_steady else axes[:, np.isclose(variances, UNKNOWN_ANGLE_VARIANCE)]
 
     @property
     def terms(self) -> frozenset[Term]:

@@ -108,9 +108,6 @@ class RawTrack:
         return root @ root
 
     def _world_orbit(self, calibration: Calibration) -> OrbitState | None:
-        # The gravity gradient depends on the ratios, which the axis alone does not show.
-        if symmetry_axes(self.covariances[-1]).size:
-            return None
         return self.orbit and self.orbit.rotated(self.chaser.attitudes(calibration)[0])
 
     def _linearised(

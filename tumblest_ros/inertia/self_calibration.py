@@ -19,6 +19,7 @@ from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, fit_whole, peel_stretches
 from tumblest_ros.inertia.turned_mount import describe_turned_mount, find_turned_mount
 from tumblest_ros.inertia.uncertainty import bias_likelihood
+from tumblest_ros.inertia.wobble import fit_wobble
 from tumblest_ros.sensors.flaw_prior import Evidence, is_plausible, prior_parts
 from tumblest_ros.settings import Settings
 
@@ -70,9 +71,12 @@ class SelfCalibration:
     def run(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
         """The calibration and the motion model are each found under the other."""
         found = self._calibrate(Calibration(start.values, start.covariance), hint)
-        if found.log.symmetry_axes.size and not _proves_cone(found):
-            return self._uncalibrated()
-        if found.log.orbit and found.fits and contradicts_orbit(found.log, found.whole):
+        if found.log.symmetry_axes.size and not _is_proven_by_axis(found):
+            wobbling = self._as_wobble(Calibration(start.values, start.covariance))
+            if not (wobbling and _is_proven_by_axis(wobbling)):
+                return self._uncalibrated()
+            found = wobbling
+        if found.fits and contradicts_orbit(found.log, found.whole):
             without = replace(self, track=replace(self.track, orbit=None)).run(start, hint)
             return replace(without, log=replace(without.log, orbit=found.log.orbit))
         if not found.fits:
@@ -125,6 +129,12 @@ class SelfCalibration:
             )
         log = self._log(calibration)
         return Calibrated(calibration, evidence, log, [replace(fit, log=log.between(*fit.span)) for fit in fits])
+
+    def _as_wobble(self, start: Calibration) -> Calibrated | None:
+        if fit := fit_wobble(self._log(start)):
+            return self._calibrate(start, fit.model)
+        free = self._fit_freely(start, None, lambda log, _: fit_wobble(log))
+        return free and self._calibrate(*free)
 
     def _uncalibrated(self) -> Calibrated:
         """Under what the earlier tracks have shown."""
@@ -190,7 +200,7 @@ def _with_rivals(found: Calibrated, tested: list[Fit]) -> Calibrated:
     return replace(found, fits=fits, calibration=replace(found.calibration, covariance=covariance))
 
 
-def _proves_cone(found: Calibrated) -> bool:
+def _is_proven_by_axis(found: Calibrated) -> bool:
     """Flaws make a cone of an uneven body's path for a while, and flaws that no rig has do so for longer."""
     angle = 2 * np.pi * (_FLAWED_TURNS if found.calibration.flaws() else _SOUND_TURNS)
     return found.whole is not None and _angle_turned(found.whole) > angle and is_plausible(found.calibration)
