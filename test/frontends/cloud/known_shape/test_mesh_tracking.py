@@ -10,6 +10,7 @@ from tumblest_ros.frontends.cloud.known_shape import acquisition
 from tumblest_ros.frontends.selection import front_end
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.geometry.rotations import angle_between, rigid, so3_exp, transform
+from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.io.ply import mesh_ply
 from tumblest_ros.offline.model_comparison import ModelComparison
@@ -101,6 +102,26 @@ def test_a_mesh_of_revolution_gives_the_axis_and_the_position_in_its_frame(tmp_p
     for point in (*smoothed.axis_ends, smoothed.estimates[-1].state.com):
         assert np.linalg.norm(np.cross(point - ends[0], axis)) < 0.03
     assert "any angle about" in inspection.health.readings["model ambiguity"]
+
+
+def test_a_round_mesh_whose_fitting_the_target_lacks_still_gives_the_axis(tmp_path):
+    hull = [_round(0, (-0.3, 0.5), (0.25, 0.25)), _round(0, (-0.5, -0.3), (0.1, 0.25))]
+    scene = {"duration": 5.0, "target.attitude_xyzw": (0.0, 0.0, 0.5, 0.87)}
+    inspection, _ = inspect_with_model(tmp_path, hull, [*hull, _box((0.0, -0.03, 0.24), (0.08, 0.03, 0.3))], scene)
+    smoothed = inspection.smooth()
+    assert len(smoothed.registrations) == 5
+    assert abs(smoothed.symmetry_axes[:, 0] @ T_MODEL_TARGET[:3, 0]) > np.cos(np.radians(0.5))
+    assert "as far as seen" in inspection.health.readings["model ambiguity"]
+
+
+def test_a_round_meshs_roll_is_taken_up_once_its_fitting_comes_into_view(tmp_path):
+    parts = [_round(0, (-0.3, 0.5), (0.25, 0.25)), _round(0, (-0.5, -0.3), (0.1, 0.25))]
+    parts.append(_box((0.0, 0.23, -0.06), (0.2, 0.32, 0.06)))
+    scene = {"duration": 14.0, "target.attitude_xyzw": (0.0, 0.0, -0.64, 0.77), "target.rate_dps": (14.0, 0.0, 0.0)}
+    inspection, _ = inspect_with_model(tmp_path, parts, parts, scene)
+    first, *_, last = inspection.pipeline.registrations
+    assert [symmetry_axes(each.covariance).shape[1] for each in (first, last)] == [1, 0]
+    assert errors_deg(inspection, [last])[0] < 2
 
 
 def test_a_symmetry_is_stated_before_the_first_frame(tmp_path):

@@ -61,6 +61,12 @@ class Acquirer:
             return UNOBSERVABLE
         return weigh_evidence(cloud, fit, SensorNoise(cloud).scatter(cloud))
 
+    def roll_sigma(self, frame: CloudFrame, T_shape_sensor: Array) -> float:
+        """How well the view shows the attitude, given one that is right but for its roll. Infinite where too poorly."""
+        rolls = likely_rolls(self.shape, frame.cloud, T_shape_sensor)
+        pose = self.first_pose(frame, rolls[0]) if rolls else UNOBSERVABLE
+        return math.inf if isinstance(pose, Failure) else pose.attitude_sigma
+
     def _fitting_unit(self, frame: CloudFrame, in_metres: float) -> str:
         agreements = {"": max(LEAST_AGREEMENT, in_metres)}
         for unit, metres in _UNITS.items():

@@ -32,9 +32,8 @@ class Ambiguity:
             ways.insert(0, f"any angle about {'its centre' if symmetry.is_sphere else _direction(free.axes[:, 0])}")
         if not ways:
             return ""
-        cause = (
-            "the model is symmetric" if len(ways) > len(self.unresolved) else "the target is symmetric as far as seen"
-        )
+        is_exact = len(ways) > len(self.unresolved) and not symmetry.roll_hidden
+        cause = "the model is symmetric" if is_exact else "the target is symmetric as far as seen"
         more = f", and in {len(ways) - _NAMED} more ways" if len(ways) > _NAMED else ""
         return (
             f"{cause}, so the frame is ambiguous: the model fits as well when turned by "

@@ -1,6 +1,8 @@
 """A mesh of the target, in the forms that the search, the tracker and the comparison need."""
 
+import copy
 import math
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,18 @@ class KnownShape:
             return cls(OuterSurface.of(*mesh))
         except InputError as error:
             raise InputError(f"{file}: {error}") from error
+
+    @property
+    def has_faint_roll(self) -> bool:
+        """Whether only small features keep it from being a body of revolution."""
+        return self.symmetry.round_axis is not None and self.symmetry.convention is None
+
+    @cached_property
+    def without_roll(self) -> "KnownShape":
+        """The same, as it is to a sensor that does not see those features."""
+        shape = copy.copy(self)
+        shape.symmetry = Symmetry(self.surface, self.pairs, roll_hidden=True)
+        return shape
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "KnownShape":
         """It never changes, so a tracker's forks share it."""

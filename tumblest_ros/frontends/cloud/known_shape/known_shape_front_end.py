@@ -1,8 +1,11 @@
 """The registration stage for a target whose shape is known. Every track has the mesh's frame."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
@@ -15,12 +18,14 @@ from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
 from tumblest_ros.frontends.cloud.known_shape.mesh_tracker import MeshTracker
 from tumblest_ros.frontends.cloud.known_shape.placements import Placements
+from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import UNCONFIRMED, Acquisition
 from tumblest_ros.frontends.track import UNOBSERVABLE
 from tumblest_ros.frontends.track_manager import TrackManager
 from tumblest_ros.frontends.tracker import Failure
 from tumblest_ros.geometry.frames import FrameTree
+from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, Registration, Scan, TrackState
 from tumblest_ros.settings import Settings
@@ -32,6 +37,8 @@ AMBIGUOUS_MODEL = "model_ambiguous"
 _BACKOFF, _LONGEST_WAIT_NS = 0.25, 10 * NANOSECONDS
 # A lost target in plain view for so many frames is acquired anew. No prediction is left to choose among symmetries.
 _PATIENCE = 8
+# While only the axis is tracked, the roll is looked for each time that the view has changed by this angle.
+_LOOKING_ANGLE = math.radians(4)
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,7 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
         self._handover: _Handover | None = None
         # Frames in which a lost target was in view.
         self._unfound = 0
+        self._looked_from: Array = np.eye(3)
         super().__init__(settings, frames, health, offline)
         self._state_ambiguity(Ambiguity(self._acquirer.shape, []))
 
@@ -81,10 +89,14 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
 
     def _place(self, frame: CloudFrame) -> tuple[CloudHypothesis, Placements] | Failure:
         if self._handover and self._handover.stamp_ns == frame.stamp_ns:
-            pose = self._acquirer.first_pose(frame, self._handover.T_shape_sensor)
+            pose = Acquirer(self._handover.placements.shape).first_pose(frame, self._handover.T_shape_sensor)
             if not isinstance(pose, Failure):
                 return pose, self._handover.placements
-        return self._acquirer.acquire(frame)
+        found, shape = self._acquirer.acquire(frame), self._acquirer.shape
+        if not shape.has_faint_roll or (isinstance(found, Failure) and found is not UNOBSERVABLE):
+            return found
+        self._watch.add_view(math.inf if isinstance(found, Failure) else found[0].attitude_sigma)
+        return found if self._watch.allows_start else Acquirer(shape.without_roll).acquire(frame)
 
     def _follow(
         self, manager: TrackManager[CloudFrame, CloudHypothesis], item: Scan, epoch: Epoch
@@ -94,16 +106,26 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
         if not isinstance(outcome, Failure):
             self._unfound = 0
             if isinstance(tracker, MeshTracker):
+                self._look_for_roll(tracker, outcome[0], outcome[1].T_target_sensor)
                 return outcome
             # Its first sweeps, once deskewed, did not fit the shape.
             self._drop_track()
             return self._refusal.failure if self._refusal else UNCONFIRMED
         if outcome.fault == NO_TARGET.fault:
             return outcome
+        if outcome is UNOBSERVABLE and manager.abandoned:
+            self._watch.note_loss()
         self._unfound += manager.state is TrackState.LOST and outcome is not UNOBSERVABLE
         if isinstance(tracker, MeshTracker) and (misfit := tracker.placements.misfit):
             return self._refuse(Failure(MISMATCH, misfit), item.stamp_ns)
         return outcome
+
+    def _look_for_roll(self, tracker: MeshTracker, frame: CloudFrame, T_shape_sensor: Array) -> None:
+        is_live = self._manager is not None and self._following is self._manager.track
+        is_new = angle_between(T_shape_sensor[:3, :3], self._looked_from) > _LOOKING_ANGLE
+        if tracker.shape.symmetry.roll_hidden and is_live and is_new:
+            self._looked_from = T_shape_sensor[:3, :3]
+            self._watch.add_view(self._acquirer.roll_sigma(frame, T_shape_sensor))
 
     def _refuse(self, failure: Failure, stamp_ns: int) -> Failure:
         self._refusal = _Refusal(failure, self._refusal.first_ns if self._refusal else stamp_ns, stamp_ns)
@@ -119,7 +141,10 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
             if self._offline and not tracker.rejoined:
                 self.disowned.add(self._track_id)
             return True
-        return self._unfound >= _PATIENCE or super()._has_lost_claim(item, epoch)
+        shows_roll = (
+            isinstance(tracker, MeshTracker) and tracker.shape.symmetry.roll_hidden and self._watch.calls_for_start
+        )
+        return shows_roll or self._unfound >= _PATIENCE or super()._has_lost_claim(item, epoch)
 
     def _keep(self, frame: CloudFrame, pose: CloudHypothesis, registration: Registration) -> None:
         super()._keep(frame, pose, registration)
@@ -143,5 +168,6 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
         self._unfound = 0
 
     def _forget_scene(self) -> None:
+        self._watch = RollWatch()
         super()._forget_scene()
         self._refusal = self._handover = None

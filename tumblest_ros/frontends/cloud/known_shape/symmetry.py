@@ -43,13 +43,15 @@ class Axis:
 
 
 class Symmetry:
-    def __init__(self, surface: OuterSurface, pairs: PointPairs) -> None:
-        self._surface = surface
+    def __init__(self, surface: OuterSurface, pairs: PointPairs, roll_hidden: bool = False) -> None:
+        """With `roll_hidden`, a nearly round shape counts as a body of revolution."""
+        self._surface, self.roll_hidden = surface, roll_hidden
         self._centre, self._radius = bounding_sphere(surface.points)
         # Of a body of revolution, or of one that only small features keep from being so.
         self.round_axis = axis = self._find_round_axis()
         # None unless it is a body of revolution.
-        self.convention = self._convention_about(axis) if axis and self._is_round_about(axis, _EXACT) else None
+        is_round = axis and (roll_hidden or self._is_round_about(axis, _EXACT))
+        self.convention = self._convention_about(axis) if axis and is_round else None
         self._rolls = np.eye(4)[None]
         if axis and self.convention:
             self._rolls = axis.turns(np.arange(0, 2 * math.pi, _SAME_ANGLE))
