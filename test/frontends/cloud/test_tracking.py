@@ -13,7 +13,11 @@ from tumblest_ros.frontends.cloud import cloud_tracker
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.relocaliser import _spread
 from tumblest_ros.frontends.pose_prior import PosePrior
+from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.io.ply import mesh_ply
 from tumblest_ros.records import NANOSECONDS, Scan, TrackState, TrackStatus
+from tumblest_ros.sim.shapes import _box, join
+from tumblest_ros.stats.gates import widest_sigma
 
 TURNTABLE = {"duration": 11.0, "target.shape": "flyer", "target.attitude_xyzw": (0.0, 0.0, 0.2, 0.98)}
 
@@ -89,6 +93,18 @@ def test_a_target_that_leaps_to_another_side_starts_a_new_track():
 def test_a_side_that_was_never_seen_is_not_taken_for_its_look_alike_after_a_gap():
     run = inspect("lidar", {"duration": 18.0, "camera.lidar.duty": 0.0, "camera.blackout": {"start": 8, "duration": 6}})
     assert max(worst_deg(run.live.attitude), worst_deg(run.errors.attitude)) < 3
+
+
+def test_edges_hold_a_prism_from_sliding_however_precise_the_sensor(tmp_path):
+    """Its ends are never in view, and it moves along its length."""
+    (tmp_path / "prism.ply").write_bytes(mesh_ply(*join([_box((-0.2, -0.2, -0.3), (0.2, 0.2, 0.3))])))
+    scene = {"target.mesh": tmp_path / "prism.ply", "target.attitude_xyzw": (0.0, 0.0, 0.38, 0.92), "duration": 8.0}
+    scene |= {"target.rate_dps": (0, 0, 1.0), "chaser.path": "stationary", "camera.range_noise": 1e-4}
+    rising = each_scan(lambda index, points: points + np.array([0, 4e-4 * index**2, 0]))
+    first, *_, last = tracked("astrobee", scene, alter=rising).pipeline.registrations
+    to_centroid = np.hstack([-skew(last.centroid), np.eye(3)])
+    assert widest_sigma(to_centroid @ last.covariance @ to_centroid.T) < 0.004
+    assert (last.T_target_sensor - first.T_target_sensor)[1, 3] == pytest.approx(-4e-4 * 49, abs=0.004)
 
 
 def test_a_bug_in_the_search_is_not_passed_off_as_a_lost_track(monkeypatch):

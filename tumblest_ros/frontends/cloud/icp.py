@@ -9,7 +9,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud
 from tumblest_ros.frontends.cloud.edges import Edges
-from tumblest_ros.frontends.cloud.information import least_visible_share, pose_information
+from tumblest_ros.frontends.cloud.information import least_visible_share, pose_information, slide_to_edges
 from tumblest_ros.frontends.cloud.reference import Correspondences, Reference
 from tumblest_ros.frontends.pose_prior import POSITION_SLACK, PosePrior
 from tumblest_ros.geometry.rotations import skew
@@ -145,15 +145,13 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         pose = retract(pose, step)
         if step @ metric @ step < (_SETTLED * cloud.voxel) ** 2:
             break
+    shown = edge_hessian - edges.noise()
     information = pose_information(
-        cloud,
-        correspondences.jacobians,
-        weights,
-        sigma,
-        ripple,
-        edge_hessian - edges.noise(),
-        _step(cloud, pose, guess),
+        cloud, correspondences.jacobians, weights, sigma, ripple, shown, _step(cloud, pose, guess)
     )
+    if sliding:
+        shift, added = slide_to_edges(information, shown, edge_gradient + edge_hessian @ step)
+        pose, information = retract(pose, shift), information + added
     return held_to(Fit(pose, information, scale, ripple, correspondences), guess)
 
 

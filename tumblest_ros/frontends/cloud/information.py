@@ -62,6 +62,19 @@ def pose_information(
     return (basis * (seen + unseen)) @ basis.T
 
 
+def slide_to_edges(information: Array, edge_hessian: Array, edge_gradient: Array) -> tuple[Array, Array]:
+    """The twist and the further information, along the translations that edges show better than `information` has it.
+
+    There the edges count by their share of the faces' precision. With a very precise sensor that is next to nothing.
+    """
+    known, shift, added = information[3:, 3:], np.zeros(6), np.zeros((6, 6))
+    gains, slides = _motions(edge_hessian[3:, 3:] / _SHARED_ERROR, known)
+    gains = np.maximum(gains, 1)
+    shift[3:] = -slides @ ((gains - 1) / gains**2 * (edge_gradient[3:] @ slides) / _SHARED_ERROR)
+    added[3:, 3:] = (known @ slides * (gains - 1)) @ (known @ slides).T
+    return shift, added
+
+
 def _motions(hessian: Array, metric: Array) -> tuple[Array, Array]:
     """The generalised eigenvalues and eigenvectors. At this size scipy's `eigh` spends most of its time on checks."""
     shares, motions, failure = dsygv(hessian, metric)
