@@ -195,6 +195,17 @@ def test_a_leap_stays_in_the_sigma_as_far_as_the_view_could_be_of_a_look_alike(s
     assert later.look_alike_sigma == pytest.approx(later.drift_sigma)
 
 
+@pytest.mark.parametrize(("then", "lasts"), [(9, True), (0, False)], ids=["stays", "comes back"])
+def test_an_outlier_within_the_gate_is_a_leap_if_the_next_pose_stays_with_it(then, lasts):
+    run = Run()
+    for step in range(1, 30):
+        run.see(pose(2 * step, sigma_deg=2.0))
+    assert [run.see(pose(yaw_deg, sigma_deg=2.0)) for yaw_deg in (69, 62 + then)] == [69, 62 + then]
+    epoch = Epoch(32 * NANOSECONDS, np.eye(3), 0.0, False)
+    later = run.manager.follow(epoch, [pose(64 + then, sigma_deg=2.0)], run.manager.predict(epoch))
+    assert (np.degrees(later.look_alike_sigma) > 3) == lasts
+
+
 @pytest.mark.parametrize(
     ("sigmas_deg", "inliers", "slip_deg"),
     [((0.5, 3.5, 0.5), 0.8, 20.0), ((0.5, 3.5, 0.5), 0.98, 2.0), ((3.0, 3.5, 0.5), 0.8, 0.0)],

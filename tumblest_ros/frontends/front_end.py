@@ -92,7 +92,7 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
 
         `frames` begin with that of the last pose, for which nothing is given. Their epochs may run backwards.
         It stops at the first doubt, and at a miss before a rate is known, since nothing then bounds the next pose.
-        For a round body any miss stops it: that is mostly a view of an unknown end, along which the profile slides.
+        For a round body any miss stops it. A profile slides along an unknown end, and a faint roll slips unseen.
         """
         tracker, frames = self.trackers[track_id], iter(frames)
         manager = TrackManager.resumed(Track.resumed(tracker, lead_in), [epoch for epoch, _ in lead_in])
@@ -105,7 +105,8 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
             if not isinstance(outcome, Failure):
                 (frame, pose), has_rate = outcome, True
                 registration = self._report(item, track_id, tracker, frame, replace(pose, links=()), TrackStatus())
-            if self._doubt(manager) or not has_rate or (registration is None and tracker.symmetry_axes.size):
+            is_round = tracker.symmetry_axes.size or manager.track.is_slipping
+            if self._doubt(manager) or not has_rate or (registration is None and is_round):
                 return
             yield registration
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tumblest_ros.arrays import Array
+from tumblest_ros.frontends.pose_prior import FREEDOMS, PosePrior
 from tumblest_ros.frontends.tracker import Hypothesis
+from tumblest_ros.records import Registration
+from tumblest_ros.stats.gates import mahalanobis
 
 # A roll that is less sure than this slips a little with each view, towards where the sensor's bend holds it.
 SLIPPING_SIGMA = math.radians(1.5)
@@ -16,6 +19,27 @@ _LONE_AXIS = 2.0
 _BENT_SHARE = 0.2
 # Seconds. Views that come sooner than this are much the same, and count as one.
 _FRESH_VIEW = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Leap:
+    """A pose far from its prediction: either the target was jolted, or the view is of a look-alike."""
+
+    innovation: Array
+    # The RMS error that this leaves.
+    sigma: float
+
+    @classmethod
+    def of(cls, pose: Hypothesis, prior: PosePrior, understatement: float) -> "Leap":
+        """Far out in the tails of Student's t, the odds of the two go as a power of their sigmas along the leap."""
+        innovation = prior.innovation(pose.T_target_sensor)
+        by_view = mahalanobis(innovation, understatement * pose.covariance[:3, :3])
+        odds = (mahalanobis(innovation, prior.slack_covariance) / (by_view or 1.0)) ** (FREEDOMS / 2)
+        return cls(innovation, math.sqrt(odds / (1 + odds) * float(innovation @ innovation)))
+
+    def is_kept_by(self, pose: Hypothesis, prior: PosePrior) -> bool:
+        """Whether the next pose is nearer to where this one led than to a prediction that ignored it."""
+        return bool(2 * prior.innovation(pose.T_target_sensor) @ self.innovation > self.innovation @ self.innovation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +69,7 @@ class LastingError:
     def with_leap(self, sigma: float) -> "LastingError":
         return replace(self, leaps=min(math.hypot(self.leaps, sigma), math.pi))
 
-    def with_view(self, pose: Hypothesis, interval: float) -> "LastingError":
+    def with_view(self, pose: Hypothesis | Registration, interval: float) -> "LastingError":
         """`interval` is the time since the view before, s."""
         R_target_sensor = pose.T_target_sensor[:3, :3]
         covariance = R_target_sensor @ pose.covariance[:3, :3] @ R_target_sensor.T

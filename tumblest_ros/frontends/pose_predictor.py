@@ -11,7 +11,6 @@ from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.target_path import TargetPath, polynomial_through, rotations_through
 from tumblest_ros.geometry.rotations import inverse, rigid, transform
-from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.rates.adaptive import AdaptiveFilter
 from tumblest_ros.records import NANOSECONDS, Attitude
@@ -107,10 +106,9 @@ class PosePredictor:
         covariance = attitudes[0] @ self._rate_covariance @ attitudes[0].T
         return TargetPath(rotations_through(ahead, attitudes), position, covariance, speed**2 / 3)
 
-    def observe(self, epoch: Epoch, T_target_sensor: Array, covariance: Array, prior: PosePrior, radius: float) -> None:
-        innovation = epoch.R_gyro_sensor @ rotation_vector_between(
-            prior.T_reference_sensor[:3, :3], T_target_sensor[:3, :3]
-        )
+    def observe(self, epoch: Epoch, T_target_sensor: Array, covariance: Array, prior: PosePrior, radius: float) -> bool:
+        """Whether the rate filter took the pose for an outlier."""
+        innovation = epoch.R_gyro_sensor @ prior.innovation(T_target_sensor)
         spread = np.outer(innovation, innovation)
         if len(self._seen) < 2:
             self._innovation_covariance = _UNEVENNESS**2 * spread
@@ -121,10 +119,11 @@ class PosePredictor:
             # Quick to rise and slow to fall, since a manoeuvre starts without warning.
             fading = 0.9 * self._position_variance if math.isfinite(self._position_variance) else 0.0
             self._position_variance = max(fading, float(shift @ shift), (_LEAST_POSITION_SIGMA * radius) ** 2)
-        rate, _ = self._rates.update(self._record(epoch, T_target_sensor, covariance))
+        rate, is_outlier = self._rates.update(self._record(epoch, T_target_sensor, covariance))
         self._speed = math.hypot(*rate.angular_velocity)
         if rate.covariance is not None:
             self._rate_covariance = rate.covariance
+        return is_outlier
 
     def _record(self, epoch: Epoch, T_target_sensor: Array, covariance: Array) -> Attitude:
         seen, R_target_sensor = _Seen.of(epoch, T_target_sensor), T_target_sensor[:3, :3]

@@ -13,6 +13,8 @@ from tumblest_ros.stats.gates import chi_square_gate, mahalanobis, widest_sigma
 
 # The squared Mahalanobis distance beyond which an attitude is not the predicted one.
 GATE = chi_square_gate(3, false_alarm=1e-5)
+# Of Student's t for the attitude's innovation. Its tails are heavy, because a collision makes the prediction wrong.
+FREEDOMS = 4.0
 # Added to the predicted attitude's uncertainty, so that a view that does show the attitude is not biased by it.
 _ATTITUDE_SLACK = math.radians(1.0)
 # In target radii. The pivot is held only loosely, or an unseen rotation would be used to make up for a manoeuvre.
@@ -52,12 +54,15 @@ class PosePrior:
         firmness[:3, :3] = np.linalg.inv(4 * self.slack_covariance)
         return to_pivot.T @ firmness @ to_pivot
 
+    def innovation(self, T_reference_sensor: Array) -> Array:
+        """Of a measured pose's attitude, about the sensor's axes."""
+        return rotation_vector_between(self.T_reference_sensor[:3, :3], T_reference_sensor[:3, :3])
+
     def mahalanobis(self, T_reference_sensor: Array, covariance: Array) -> float:
         """The squared Mahalanobis distance of a measured pose's attitude."""
-        innovation = rotation_vector_between(self.T_reference_sensor[:3, :3], T_reference_sensor[:3, :3])
         # A view that does not show an axis is no reason to jump about it.
         noise = np.linalg.inv(np.linalg.inv(covariance[:3, :3]) + np.eye(3) / _WIDEST_NOISE**2)
-        return mahalanobis(innovation, self.slack_covariance + noise)
+        return mahalanobis(self.innovation(T_reference_sensor), self.slack_covariance + noise)
 
     def sigma_after(self, covariance: Array) -> float:
         """The attitude's uncertainty about its worst axis, given both this prior and a measurement."""

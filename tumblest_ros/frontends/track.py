@@ -9,15 +9,14 @@ from typing import Generic
 import numpy as np
 
 from tumblest_ros.frontends.epoch import Epoch
-from tumblest_ros.frontends.lasting_error import LastingError
+from tumblest_ros.frontends.lasting_error import LastingError, Leap
 from tumblest_ros.frontends.pose_predictor import PosePredictor
-from tumblest_ros.frontends.pose_prior import GATE, PosePrior
+from tumblest_ros.frontends.pose_prior import FREEDOMS, GATE, PosePrior
 from tumblest_ros.frontends.tracker import Failure, FrameT, Hypothesis, HypothesisT, Support, Tracker
 from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.geometry.symmetry import given_roll
-from tumblest_ros.geometry.twists import rotation_vector_between
 from tumblest_ros.records import Registration
-from tumblest_ros.stats.gates import mahalanobis, student_cost
+from tumblest_ros.stats.gates import student_cost
 
 UNOBSERVABLE = Failure(
     "unobservable", "the attitude is unobservable: what is seen of the shape looks the same when turned"
@@ -45,8 +44,6 @@ _JOLT = math.radians(25)
 # Jitter of more than this many times the stated variance is the motion's, as when a hand turns the target.
 # Registration's own can reach 5, on foil. That is the likelier cause where a gyro shows that the rig is a chaser.
 _ROUGH_MOTION, _ROUGH_MOTION_IN_FLIGHT = 4.0, 8.0
-# Of Student's t for the attitude's innovation. Its tails are heavy, because a collision makes the prediction wrong.
-_FREEDOMS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +58,7 @@ class Track(Generic[FrameT, HypothesisT]):
         self.tracker = tracker
         self.predictor = PosePredictor(epoch, first.T_target_sensor, given_roll(first.covariance))
         self._lasting = LastingError()
+        self._suspect: Leap | None = None
         self._rough_motion = _ROUGH_MOTION_IN_FLIGHT if epoch.has_gyro else _ROUGH_MOTION
 
     @classmethod
@@ -70,7 +68,8 @@ class Track(Generic[FrameT, HypothesisT]):
         track = cls(tracker, *poses[0])
         track._lasting = LastingError(leaps=poses[-1][1].status.look_alike_sigma)
         for epoch, pose in poses[1:]:
-            covariance = given_roll(pose.covariance)
+            covariance, interval = given_roll(pose.covariance), track.predictor.time_since_last(epoch)
+            track._lasting = track._lasting.with_view(replace(pose, covariance=covariance), interval)
             track.predictor.observe(epoch, pose.T_target_sensor, covariance, track.predict(epoch), tracker.radius)
         return track
 
@@ -81,7 +80,7 @@ class Track(Generic[FrameT, HypothesisT]):
         """The best pose, and those that it does not clearly beat. `after_gap`: the target has been out of sight."""
         near = self.tracker.locate(frame, prior)
         if near and (distance := prior.mahalanobis(near.T_target_sensor, near.covariance)) <= GATE:
-            return [Ranked(near, near.misfit + student_cost(distance, 3, _FREEDOMS))]
+            return [Ranked(near, near.misfit + student_cost(distance, 3, FREEDOMS))]
         found = self.tracker.relocalise(frame, prior)
         # A prediction that has lost its way cannot rule a side out, nor vouch for one.
         adrift = prior.attitude_sigma > ADRIFT
@@ -102,13 +101,14 @@ class Track(Generic[FrameT, HypothesisT]):
         """Learn from a pose. After a loss the prior cannot vouch for a weak view, which may be of a look-alike."""
         sigma = prior.sigma_after(chosen.covariance) if trust_prior else self._own_sigma(chosen)
         leeway = _STEP_SHARE * self._step(chosen, prior) if trust_prior else 0.0
-        if prior.mahalanobis(chosen.T_target_sensor, chosen.covariance) > GATE:
-            self._lasting = self._lasting.with_leap(_leap_sigma(chosen, prior, self._understatement()))
-        chosen = self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
+        measured, chosen = chosen, self.tracker.update(frame, chosen, extend_map=sigma < max(_MAPPING_SIGMA, leeway))
         if _MAPPING_SIGMA <= sigma < leeway and not chosen.loop_closed:
             self._lasting = self._lasting.with_step(sigma)
         interval = self.predictor.time_since_last(epoch)
-        self.predictor.observe(epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius)
+        is_outlier = self.predictor.observe(
+            epoch, chosen.T_target_sensor, chosen.covariance, prior, self.tracker.radius
+        )
+        self._weigh_leap(measured, prior, is_outlier)
         if sigma >= max(USELESS_SIGMA, leeway):
             return UNOBSERVABLE
         # Where the view says nothing, the pose is the prediction's, and so is its uncertainty.
@@ -117,6 +117,21 @@ class Track(Generic[FrameT, HypothesisT]):
         self._lasting = lasting = self._lasting.with_view(chosen, interval)
         drift_sigma = math.hypot(chosen.drift_sigma, lasting.sigma(chosen.loop_closed))
         return replace(chosen, drift_sigma=drift_sigma, look_alike_sigma=lasting.look_alike_sigma)
+
+    @property
+    def is_slipping(self) -> bool:
+        """Whether the views have lately shown the roll of a nearly round body too faintly to hold it."""
+        return self._lasting.slip > 0
+
+    def _weigh_leap(self, pose: HypothesisT, prior: PosePrior, is_outlier: bool) -> None:
+        """A leap counts at once beyond the gate. Within it, it must be an outlier that the next pose stays with."""
+        suspect, self._suspect = self._suspect, None
+        if prior.mahalanobis(pose.T_target_sensor, pose.covariance) > GATE:
+            self._lasting = self._lasting.with_leap(Leap.of(pose, prior, self._understatement()).sigma)
+        elif suspect and suspect.is_kept_by(pose, prior):
+            self._lasting = self._lasting.with_leap(suspect.sigma)
+        elif is_outlier:
+            self._suspect = Leap.of(pose, prior, self._understatement())
 
     def _own_sigma(self, chosen: HypothesisT) -> float:
         return math.sqrt(self._understatement()) * chosen.attitude_sigma
@@ -143,17 +158,6 @@ def angle_from(prior: PosePrior, hypothesis: Hypothesis) -> float:
     return float(angle_between(hypothesis.T_target_sensor[:3, :3], prior.T_reference_sensor[:3, :3]))
 
 
-def _leap_sigma(chosen: Hypothesis, prior: PosePrior, understatement: float) -> float:
-    """The RMS error of a pose beyond the gate: either the target was jolted, or the view is of a look-alike.
-
-    Far out in the tails of Student's t, the odds of the two go as a power of their sigmas along the leap.
-    """
-    leap = rotation_vector_between(prior.T_reference_sensor[:3, :3], chosen.T_target_sensor[:3, :3])
-    by_view = mahalanobis(leap, understatement * chosen.covariance[:3, :3])
-    odds = (mahalanobis(leap, prior.slack_covariance) / by_view) ** (_FREEDOMS / 2)
-    return math.sqrt(odds / (1 + odds) * float(leap @ leap))
-
-
 def _rank(hypothesis: HypothesisT, prior: PosePrior, after_gap: bool) -> Ranked[HypothesisT] | None:
     """None for a pose that the motion rules out."""
     distance = prior.mahalanobis(hypothesis.T_target_sensor, hypothesis.covariance)
@@ -162,4 +166,4 @@ def _rank(hypothesis: HypothesisT, prior: PosePrior, after_gap: bool) -> Ranked[
         needed = Support.FITS if angle < _JOLT and not after_gap else Support.CONVINCING
         if hypothesis.support < needed or (angle > LEAP and not after_gap):
             return None
-    return Ranked(hypothesis, hypothesis.misfit + student_cost(distance, 3, _FREEDOMS))
+    return Ranked(hypothesis, hypothesis.misfit + student_cost(distance, 3, FREEDOMS))
