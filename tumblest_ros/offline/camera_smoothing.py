@@ -22,7 +22,9 @@ class CameraSmoother(Smoother):
         health: Health,
     ) -> None:
         super().__init__(history, settings, health)
-        self._tracker, self._observations = tracker, observations
+        used = {step.registration.stamp_ns for step in history.steps if step.registration.tracking}
+        self._tracker = tracker
+        self._observations = [each for each in observations if each.registration.stamp_ns in used]
 
     def run(self) -> Smoothed:
         refined = {each.stamp_ns: each for each in self._tracker.refined(self._observations)}

@@ -110,12 +110,7 @@ class _SurfaceSmoother(CloudSmoother[TrackerT]):
 
 class _MapSmoother(_SurfaceSmoother[ModelTracker]):
     def _refine(self, samples: list[Sample]) -> FittedMotion:
-        fitted = self._fit(samples, Health(quiet=True), self._clouds)
-        # A steady drift passes for another rate, and so stays in a motion that fits.
-        if self._tracker.noise.drift(2 * math.pi) > ABSORBED_DRIFT or fitted.coverage < _LEAST_COVERAGE:
-            closed = close_loops([sample.registration for sample in fitted.samples], self._clouds, self._tracker)
-            samples = [sample.seen_as(each) for sample, each in zip(fitted.samples, closed, strict=True)]
-            fitted = self._fit(samples, Health(quiet=True), self._clouds)
+        fitted = self._without_drift(self._fit(samples, Health(quiet=True), self._clouds))
         again = self._register_again(fitted)
         before, after = (
             np.array([each.registration.T_target_sensor[:3, :3] for each in samples])
@@ -123,6 +118,21 @@ class _MapSmoother(_SurfaceSmoother[ModelTracker]):
         )
         revisions = so3_log(before @ transposed(after))
         return self._fit(again, self._health, self._clouds, fitted.analysis.estimate.motion, revisions)
+
+    def _without_drift(self, fitted: FittedMotion) -> FittedMotion:
+        """A steady drift passes for another rate, and the seam where the map meets itself for a torque."""
+        drifts = self._tracker.noise.drift(2 * math.pi) > ABSORBED_DRIFT or fitted.coverage < _LEAST_COVERAGE
+        if fitted.is_unbroken and not drifts:
+            return fitted
+        calibration = self._history.calibration
+        closed = close_loops([sample.registration for sample in fitted.samples], self._clouds, self._tracker)
+        samples = [sample.seen_as(each) for sample, each in zip(fitted.samples, closed, strict=True)]
+        refitted = self._fit(samples, Health(quiet=True), self._clouds)
+        if drifts or refitted.is_unbroken:
+            return refitted
+        # It was no seam, and pairs of views hold a faint roll less well than the map did.
+        self._history.recalibrate(calibration)
+        return fitted
 
 
 class _MeshSmoother(_SurfaceSmoother[MeshTracker]):

@@ -1,8 +1,9 @@
 """Goes back over the frames that the main track missed: those before it began, its gaps, and those of other tracks."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, groupby
 from tempfile import TemporaryFile
 from typing import Any
 
@@ -12,6 +13,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
 from tumblest_ros.navigation.navigation_stage import NavigationStage
 from tumblest_ros.offline.frame_spool import FrameSpool
+from tumblest_ros.offline.second_opinion import disputed
 from tumblest_ros.pipeline import Pipeline
 from tumblest_ros.records import Registration
 from tumblest_ros.settings import Settings
@@ -55,6 +57,7 @@ class Retracker:
                     self._walk(walk, direction, spool)
                 if count and len(self._tracked) == tracked_before:
                     break
+        self._drop_disputed()
         return self._navigate(settings, frames) if len(self._tracked) > tracked_live else self._live
 
     def _unbroken_time(self) -> list[int]:
@@ -90,6 +93,17 @@ class Retracker:
         frames = ((self._epoch(place, direction), spool[place]) for place in walk)
         found = self._pipeline.registration.retrack(self._track_id, lead_in, frames)
         self._tracked |= {place: seen for place, seen in zip(walk[1:], found, strict=False) if seen}
+
+    def _drop_disputed(self) -> None:
+        live, shared = self._pipeline.registrations, defaultdict(list)
+        for place in self._tracked:
+            if live[place].tracking and not live[place].status.doubt:
+                shared[live[place].track_id].append(place)
+        for track_id in shared.keys() - {self._track_id, *self._pipeline.registration.disowned}:
+            places = shared[track_id]
+            wrong = disputed([self._tracked[place] for place in places], [live[place] for place in places])
+            for place in compress(places, wrong):
+                del self._tracked[place]
 
     def _epoch(self, place: int, direction: int) -> Epoch:
         epoch = self._pipeline.registration.epochs[place]

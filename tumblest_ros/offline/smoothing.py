@@ -185,6 +185,11 @@ class FittedMotion:
         """The share of the samples that a torque-free motion explains."""
         return len(self._motion) / len(self.samples)
 
+    @property
+    def is_unbroken(self) -> bool:
+        """Whether one motion explains all the samples that were fitted."""
+        return [each.span for each in self.analysis.stretches] == [tuple(self.analysis.log.times[[0, -1]])]
+
     def posed(self) -> list[Sample]:
         """Each registered at its fitted attitude, where a torque-free motion holds."""
         return [

@@ -1,0 +1,38 @@
+from dataclasses import replace
+
+import numpy as np
+from inspections import tracked
+
+from tumblest_ros.frontends.cloud.revolution.round_body_front_end import RoundBodyFrontEnd
+from tumblest_ros.geometry.rotations import rigid, so3_exp
+from tumblest_ros.offline.second_opinion import disputed
+from tumblest_ros.records import Registration, TrackStatus
+
+
+def track(frame, slips_deg, drift_deg=0.0):
+    """Of one tumble, in a target frame of its own that slips about z."""
+    status, blank = TrackStatus(drift_sigma=np.radians(drift_deg)), Registration.failed(0, "", 0, "")
+    attitudes = so3_exp(np.outer(np.radians(slips_deg), [0, 0, 1]))
+    attitudes = attitudes @ so3_exp(frame) @ so3_exp(np.outer(range(len(slips_deg)), [0.05, 0.02, -0.04]))
+    return [
+        replace(blank, T_target_sensor=rigid(each, np.zeros(3)), covariance=1e-5 * np.eye(6), status=status)
+        for each in attitudes
+    ]
+
+
+def test_the_frames_in_which_one_track_has_slipped_are_disputed_unless_it_said_so():
+    slips, sound = [60, 40, 20, 0, 0, 1, 0, 0], track([1.0, -2.0, 0.3], np.zeros(8))
+    assert disputed(track([0, 0, 0], slips), sound).tolist() == [True] * 3 + [False] * 5
+    assert disputed(sound, track([0, 0, 0], slips)).tolist() == [True] * 3 + [False] * 5
+    assert not disputed(track([0, 0, 0], slips, drift_deg=20), sound).any()
+
+
+def test_frames_that_an_earlier_track_disputes_are_left_out(monkeypatch):
+    monkeypatch.setattr(RoundBodyFrontEnd, "_has_lost_claim", lambda _, scan, epoch: int(scan.time) % 100 == 9)
+    inspection = tracked("astrobee", {"duration": 22.0})
+    live = inspection.pipeline.registrations
+    assert live[8].track_id != live[10].track_id
+    for each in live[3:5]:
+        each.T_target_sensor[:] = rigid(so3_exp([0, 0.5, 0]), np.zeros(3)) @ each.T_target_sensor
+    smoothed = {each.stamp_ns for each in inspection.smooth().registrations}
+    assert [place for place, each in enumerate(live) if each.stamp_ns not in smoothed] == [3, 4]
