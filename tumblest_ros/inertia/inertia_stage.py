@@ -183,10 +183,11 @@ class InertiaStage:
 def _contradicts(estimate: InertiaEstimate, attitudes: Sequence[Attitude]) -> bool:
     if estimate.motion is None:
         return False
-    predicted = estimate.motion.predict(np.array([each.time for each in attitudes]))
-    measured = nearest_roll(
-        np.array([each.R_world_body for each in attitudes]), predicted.attitudes, predicted.symmetry_axes
-    )
+    motion, times = estimate.motion, np.array([each.time for each in attitudes])
+    fitted = motion.states(times)[0]
+    measured = nearest_roll(np.array([each.R_world_body for each in attitudes]), fitted, motion.symmetry_axes)
+    # The covariance costs several times as much, and is seldom needed.
+    if ((misses := angle_between(fitted, measured)) <= _STALE_ANGLE).any():
+        return False
     noise = np.array([0.0 if each.covariance is None else given_roll(each.covariance).trace() for each in attitudes])
-    limits = np.maximum(_STALE_SIGMAS * np.sqrt(predicted.axis_sigma**2 + noise), _STALE_ANGLE)
-    return bool((angle_between(predicted.attitudes, measured) > limits).all())
+    return bool((misses > _STALE_SIGMAS * np.sqrt(motion.predict(times).axis_sigma ** 2 + noise)).all())

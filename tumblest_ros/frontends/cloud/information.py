@@ -54,25 +54,30 @@ def pose_information(
     if ripple and step is not None:
         crossed = _without_ripples(crossed, metric, step / math.sqrt(weights.sum()) / cloud.voxel, ripple / cloud.voxel)
     shares, motions = _motions(crossed + _positive_part(edge_hessian, metric) * scale**2, metric)
-    redundancy = max(_SHARED_ERROR, weights.sum() / _MOST_INDEPENDENT)
     shares = np.maximum(shares - _LEAST_VISIBLE_SHARE, 0)
-    seen = shares**2 / (shares + _FAINT_SHARE) / (redundancy * scale**2)
+    seen = shares**2 / (shares + _FAINT_SHARE) / (_redundancy(weights) * scale**2)
     unseen = 1 / (weights.sum() * (_UNSEEN_SIGMA * cloud.radius) ** 2)
     basis = metric @ motions
     return (basis * (seen + unseen)) @ basis.T
 
 
-def slide_to_edges(information: Array, edge_hessian: Array, edge_gradient: Array) -> tuple[Array, Array]:
+def slide_to_edges(
+    information: Array, edge_hessian: Array, edge_gradient: Array, weights: Array
+) -> tuple[Array, Array]:
     """The twist and the further information, along the translations that edges show better than `information` has it.
 
     There the edges count by their share of the faces' precision. With a very precise sensor that is next to nothing.
     """
     known, shift, added = information[3:, 3:], np.zeros(6), np.zeros((6, 6))
-    gains, slides = _motions(edge_hessian[3:, 3:] / _SHARED_ERROR, known)
+    gains, slides = _motions(edge_hessian[3:, 3:] / _redundancy(weights), known)
     gains = np.maximum(gains, 1)
-    shift[3:] = -slides @ ((gains - 1) / gains**2 * (edge_gradient[3:] @ slides) / _SHARED_ERROR)
+    shift[3:] = -slides @ ((gains - 1) / gains**2 * (edge_gradient[3:] @ slides) / _redundancy(weights))
     added[3:, 3:] = (known @ slides * (gains - 1)) @ (known @ slides).T
     return shift, added
+
+
+def _redundancy(weights: Array) -> float:
+    return max(_SHARED_ERROR, float(weights.sum()) / _MOST_INDEPENDENT)
 
 
 def _motions(hessian: Array, metric: Array) -> tuple[Array, Array]:
