@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from tumblest_ros import InputError
 from tumblest_ros.dynamics.propagator import integrate
@@ -7,6 +8,7 @@ from tumblest_ros.evaluation.papers import magnis
 from tumblest_ros.geometry.rotations import so3_exp
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import Ratios
+from tumblest_ros.rates.noise import VIEW_ANGLE
 from tumblest_ros.records import Attitude
 from tumblest_ros.settings.torque import TorqueSettings
 from tumblest_ros.torque.directions import observe_directions
@@ -118,3 +120,18 @@ def test_the_stage_shows_a_leak_covers_a_wrong_ratio_and_ignores_a_worse_fit(min
     assert max(np.linalg.norm(each.torque) / np.linalg.norm(each.torque_sigma) for each in quiet) < 4
     mean = np.mean([each.torque for each in estimates[-200:]], axis=0)
     assert mean / (minor or 1) == pytest.approx(leak, abs=6e-4 if ratio_error else 1e-4)
+
+
+@pytest.mark.parametrize("interval", [0.1, 1.0])
+def test_the_stages_sigma_holds_errors_that_follow_the_view_at_any_frame_rate(interval):
+    times, tensor = np.arange(0, 400, interval), AXES @ np.diag([1.8, 1.4, 1]) @ AXES.T
+    attitudes, _ = integrate(tensor, np.eye(3), np.array([0.06, 0.04, 0.04]), times)
+    white, lasting = np.random.default_rng(2).normal(size=(2, len(times), 3))
+    decay = np.exp(-0.082 * interval / VIEW_ANGLE)
+    lasting = lfilter([1], [1, -2 * decay, decay**2], lasting, axis=0)
+    attitudes = attitudes @ so3_exp(1e-3 * white + 2e-3 * lasting / lasting.std())
+    stage = TorqueStage(TorqueSettings(), Health(quiet=True))
+    stage.set_ratios(Ratios(np.array([1.8, 1.4]), np.zeros((2, 2)), AXES, np.zeros((3, 3))))
+    samples = [Attitude(round(time * 1e9), each, 5e-6 * np.eye(3)) for time, each in zip(times, attitudes, strict=True)]
+    sigmas_off = [each.torque / each.torque_sigma for each in map(stage.update, samples) if each and each.settled]
+    assert 0.6 < np.std(sigmas_off) < 1.4

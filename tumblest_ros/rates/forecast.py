@@ -11,12 +11,11 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.rates.euler_term import TERMS
+from tumblest_ros.rates.noise import VIEW_ANGLE
 from tumblest_ros.rates.small_matrices import carried, dot, helper, identity, product, skew, so3_exp
 
 # Where each part of the state begins. The lasting error is in units of its root.
 RATE, DISTURBANCE, LASTING, LASTING_SLOPE = 3, 6, 9, 12
-# The angle turned over which an error that follows the view changes. Its correlation is a half after 1.7 times this.
-_VIEW_ANGLE = math.radians(20)
 _LARGEST_ANGLE, _MOST_STEPS = 0.25, 400
 _JERK_FACTORS = np.array([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1]])
 
@@ -130,7 +129,7 @@ def _fade(mean: Array, transition: Array, noise: Array, angle: float) -> None:
 
     The error is a smooth function of the view: a critically damped Gauss-Markov process of second order.
     """
-    turned = angle / _VIEW_ANGLE
+    turned = angle / VIEW_ANGLE
     decay = math.exp(-turned)
     kept, crossed, slope_kept = decay * (1 + turned), decay * turned, decay * (1 - turned)
     for axis in range(3):

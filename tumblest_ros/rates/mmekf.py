@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Mmekf:
         if innovation > _OUTLIER_FACTOR * usual:
             if self._suspect is None:
                 self._suspect = attitude
-                return self._rate(attitude), True
+                return replace(self._rate(attitude), outlier_angle=float(innovation)), True
             # Two in a row: the motion has changed.
             self._begin(self._suspect)
             return self.update(attitude)

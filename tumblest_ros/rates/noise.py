@@ -17,6 +17,8 @@ from tumblest_ros.stats.roots import symmetric_root
 _FIRST_GUESS, _FLOOR = 0.01, 1e-7
 _ORDER, _MEMORY, _SETTLED, _REFRESH = 4, 200, 6, 8
 _WILD = 12.0
+# The angle turned over which an error that follows the view changes. Its correlation is a half after 1.7 times this.
+VIEW_ANGLE = math.radians(20)
 _UNIT, NO_ERROR = np.eye(3), np.zeros((3, 3))
 _WINDOW, _ITSELF = np.arange(_ORDER + 1), np.eye(_ORDER + 1)
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tumblest_ros.arrays import Array
+from tumblest_ros.rates.noise import VIEW_ANGLE
 from tumblest_ros.settings.torque import TorqueSettings
 from tumblest_ros.torque.equations import Gains
 
@@ -33,18 +35,20 @@ class Conditions(NamedTuple):
     spin: float
     # Seconds since the observer started.
     age: float
+    # Of the errors that follow the view, about each axis, rad.
+    lasting: float = 0.0
 
 
 class Tuning(NamedTuple):
     gains: Gains
     bandwidth: float
     settling_time: float
-    # The specific torque's standard deviation from white noise, rad/s^2.
+    # The specific torque's standard deviation from both kinds of error, rad/s^2.
     torque_sigma: float
 
 
 def tune(settings: TorqueSettings, conditions: Conditions) -> Tuning:
-    interval, noise, spin, age = conditions
+    interval, noise, spin, age, _ = conditions
     wanted = max(min((_UNMODELLED_ROTATION / noise) ** (1 / 3), 1) / interval, _GAIN_OVER_SPIN * spin)
     gain = min(settings.gain or wanted, _LARGEST_GAIN / interval)
     bandwidth = settings.bandwidth or (_TORQUE_WALK / (noise**2 * interval)) ** (1 / 6)
@@ -66,4 +70,10 @@ def _torque_sigma(gains: Gains, conditions: Conditions) -> float:
     response = s**2 * adaptation * feedback / (s + feedback * (1 + adaptation))
     # Turning mixes frequencies: to a spinning body, noise at rest looks like noise at the rate of spin.
     power = np.abs(response) ** 2 * (1 + conditions.spin**2 / np.abs(s) ** 2)
-    return conditions.noise * float(np.sqrt(power @ np.gradient(_FREQUENCIES) / np.pi))
+    return float(np.sqrt(power * _spectrum(conditions) @ np.gradient(_FREQUENCIES) / np.pi))
+
+
+def _spectrum(conditions: Conditions) -> Array:
+    """Of the samples' errors. Those that last are the rate filter's Gauss-Markov process in the angle turned."""
+    views = conditions.spin * conditions.interval / VIEW_ANGLE
+    return conditions.noise**2 + conditions.lasting**2 * 4 * views**3 / (views**2 + _FREQUENCIES**2) ** 2

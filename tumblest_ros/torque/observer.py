@@ -123,7 +123,11 @@ class TorqueObserver:
         if self.tuning is None or self._count < _MEMORY or self._count % _RETUNE == 0:
             noise = math.sqrt(self._noise.covariance(Attitude(0, attitude.R_world_body))[0, 0])
             age = (attitude.stamp_ns - self._start_ns) / NANOSECONDS
-            self.tuning = tune(self._settings, Conditions(statistics.median(self._intervals), noise, _spin(state), age))
+            # What the source states and the differences do not show is an error that lasts.
+            stated = 0.0 if attitude.covariance is None else attitude.covariance.trace() / 3
+            lasting = math.sqrt(np.fmax(stated - noise**2, 0))
+            conditions = Conditions(statistics.median(self._intervals), noise, _spin(state), age, lasting)
+            self.tuning = tune(self._settings, conditions)
         self._count += 1
         return self.tuning
 

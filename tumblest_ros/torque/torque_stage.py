@@ -14,8 +14,6 @@ from tumblest_ros.torque.observer import TorqueEstimate, TorqueObserver
 
 # A fit that is this many times as doubtful as the best so far has been spoilt by a torque, and would hide it.
 _SPOILT = 3.0
-# Errors of registration drift with the view, and reach the torque about this many times as strongly as white noise.
-_CORRELATION = 3.0
 
 
 class TorqueStage:
@@ -52,8 +50,7 @@ class TorqueStage:
         rate, cross = estimate.angular_velocity, skew(estimate.angular_velocity)
         acceleration = np.linalg.solve(self._inertia, estimate.torque - cross @ self._inertia @ rate)
         false_torques = self._sigmas @ acceleration + cross @ self._sigmas @ rate
-        noise = _CORRELATION * estimate.torque_sigma
-        return replace(estimate, torque_sigma=np.sqrt(noise**2 + np.sum(false_torques**2, axis=0)))
+        return replace(estimate, torque_sigma=np.sqrt(estimate.torque_sigma**2 + np.sum(false_torques**2, axis=0)))
 
 
 def _one_sigma_changes(ratios: Ratios) -> Array:
