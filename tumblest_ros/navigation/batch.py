@@ -107,7 +107,7 @@ def smooth(
     states = [_with_own_position(state, step) for state, step in zip(states, tracked, strict=True)]
     observability, visual_centre = ComObservability(history.start), VisualCentre()
     for state, step in zip(states, tracked, strict=True):
-        observability.add(state.target.R_world_body, state.T_world_chaser[:3, :3])
+        observability.add(state.target.R_world_body, state.T_world_chaser[:3, :3], step.registration)
         visual_centre.add(step.registration)
     states = [visual_centre.inform(observability.widen(each, history.impulses)) for each in states]
     states = [observability.with_mount_error(each, history.calibration, fix and fix.covariance) for each in states]

@@ -18,9 +18,6 @@ from tumblest_ros.navigation.raw_gyro import raw_attitude
 from tumblest_ros.records import Attitude, NavigationState
 from tumblest_ros.settings import Settings
 
-# In target radii: how well the registered surface, and so any point in the target frame, can be placed.
-_MODEL_ERROR = 0.002
-
 
 class LiveGraph:
     """`values` has the estimates at the last `solve`, and the guesses for the steps that were added since."""
@@ -144,7 +141,7 @@ def read_state(
         chaser_angular_velocity=rate,
         target=Attitude(seen.stamp_ns, R_world_chaser @ step.T_body_sensor[:3, :3] @ R_target_sensor.T, noise),
         com=values.atPoint3(COM),
-        com_covariance=covariance(COM) + (_MODEL_ERROR * seen.target_radius) ** 2 * np.eye(3),
+        com_covariance=covariance(COM),
         gyro_drift=np.zeros((3, 3)),
         metric=seen.metric,
     )

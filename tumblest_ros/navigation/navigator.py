@@ -160,7 +160,7 @@ class Navigator:
         graph = self._graph
         for step in graph.solve():
             if step.registration.tracking:
-                self._observability.add(graph.target_attitude(step), graph.attitude(step.index))
+                self._observability.add(graph.target_attitude(step), graph.attitude(step.index), step.registration)
             if self.history:
                 self.history.record_estimate(step, graph.values)
 
