@@ -10,10 +10,14 @@ from inspections import each_scan, inspect, median_deg, tracked, worst_deg
 from scipy.spatial import KDTree
 
 from tumblest_ros.frontends.cloud import cloud_tracker
+from tumblest_ros.frontends.cloud.downsampled_cloud import describe
+from tumblest_ros.frontends.cloud.grid import voxel_filter
+from tumblest_ros.frontends.cloud.icp import Guess, align
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
+from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import _spread
 from tumblest_ros.frontends.pose_prior import PosePrior
-from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.geometry.rotations import skew, so3_exp
 from tumblest_ros.io.ply import mesh_ply
 from tumblest_ros.records import NANOSECONDS, Scan, TrackState, TrackStatus
 from tumblest_ros.sim.shapes import _box, join
@@ -105,6 +109,19 @@ def test_edges_hold_a_prism_from_sliding_however_precise_the_sensor(tmp_path):
     to_centroid = np.hstack([-skew(last.centroid), np.eye(3)])
     assert widest_sigma(to_centroid @ last.covariance @ to_centroid.T) < 0.004
     assert (last.T_target_sensor - first.T_target_sensor)[1, 3] == pytest.approx(-4e-4 * 49, abs=0.004)
+
+
+def test_the_rim_of_a_tilted_disc_shows_where_it_is_and_not_its_roll():
+    def view(seed):
+        random = np.random.default_rng(seed)
+        flat = random.uniform(-0.3, 0.3, (30_000, 3)) * [1, 1, 0] + random.normal(0, 0.003, (30_000, 3))
+        points = flat[np.linalg.norm(flat, axis=1) < 0.3] @ so3_exp([0.6, 0, 0]) + [0, 0, 2]
+        return describe(voxel_filter(points, 0.015), 0.015)
+
+    cloud = view(0)
+    at_rest = PosePrior(np.eye(4), 0.05**2 * np.eye(3), cloud.centroid, cloud.voxel)
+    fit = align(cloud, Reference.of(view(1)), Guess.of(at_rest, cloud.radius))
+    assert np.degrees(fit.attitude_sigma) > 10
 
 
 def test_a_bug_in_the_search_is_not_passed_off_as_a_lost_track(monkeypatch):

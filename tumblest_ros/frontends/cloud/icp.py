@@ -150,7 +150,7 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         cloud, correspondences.jacobians, weights, sigma, ripple, shown, _step(cloud, pose, guess)
     )
     if sliding:
-        shift, added = slide_to_edges(information, shown, edge_gradient + edge_hessian @ step, weights)
+        shift, added = slide_to_edges(cloud, weights, information, shown, edge_gradient + edge_hessian @ step)
         pose, information = retract(pose, shift), information + added
     return held_to(Fit(pose, information, scale, ripple, correspondences), guess)
 

@@ -7,6 +7,7 @@ from scipy.linalg.lapack import dsygv
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.downsampled_cloud import DownsampledCloud, displacement_metric
+from tumblest_ros.geometry.rotations import skew
 
 # A motion counts as seen only as far as more than this share of its square leaves the surface. A sphere or a cylinder
 # stays under it, for all its noise.
@@ -62,18 +63,19 @@ def pose_information(
 
 
 def slide_to_edges(
-    information: Array, edge_hessian: Array, edge_gradient: Array, weights: Array
+    cloud: DownsampledCloud, weights: Array, information: Array, edge_hessian: Array, edge_gradient: Array
 ) -> tuple[Array, Array]:
     """The twist and the further information, along the translations that edges show better than `information` has it.
 
     There the edges count by their share of the faces' precision. With a very precise sensor that is next to nothing.
     """
-    known, shift, added = information[3:, 3:], np.zeros(6), np.zeros((6, 6))
-    gains, slides = _motions(edge_hessian[3:, 3:] / _redundancy(weights), known)
+    known, redundancy = information[3:, 3:], _redundancy(weights)
+    gains, slides = _motions(edge_hessian[3:, 3:] / redundancy, known)
     gains = np.maximum(gains, 1)
-    shift[3:] = -slides @ ((gains - 1) / gains**2 * (edge_gradient[3:] @ slides) / _redundancy(weights))
-    added[3:, 3:] = (known @ slides * (gains - 1)) @ (known @ slides).T
-    return shift, added
+    shift = -slides @ ((gains - 1) / gains**2 * (edge_gradient[3:] @ slides) / redundancy)
+    # They tell where the cloud is. Said of the sensor's origin, that would tell of the attitude too.
+    rows = (known @ slides).T @ np.hstack([-skew(cloud.centroid), np.eye(3)])
+    return np.append(np.zeros(3), shift), (rows.T * (gains - 1)) @ rows
 
 
 def _redundancy(weights: Array) -> float:
