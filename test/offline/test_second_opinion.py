@@ -1,10 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from inspections import tracked
 
 from tumblest_ros.frontends.cloud.revolution.round_body_front_end import RoundBodyFrontEnd
 from tumblest_ros.geometry.rotations import rigid, so3_exp
+from tumblest_ros.geometry.symmetry import roll_covariance
 from tumblest_ros.offline.second_opinion import disputed
 from tumblest_ros.records import Registration, TrackStatus
 
@@ -21,10 +23,21 @@ def track(frame, slips_deg, drift_deg=0.0):
 
 
 def test_the_frames_in_which_one_track_has_slipped_are_disputed_unless_it_said_so():
-    slips, sound = [60, 40, 20, 0, 0, 1, 0, 0], track([1.0, -2.0, 0.3], np.zeros(8))
-    assert disputed(track([0, 0, 0], slips), sound).tolist() == [True] * 3 + [False] * 5
-    assert disputed(sound, track([0, 0, 0], slips)).tolist() == [True] * 3 + [False] * 5
+    slips, sound = [0, 1, 0, 40, 40, 40, 40, 40], track([1.0, -2.0, 0.3], np.zeros(8))
+    assert disputed(track([0, 0, 0], slips), sound).tolist() == [False] * 3 + [True] * 5
+    assert disputed(sound, track([0, 0, 0], slips)).tolist() == [False] * 3 + [True] * 5
     assert not disputed(track([0, 0, 0], slips, drift_deg=20), sound).any()
+
+
+@pytest.mark.parametrize(("axis", "is_disputed"), [(2, False), (0, True)])
+def test_a_track_without_a_roll_disputes_only_its_axis(axis, is_disputed):
+    round_body = [
+        replace(
+            each, covariance=each.covariance + roll_covariance(each.T_target_sensor, np.eye(3)[:, [axis]], np.zeros(3))
+        )
+        for each in track([0, 0, 0], [0, 0, 0, 0, 0, 170])
+    ]
+    assert disputed(round_body, track([1.0, -2.0, 0.3], np.zeros(6))).tolist() == [False] * 5 + [is_disputed]
 
 
 def test_frames_that_an_earlier_track_disputes_are_left_out(monkeypatch):

@@ -7,6 +7,8 @@ from itertools import compress, groupby
 from tempfile import TemporaryFile
 from typing import Any
 
+import numpy as np
+
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.geometry.frames import FrameTree
 from tumblest_ros.health import Health
@@ -96,7 +98,8 @@ class Retracker:
 
     def _drop_disputed(self) -> None:
         live, shared = self._pipeline.registrations, defaultdict(list)
-        for place in self._tracked:
+        own = np.array([place for place, seen in self._tracked.items() if seen is live[place]])
+        for place in sorted(self._tracked, key=lambda place: np.abs(own - place).min()):
             if live[place].tracking and not live[place].status.doubt:
                 shared[live[place].track_id].append(place)
         for track_id in shared.keys() - {self._track_id, *self._pipeline.registration.disowned}:
