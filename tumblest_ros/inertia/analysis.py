@@ -145,7 +145,7 @@ def _covering(fit: Fit, covariance: Array) -> Array:
 
 
 def _coning_estimate(stretch: Stretch) -> InertiaEstimate:
-    cone = Cone.of(stretch.motion, stretch.fit.log.symmetry_axes[:, 0]) if stretch.motion.is_steady else None
+    cone = Cone.of(stretch.motion, stretch.fit.log.symmetry_axes[:, 0]) if stretch.motion.has_sphere_tensor else None
     return InertiaEstimate(
         "axisymmetric" if cone else "undetermined",
         unobservable=_UNSEEN[1],

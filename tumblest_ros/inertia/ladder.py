@@ -69,7 +69,7 @@ def climb(fit: Fit, prior: BiasPrior | None = None) -> Fit:
 
 def weighed(fit: Fit, prior: BiasPrior | None = None) -> Fit:
     """With its rivals. `prior` is that of its biases, where it is other than the one that they are fitted under."""
-    if len(fit.log.times) < _FEWEST_SAMPLES or (fit.log.symmetry_axes.size and fit.model.is_steady):
+    if len(fit.log.times) < _FEWEST_SAMPLES or (fit.log.symmetry_axes.size and fit.model.has_sphere_tensor):
         return fit
     doubted = fit
     if (log := _doubting_gyro(fit.log)) is not fit.log:

@@ -37,13 +37,14 @@ def has_faint_wheel(fit: Fit) -> bool:
     Both come round with each turn. In the roll of a nearly round body they look just alike.
     """
     series = fit.log.attitudes
-    if "stored_momentum" not in fit.model.terms or not (series and series.systematic) or fit.log.symmetry_axes.size:
+    if "stored_momentum" not in fit.model.terms or not (series and series.systematic):
         return False
     exact = replace(series, values=fit.model.states(series.times)[0]).with_effects()
     log = replace(fit.log, attitudes=exact)
     stripped = fit.model.with_terms(fit.model.terms - {"stored_momentum"})
     # Without its wheel, the fitted body may move quite otherwise than the rigid one that comes nearest.
-    rivals = chain([fit_motion(log.between(*fit.span, _SAMPLES), stripped, rounds=_ROUNDS)], near_rigid_fits(log))
+    searched = () if log.symmetry_axes.size else near_rigid_fits(log)
+    rivals = chain([fit_motion(log.between(*fit.span, _SAMPLES), stripped, rounds=_ROUNDS)], searched)
     return any(np.mean(each.errors[0] ** 2) < (_FAINT * series.stated) ** 2 for each in rivals)
 
 

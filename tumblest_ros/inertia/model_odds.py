@@ -173,5 +173,7 @@ def _matching_covariance(fit: Fit, full: MotionModel, by_state: Array, by_step: 
     errors = by_step.reshape(len(rows), -1)
     match = solve_scaled(rows.T @ rows + _CLOSE_MATCH**2 * prior_information(fit)[:size, :size], rows.T @ errors)
     unmatched, covariance = errors - rows @ match, match @ step @ match.T
-    covariance[:3, :3] += np.sum(unmatched @ step * unmatched) / len(rows) * np.eye(3)
+    covariance[:3, :3] += (
+        np.sum(unmatched @ step * unmatched) / len(by_state) / (3 - fit.log.symmetry_axes.shape[1]) * np.eye(3)
+    )
     return covariance

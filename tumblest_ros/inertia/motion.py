@@ -89,8 +89,8 @@ class MotionModel:
         return SIZE + len(self.perturbations.values)
 
     @property
-    def is_steady(self) -> bool:
-        """Whether it has a sphere's tensor, as a constant spin and an axis that cones do."""
+    def has_sphere_tensor(self) -> bool:
+        """As a constant spin has, and an axis that cones."""
         return np.allclose(self.inertia, np.eye(3))
 
     @property
@@ -98,7 +98,7 @@ class MotionModel:
         """That of a body of revolution. Its roll has exactly an unknown angle's variance; an unsure one has not."""
         axes = symmetry_axes(self.covariance)
         variances = np.diag(axes.T @ self.covariance[:3, :3] @ axes)
-        return axes if self.is_steady else axes[:, np.isclose(variances, UNKNOWN_ANGLE_VARIANCE)]
+        return axes if self.has_sphere_tensor else axes[:, np.isclose(variances, UNKNOWN_ANGLE_VARIANCE)]
 
     @property
     def terms(self) -> frozenset[Term]:

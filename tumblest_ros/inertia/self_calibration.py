@@ -19,7 +19,7 @@ from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import FEWEST_SAMPLES, fit_whole, peel_stretches
 from tumblest_ros.inertia.turned_mount import describe_turned_mount, find_turned_mount
 from tumblest_ros.inertia.uncertainty import bias_likelihood
-from tumblest_ros.inertia.wobble import fit_wobble
+from tumblest_ros.inertia.wobble import fit_wobble, path_of_axis
 from tumblest_ros.sensors.flaw_prior import Evidence, is_plausible, prior_parts
 from tumblest_ros.settings import Settings
 
@@ -85,7 +85,7 @@ class SelfCalibration:
         if (terms := shared_terms(tested)) != found.fits[-1].model.terms:
             other = climb(tested[-1], self._flaw_prior(found.calibration)) if found.whole else tested[-1]
             again = self._calibrate(_corrected(found.calibration, other.biases), other.model.with_terms(terms))
-            if again.fits:
+            if _is_proven_by_axis(again) if again.log.symmetry_axes.size else again.fits:
                 found, tested = again, self._weighed(again)
         return _with_rivals(found, tested)
 
@@ -207,6 +207,9 @@ def _is_proven_by_axis(found: Calibrated) -> bool:
 
 
 def _angle_turned(fit: Fit) -> float:
+    if fit.log.symmetry_axes.size and not fit.model.has_sphere_tensor:
+        # A wobbling body's rate holds a spin that nothing has seen.
+        return path_of_axis(fit.log)
     return float(np.linalg.norm(fit.model.rate) * np.ptp(fit.span))
 
 

@@ -35,7 +35,7 @@ Body = tuple[Array, Perturbations]
 def fit_whole(log: Log, hint: MotionModel | None = None, terms: Collection[Term] = ()) -> Fit | None:
     """The one motion that explains all of the log, if there is one: near an earlier fit `hint`, else with `terms`."""
     is_round = bool(log.symmetry_axes.size)
-    if hint and not (is_round and hint.is_steady) and (fit := fit_near(log, hint)):
+    if hint and not (is_round and hint.has_sphere_tensor) and (fit := fit_near(log, hint)):
         return fit
     if is_round:
         return next((fit for fit in _last_cone(log) if len(fit.log.times) == len(log.times)), None)

@@ -27,7 +27,7 @@ _SAMPLES, _ROUNDS = 40, 15
 
 def fit_wobble(log: Log) -> Fit | None:
     """The one motion that explains all of a log of an axis, if there is one."""
-    if log.symmetry_axes.shape[1] != 1 or (path := _path_of_axis(log)) < _SHORTEST_PATH:
+    if log.symmetry_axes.shape[1] != 1 or (path := path_of_axis(log)) < _SHORTEST_PATH:
         return None
     speed, random = path / float(np.ptp(log.times)), np.random.default_rng(0)
     fits: list[Fit] = []
@@ -38,8 +38,8 @@ def fit_wobble(log: Log) -> Fit | None:
     return fit_near(log, fits[0].model) if fits else None
 
 
-def _path_of_axis(log: Log) -> float:
-    """Over few samples, so that their noise adds little."""
+def path_of_axis(log: Log) -> float:
+    """The angle that it has travelled. Over few samples, so that their noise adds little."""
     series = log.between(log.times[0], log.times[-1], 2 * _SAMPLES).attitudes
     assert series is not None
     return float(np.linalg.norm(np.diff(series.values @ log.symmetry_axes[:, 0], axis=0), axis=1).sum())

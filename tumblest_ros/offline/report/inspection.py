@@ -38,7 +38,7 @@ def inspection_report(source: str, results: Results, truth: TruthSource | None) 
         *playback_section(inspection, smoothed),
         *_model_section(smoothed, results.shape),
         *([differences_section(comparison)] if comparison else []),
-        polhode_section(smoothed.inertia, settled, whole.target_rate),
+        *([polhode_section(smoothed.inertia, settled, whole.target_rate)] if _shows_rate(smoothed) else []),
         rates_section(live.times, settled, whole.times, whole.target_rate),
         *residuals_section(smoothed.stretches, live.times[0]),
         _tracking_section(inspection, live),
@@ -64,6 +64,11 @@ def _frames_section(inspection: Inspection, smoothed: Smoothed | None) -> list[S
     return frames_section(frames, registrations, model, frames[0].time) if frames else []
 
 
+def _shows_rate(smoothed: Smoothed) -> bool:
+    """Of a round body, only the rate of a cone is known."""
+    return bool(smoothed.inertia.cone or not smoothed.symmetry_axes.size)
+
+
 def _model_section(smoothed: Smoothed, shape: Shape | None) -> list[Section]:
     last, points = smoothed.estimates[-1], smoothed.surface_points
     if not last.state.metric or not len(points):
@@ -84,7 +89,7 @@ def _model_section(smoothed: Smoothed, shape: Shape | None) -> list[Section]:
         traces += [
             line_3d(f"{name} axis", com + np.outer([-reach, reach], axis), colour) for name, axis, colour in axes
         ]
-    if spin.any():
+    if spin.any() and _shows_rate(smoothed):
         traces.append(line_3d("final spin", com + np.outer([0, reach], spin / np.linalg.norm(spin)), COLOURS[3], 8))
     return [Section("Model", "In the target frame. Drag to turn it.", space(traces, ["x, m", "y, m", "z, m"]))]
 

@@ -65,8 +65,8 @@ def _rms(vectors: Array) -> float:
 def _body(stretch: Stretch) -> list[str]:
     """Its kind of motion, J1 and J2."""
     if stretch.spins:
-        return ["steady spin", "", ""]
-    covering = stretch.shape_covariance + (stretch.fit.rivals.shape if stretch.fit.rivals else 0.0)
+        return ["steady spin" if stretch.motion.has_sphere_tensor else "wobble", "", ""]
+    covering = stretch.shape_covariance + stretch.rivals_covariance
     kind, ratios = describe(tensors.physical(stretch.motion.inertia), stretch.shape_covariance, covering)
     if ratios is None:
         return [kind, "", ""]
