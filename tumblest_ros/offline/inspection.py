@@ -31,7 +31,7 @@ from tumblest_ros.settings import Settings
 # Faults that are true of many good runs, and so never the reason for a bad one.
 _HARMLESS = ("no_imu", "scan_times_unknown", "point_times_missing", "accel_absent", "frame_assumed", "depth_radial")
 _MISFITS = tuple(each.reason for each in (AMBIGUOUS, CONTRADICTED, UNCONFIRMED, UNKNOWN_SIDE))
-# Of a frame. A shorter track that measures the roll can often be carried over the frames of one that does not.
+# Of a frame. A shorter track that is sure of the roll can often be carried over the frames of one that does not.
 _WORTH_WITHOUT_ROLL = 0.2
 _DOUBTFUL = "the track is in doubt"
 
@@ -111,7 +111,13 @@ class Inspection:
         usable = [each for each in histories if each.tracked >= 2]
         if not usable:
             raise InputError(f"nothing could be tracked: {self._cause_of_failure()}")
-        return max(reversed(usable), key=lambda each: (_track_id(each) not in disowned, _worth(each)))
+        has_axis_track = not all(map(_has_roll, usable))
+
+        def worth(history: History) -> float:
+            is_whole = _has_roll(history) and not (has_axis_track and self._last_doubt(history))
+            return history.tracked * (1.0 if is_whole else _WORTH_WITHOUT_ROLL)
+
+        return max(reversed(usable), key=lambda each: (_track_id(each) not in disowned, worth(each)))
 
     def _cause_of_failure(self) -> str:
         faults = self.health.faults
@@ -149,8 +155,11 @@ class Inspection:
             return "what was followed was later found not to be the target, or to be more than the target"
         if history.tracked < CONFIRMING_HITS:
             return "the target was tracked in too few frames to bear the track out"
-        tracked = [each for each in registrations if each.track_id == _track_id(history) and each.tracking]
-        return tracked[-1].status.doubt
+        return self._last_doubt(history)
+
+    def _last_doubt(self, history: History) -> str:
+        own = (each for each in reversed(self.pipeline.registrations) if each.track_id == _track_id(history))
+        return next(each.status.doubt for each in own if each.tracking)
 
     def _smoother(self, history: History) -> CloudSmoother[CloudTracker] | CameraSmoother:
         front_end, track_id = self.pipeline.registration, _track_id(history)
@@ -180,9 +189,8 @@ def _track_id(history: History) -> int:
     return history.steps[0].registration.track_id
 
 
-def _worth(history: History) -> float:
-    has_roll = not symmetry_axes(history.steps[0].registration.covariance).size
-    return history.tracked * (1.0 if has_roll else _WORTH_WITHOUT_ROLL)
+def _has_roll(history: History) -> bool:
+    return not symmetry_axes(history.steps[0].registration.covariance).size
 
 
 def _is_misfit(registration: Registration) -> bool:

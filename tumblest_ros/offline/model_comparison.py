@@ -63,6 +63,9 @@ class ModelComparison:
         extra = tracker.shape.surface.distances(seen) > reach
         confirmed = KDTree(seen[~extra]).query(mesh.points)[0] < _SEEN_WITHIN * voxel
         missing = _seen_through(placements, mesh) & ~confirmed
+        if tracker.shape.symmetry.roll_hidden:
+            # The mesh's fittings lie at any roll, so where they differ from the target's says nothing.
+            extra[:] = missing[:] = False
         return cls(
             placements.tracked.agreement,
             tracker.ambiguity,

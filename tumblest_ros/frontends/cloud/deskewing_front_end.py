@@ -63,6 +63,11 @@ class DeskewingFrontEnd(CloudFrontEnd):
     ) -> Iterator[Registration | None]:
         return super().retrack(track_id, [(epoch, self._middles.get(seen, seen)) for epoch, seen in lead_in], frames)
 
+    @property
+    def _is_live(self) -> bool:
+        """False while going back over a recording, which starts no track."""
+        return self._manager is not None and self._following is self._manager.track
+
     def _register(self, inputs: Synchronized[Scan]) -> Registration:
         scan, registration = inputs.item, super()._register(inputs)
         sweep_time = self._settings.registration.sweep_time

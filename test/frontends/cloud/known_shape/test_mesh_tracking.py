@@ -1,5 +1,7 @@
 """Short inspections with a model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from inspections import tracked
@@ -15,6 +17,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.io.ply import mesh_ply
 from tumblest_ros.offline.model_comparison import ModelComparison
 from tumblest_ros.offline.report.differences import differences_section
+from tumblest_ros.records import TrackStatus
 from tumblest_ros.settings.loading import load_settings
 from tumblest_ros.sim.shapes import _box, _round, join
 
@@ -114,14 +117,26 @@ def test_a_round_mesh_whose_fitting_the_target_lacks_still_gives_the_axis(tmp_pa
     assert "as far as seen" in inspection.health.readings["model ambiguity"]
 
 
+def test_a_lidar_starts_on_a_mesh_of_revolution(tmp_path):
+    hull = [_round(0, (-0.3, 0.5), (0.25, 0.25)), _round(0, (-0.5, -0.3), (0.1, 0.25))]
+    scene = {"duration": 5.0, "target.attitude_xyzw": (0.0, 0.0, 0.5, 0.87), "camera.width": 90, "camera.height": 90}
+    smoothed = inspect_with_model(tmp_path, hull, hull, scene, "lidar")[0].smooth()
+    assert len(smoothed.registrations) >= 3
+    assert abs(smoothed.symmetry_axes[:, 0] @ T_MODEL_TARGET[:3, 0]) > np.cos(np.radians(0.5))
+
+
 def test_a_round_meshs_roll_is_taken_up_once_its_fitting_comes_into_view(tmp_path):
     parts = [_round(0, (-0.3, 0.5), (0.25, 0.25)), _round(0, (-0.5, -0.3), (0.1, 0.25))]
     parts.append(_box((0.0, 0.23, -0.06), (0.2, 0.32, 0.06)))
-    scene = {"duration": 14.0, "target.attitude_xyzw": (0.0, 0.0, -0.64, 0.77), "target.rate_dps": (14.0, 0.0, 0.0)}
+    scene = {"duration": 9.0, "target.attitude_xyzw": (0.0, 0.0, -0.64, 0.77), "target.rate_dps": (14.0, 0.0, 0.0)}
     inspection, _ = inspect_with_model(tmp_path, parts, parts, scene)
     first, *_, last = inspection.pipeline.registrations
     assert [symmetry_axes(each.covariance).shape[1] for each in (first, last)] == [1, 0]
     assert errors_deg(inspection, [last])[0] < 2
+    assert not inspection.smooth().symmetry_axes.size
+    # In doubt, the shorter track has no claim to be the main one.
+    inspection.pipeline.registrations[-1] = replace(last, status=TrackStatus(doubt="a doubt"))
+    assert inspection.smooth().symmetry_axes.size
 
 
 def test_a_symmetry_is_stated_before_the_first_frame(tmp_path):

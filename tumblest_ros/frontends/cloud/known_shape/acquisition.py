@@ -1,6 +1,7 @@
 """The first pose of a target on its known shape, or why there is none."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Acquirer:
         # The unit in which the shape has fitted a view, which a view that fits nothing does not refute.
         self._unit = ""
 
+    @cached_property
+    def without_roll(self) -> "Acquirer":
+        return Acquirer(self.shape.without_roll())
+
     def acquire(self, frame: CloudFrame) -> tuple[CloudHypothesis, Placements] | Failure:
         found = search(self.shape, frame)
         best = best_of(self.shape, frame, found)
@@ -46,7 +51,7 @@ class Acquirer:
         rolls = likely_rolls(self.shape, frame.cloud, best.poses[0])
         pose = self.first_pose(frame, rolls[0] if rolls else best.poses[0])
         if isinstance(pose, Failure):
-            return pose if best.agreement >= CLEAR_AGREEMENT else self._mismatch(frame)
+            return pose if best.agreement >= CLEAR_AGREEMENT or self.shape.has_faint_roll else self._mismatch(frame)
         self._unit = ""
         return pose, Placements.of(self.shape, frame, pose.T_target_sensor, [*rolls, *found])
 

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +42,6 @@ class KnownShape:
         """Whether only small features keep it from being a body of revolution."""
         return self.symmetry.round_axis is not None and self.symmetry.convention is None
 
-    @cached_property
     def without_roll(self) -> "KnownShape":
         """The same, as it is to a sensor that does not see those features."""
         shape = copy.copy(self)

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
 from tumblest_ros.frontends.cloud.deskewing_front_end import DeskewingFrontEnd
@@ -18,6 +16,7 @@ from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
 from tumblest_ros.frontends.cloud.known_shape.mesh_tracker import MeshTracker
 from tumblest_ros.frontends.cloud.known_shape.placements import Placements
+from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
 from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import UNCONFIRMED, Acquisition
@@ -25,7 +24,6 @@ from tumblest_ros.frontends.track import UNOBSERVABLE
 from tumblest_ros.frontends.track_manager import TrackManager
 from tumblest_ros.frontends.tracker import Failure
 from tumblest_ros.geometry.frames import FrameTree
-from tumblest_ros.geometry.rotations import angle_between
 from tumblest_ros.health import Health
 from tumblest_ros.records import NANOSECONDS, Registration, Scan, TrackState
 from tumblest_ros.settings import Settings
@@ -37,8 +35,8 @@ AMBIGUOUS_MODEL = "model_ambiguous"
 _BACKOFF, _LONGEST_WAIT_NS = 0.25, 10 * NANOSECONDS
 # A lost target in plain view for so many frames is acquired anew. No prediction is left to choose among symmetries.
 _PATIENCE = 8
-# While only the axis is tracked, the roll is looked for each time that the view has changed by this angle.
-_LOOKING_ANGLE = math.radians(4)
+# While only the axis is tracked, the roll is looked for this often. A look costs as much as ten frames or more.
+_LOOKING_PERIOD_NS = NANOSECONDS * 9 // 10
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
         self._handover: _Handover | None = None
         # Frames in which a lost target was in view.
         self._unfound = 0
-        self._looked_from: Array = np.eye(3)
+        self._looked_ns = 0
         super().__init__(settings, frames, health, offline)
         self._state_ambiguity(Ambiguity(self._acquirer.shape, []))
 
@@ -80,23 +78,33 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
     def _start_map(self, points: Array, frame: CloudFrame) -> _Start:
         if frame.sweep and self._manager is None:
             # A skewed sweep fits only another. Two give the rate, and the map is then started again from the first.
-            return super()._start_map(points, frame)
+            return self._start_for_rate(points, frame)
         if isinstance(found := self._place(frame), Failure):
             return self._refuse(found, frame.stamp_ns)
         pose, placements = found
         first = Keyframe(frame, pose.T_target_sensor)
         return Acquisition(MeshTracker(first, placements, self._solver, self._settings.registration), frame, pose)
 
+    def _start_for_rate(self, points: Array, frame: CloudFrame) -> _Start:
+        """A round body's roll may be too faint for that, but then it does not skew the sweep either."""
+        whole = super()._start_map(points, frame)
+        if self._acquirer.shape.symmetry.round_axis is None or not (self._restarted or isinstance(whole, Failure)):
+            return whole
+        tracker, pose = RevolutionTracker.begun(frame, self._solver, self._settings.registration)
+        return Acquisition(tracker, frame, pose) if pose else whole
+
     def _place(self, frame: CloudFrame) -> tuple[CloudHypothesis, Placements] | Failure:
         if self._handover and self._handover.stamp_ns == frame.stamp_ns:
             pose = Acquirer(self._handover.placements.shape).first_pose(frame, self._handover.T_shape_sensor)
             if not isinstance(pose, Failure):
                 return pose, self._handover.placements
-        found, shape = self._acquirer.acquire(frame), self._acquirer.shape
-        if not shape.has_faint_roll or (isinstance(found, Failure) and found is not UNOBSERVABLE):
+        found = self._acquirer.acquire(frame)
+        if not self._acquirer.shape.has_faint_roll or (isinstance(found, Failure) and found is not UNOBSERVABLE):
             return found
+        if isinstance(found, Failure) and self._watch.calls_for_start:
+            self._watch.note_loss()
         self._watch.add_view(math.inf if isinstance(found, Failure) else found[0].attitude_sigma)
-        return found if self._watch.allows_start else Acquirer(shape.without_roll).acquire(frame)
+        return found if self._watch.allows_start else self._acquirer.without_roll.acquire(frame)
 
     def _follow(
         self, manager: TrackManager[CloudFrame, CloudHypothesis], item: Scan, epoch: Epoch
@@ -121,10 +129,9 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
         return outcome
 
     def _look_for_roll(self, tracker: MeshTracker, frame: CloudFrame, T_shape_sensor: Array) -> None:
-        is_live = self._manager is not None and self._following is self._manager.track
-        is_new = angle_between(T_shape_sensor[:3, :3], self._looked_from) > _LOOKING_ANGLE
-        if tracker.shape.symmetry.roll_hidden and is_live and is_new:
-            self._looked_from = T_shape_sensor[:3, :3]
+        is_due = not 0 <= frame.stamp_ns - self._looked_ns < _LOOKING_PERIOD_NS
+        if tracker.shape.symmetry.roll_hidden and self._is_live and is_due:
+            self._looked_ns = frame.stamp_ns
             self._watch.add_view(self._acquirer.roll_sigma(frame, T_shape_sensor))
 
     def _refuse(self, failure: Failure, stamp_ns: int) -> Failure:

@@ -41,9 +41,7 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
 
     def _cut_frame(self, scan: Scan, epoch: Epoch, points: Array, prior: PosePrior | None) -> CloudFrame | Failure:
         frame = super()._cut_frame(scan, epoch, points, prior)
-        # Going back over a recording starts no track, so a roll that showed then would be of no use.
-        is_live = self._manager is not None and self._following is self._manager.track
-        if is_live and self._follows_axis and not isinstance(frame, Failure):
+        if self._is_live and self._follows_axis and not isinstance(frame, Failure):
             pose = first_pose(points, frame.cloud)
             self._watch.add_view(pose.attitude_sigma if pose else math.inf)
         return frame
