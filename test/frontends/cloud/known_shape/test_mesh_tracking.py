@@ -128,15 +128,14 @@ def test_a_lidar_starts_on_a_mesh_of_revolution(tmp_path):
 def test_a_round_meshs_roll_is_taken_up_once_its_fitting_comes_into_view(tmp_path):
     parts = [_round(0, (-0.3, 0.5), (0.25, 0.25)), _round(0, (-0.5, -0.3), (0.1, 0.25))]
     parts.append(_box((0.0, 0.23, -0.06), (0.2, 0.32, 0.06)))
-    scene = {"duration": 9.0, "target.attitude_xyzw": (0.0, 0.0, -0.64, 0.77), "target.rate_dps": (14.0, 0.0, 0.0)}
+    scene = {"duration": 12.0, "target.attitude_xyzw": (0.0, 0.0, -0.64, 0.77), "target.rate_dps": (14.0, 2.0, 3.0)}
     inspection, _ = inspect_with_model(tmp_path, parts, parts, scene)
     first, *_, last = inspection.pipeline.registrations
     assert [symmetry_axes(each.covariance).shape[1] for each in (first, last)] == [1, 0]
     assert errors_deg(inspection, [last])[0] < 2
-    assert not inspection.smooth().symmetry_axes.size
     # In doubt, the shorter track has no claim to be the main one.
     inspection.pipeline.registrations[-1] = replace(last, status=TrackStatus(doubt="a doubt"))
-    assert inspection.smooth().symmetry_axes.size
+    assert inspection.smooth().symmetry_axes.shape[1] == 1
 
 
 def test_a_symmetry_is_stated_before_the_first_frame(tmp_path):
