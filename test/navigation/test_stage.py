@@ -142,6 +142,18 @@ def test_a_pure_spin_hides_the_centre_along_its_axis():
         assert sigmas[2] > 0.15 > 0.01 > sigmas[:2].max()
 
 
+def test_a_slide_that_weak_views_allowed_is_no_push_when_a_sure_one_ends_it():
+    def slid(record):
+        if not (isinstance(record, Registration) and 30 < (time := record.time % 1000) < 70):
+            return record
+        along = record.T_target_sensor[0, :3]
+        covariance = record.covariance + 0.045**2 * np.outer(*[np.append(np.zeros(3), along)] * 2)
+        pose = rigid(np.eye(3), [min((time - 30) / 60, 0.15), 0, 0]) @ record.T_target_sensor
+        return replace(record, T_target_sensor=pose, covariance=covariance)
+
+    assert "target_pushed" not in navigate({"target.inertia": (2, 3, 4), "target.rate_dps": (0.1, 0, 0)}, alter=slid)[3]
+
+
 def test_a_push_is_named_and_does_not_move_the_centre():
     def pushed(record):
         if isinstance(record, ImuSample) and 40 <= record.time % 1000 < 40.1:

@@ -7,9 +7,7 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import MOUNT, Calibration
-from tumblest_ros.geometry.rotations import skew
-from tumblest_ros.geometry.symmetry import given_roll
-from tumblest_ros.navigation.problem import Start
+from tumblest_ros.navigation.problem import Start, placing_covariance
 from tumblest_ros.records import NavigationState, Registration
 
 # An axis of the target that has swung less than this, RMS, cannot be told from one that stood still.
@@ -25,13 +23,11 @@ class ComObservability:
         self._start = start
         # Of the target's attitudes, and of the chaser's.
         self._sums, self._count = np.zeros((2, 3, 3)), 0
-        # Of where each scan places the surface that it sees, in the target frame.
         self._placing_information = np.zeros((3, 3))
 
     def add(self, R_world_target: Array, R_world_chaser: Array, seen: Registration) -> None:
         self._sums += R_world_target, R_world_chaser
-        by_pose = seen.T_target_sensor[:3, :3] @ np.hstack([-skew(seen.centroid), np.eye(3)])
-        self._placing_information += np.linalg.inv(by_pose @ given_roll(seen.covariance) @ by_pose.T)
+        self._placing_information += np.linalg.inv(placing_covariance(seen))
         self._count += 1
 
     def is_inconsistent(self, state: NavigationState, impulses: int) -> bool:

@@ -11,8 +11,8 @@ from tumblest_ros.geometry.rotations import inverse, skew, transform
 from tumblest_ros.geometry.symmetry import given_roll
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.graph import LiveGraph
-from tumblest_ros.navigation.problem import Step
-from tumblest_ros.records import NavigationState
+from tumblest_ros.navigation.problem import Step, placing_covariance
+from tumblest_ros.records import NavigationState, Registration
 from tumblest_ros.stats.gates import chi_square_gate
 
 _GATE, _NOTABLE = chi_square_gate(3, false_alarm=1e-13), chi_square_gate(3, false_alarm=1e-3)
@@ -50,6 +50,7 @@ class ImpulseDetector:
     def __init__(self, graph: LiveGraph) -> None:
         self._graph = graph
         self._suspicion: _Suspicion | None = None
+        self._last_seen: Registration | None = None
         # The graph has followed a bad scan, and takes until this step to come back.
         self._recovered_at = 0
         # Of those that later scans have borne out.
@@ -72,12 +73,20 @@ class ImpulseDetector:
             if suspicion.scans == _CONFIRMING_SCANS:
                 self.count, self._suspicion = self.count + 1, None
                 health.note("target_pushed", suspicion.detail)
+        if offset.is_impulse and self._has_slid(offset):
+            self._recovered_at = step.index + _CONFIRMING_SCANS
+        self._last_seen = step.registration if step.registration.tracking else self._last_seen
         if offset.is_impulse and before and self._suspicion is None and step.index >= self._recovered_at:
             detail = (
                 f"at {step.registration.time:.3f} s the target is {offset.distance:.3g} m from where the IMU expects "
                 "it, and stays away: it was pushed, or the IMU's units or mounts are wrong"
             )
             self._suspicion = _Suspicion(before, self._graph.predict(step), detail)
+
+    def _has_slid(self, offset: Offset) -> bool:
+        """Whether the scan before could have been that far off. Weak views slide alike, and take the graph along."""
+        variance = placing_covariance(self._last_seen).trace() / 3 if self._last_seen else 0.0
+        return bool(offset.distance**2 < _GATE * variance)
 
     def _offset(self, step: Step, body: gtsam.NavState, before: NavigationState, calibration: Calibration) -> Offset:
         assert step.motion is not None

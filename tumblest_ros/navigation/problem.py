@@ -10,7 +10,7 @@ from gtsam.symbol_shorthand import B, G, L, V, X
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import WIDEST
-from tumblest_ros.geometry.rotations import transform
+from tumblest_ros.geometry.rotations import skew, transform
 from tumblest_ros.geometry.symmetry import given_roll, nearest_fixed_point
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
@@ -109,6 +109,12 @@ def guess_com(registration: Registration) -> tuple[Array, float]:
     # On the axis of a body of revolution, or at a sphere's centre.
     guess = transform(registration.T_target_sensor, nearest_fixed_point(registration.covariance, behind))
     return guess, _COM_SPREAD * radius
+
+
+def placing_covariance(seen: Registration) -> Array:
+    """Of where a scan places the surface that it sees, in the target frame."""
+    by_pose = seen.T_target_sensor[:3, :3] @ np.hstack([-skew(seen.centroid), np.eye(3)])
+    return by_pose @ given_roll(seen.covariance) @ by_pose.T
 
 
 def constants(start: Start) -> dict[int, tuple[Array, Array]]:
