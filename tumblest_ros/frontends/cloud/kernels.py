@@ -16,8 +16,6 @@ Grid = tuple[Array, float, Indices, Indices]
 
 # Two surfaces are the same only if their normals agree this well. It keeps the two sides of a panel apart.
 _LEAST_NORMAL_AGREEMENT = 0.6
-# A partner within this share of the squared reach ends the search. Only one that is far off in height could be nearer.
-_CLOSE = 0.5
 # Few runs of three cells hold more points than this.
 _SHORT_RUN = 16
 
@@ -156,21 +154,16 @@ def find_correspondences(
         x, y, z = x + pose[0, 3], y + pose[1, 3], z + pose[2, 3]
         nx, ny, nz = _rotate(pose, scan[3, i], scan[4, i], scan[5, i])
         ox, oy, oz = _rotate(pose, scan[6, i], scan[7, i], scan[8, i])
-        residual, is_edge = 0.0, ox != 0 or oy != 0 or oz != 0
-        # Most points have their partner close by, in an eighth of the volume. An edge needs all within the radius.
-        for narrow in range(1 - is_edge, -1, -1):
-            partner, nearest, overhang, reach = -1, 1e30, radius, radius / (1 + narrow)
-            for place in range(_gather(x, y, z, reach, points, grid, found)):
-                k = uintp(found[place])
-                if nx * normals[k, 0] + ny * normals[k, 1] + nz * normals[k, 2] > _LEAST_NORMAL_AGREEMENT:
-                    dx, dy, dz = x - points[k, 0], y - points[k, 1], z - points[k, 2]
-                    height = dx * normals[k, 0] + dy * normals[k, 1] + dz * normals[k, 2]
-                    # Height counts less, or range noise would pick the partner that hides it.
-                    distance = dx * dx + dy * dy + dz * dz - 0.75 * height * height
-                    partner = found[place] if distance < nearest else partner
-                    nearest, overhang = min(nearest, distance), min(overhang, dx * ox + dy * oy + dz * oz)
-            if nearest < _CLOSE * reach**2:
-                break
+        partner, nearest, residual, overhang = -1, 1e30, 0.0, radius
+        for place in range(_gather(x, y, z, radius, points, grid, found)):
+            k = uintp(found[place])
+            if nx * normals[k, 0] + ny * normals[k, 1] + nz * normals[k, 2] > _LEAST_NORMAL_AGREEMENT:
+                dx, dy, dz = x - points[k, 0], y - points[k, 1], z - points[k, 2]
+                height = dx * normals[k, 0] + dy * normals[k, 1] + dz * normals[k, 2]
+                # Height counts less, or range noise would pick the partner that hides it.
+                distance = dx * dx + dy * dy + dz * dz - 0.75 * height * height
+                partner = found[place] if distance < nearest else partner
+                nearest, overhang = min(nearest, distance), min(overhang, dx * ox + dy * oy + dz * oz)
         if partner >= 0:
             k = uintp(partner)
             nx, ny, nz = normals[k, 0], normals[k, 1], normals[k, 2]
