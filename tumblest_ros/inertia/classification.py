@@ -55,12 +55,16 @@ def describe(inertia: Array, covariance: Array, covering: Array | None = None) -
     if statistic >= chi_square_gate(2, _SYMMETRY_LEVEL):
         firm = _is_firm(frame.ratios(covariance), _LOOSEST_RATIO)
         return ("triaxial", frame.ratios(covering)) if firm else ("undetermined", None)
-    frame = _Principal(tensors.physical(inertia + np.tensordot(change, tensors.BASIS, 1)))
+    free, frame = frame, _Principal(tensors.physical(inertia + np.tensordot(change, tensors.BASIS, 1)))
     frame.moments[list(pair)] = frame.moments[list(pair)].mean()
-    # The sigmas stay those of the free fit, since a smaller difference between the two would not have shown.
-    ratios = frame.ratios(covariance)
-    firm = _is_firm(frame.ratios(remaining), _LOOSEST_RATIO) and _is_firm(ratios, 3 * _LOOSEST_RATIO)
-    return ("axisymmetric", frame.ratios(covering)) if firm else ("undetermined", None)
+    if not (
+        _is_firm(frame.ratios(remaining), _LOOSEST_RATIO) and _is_firm(frame.ratios(covariance), 3 * _LOOSEST_RATIO)
+    ):
+        return "undetermined", None
+    # The intervals reach the free fit's, since a smaller difference between the two would not have shown.
+    ratios = frame.ratios(covering)
+    step = free.ratios(covering).values - ratios.values
+    return "axisymmetric", replace(ratios, covariance=ratios.covariance + np.outer(step, step))
 
 
 def energy_class(model: MotionModel) -> Energy | None:
