@@ -16,6 +16,8 @@ _SIGMA = 0.8
 _MIDDLE_OVERHANG, _OVERHANG_SPAN = 0.1, 1.1
 # In voxels: how far edges are sought when only they hold the pose. A stereo camera widens an object by a voxel or two.
 _WIDE_SPAN = 3.5
+# Of the full weight. Where the reference goes on, its last point within reach still gives an edge about half of this.
+_MATCHED = 0.1
 # The outline of a rounded body slides over it, and is no edge. It is seen less squarely than by this cosine.
 _FACING = 0.65
 # In voxels: the ripple that marks a sensor as one that smooths depth.
@@ -34,7 +36,7 @@ class Edges:
         self._across = plane_jacobians(points, outward)
         self._along = plane_jacobians(points, plane_jacobians(normals, outward)[:, :3])
         self._facing = -np.einsum("ij,ij->i", points, normals) > _FACING * np.linalg.norm(points, axis=1)
-        self._weights = np.zeros(len(self._rows))
+        self._weights = self._overhangs = np.zeros(len(self._rows))
 
     def equations(
         self, pose: Array, correspondences: Correspondences, sliding: bool, ripple: float
@@ -51,10 +53,20 @@ class Edges:
             weights *= self._on_flat_faces
         else:
             weights *= self._facing | (self._on_flat_faces if sliding else False)
+        self._overhangs = overhangs
+        return self._weighted(weights)
+
+    def matched_equations(self) -> tuple[Array, Array]:
+        """The latest again, less their noise, of only those edges that have found one of the reference's."""
+        weights = self._weights * (self._weights * (_SIGMA * self._edge.voxel) ** 2 > _MATCHED)
+        hessian, gradient = self._weighted(weights)
+        return hessian - self._noise(weights), gradient
+
+    def _weighted(self, weights: Array) -> tuple[Array, Array]:
         # Sampling puts all edges a little inside or outside. Centring the rows makes that common offset drop out.
         centred = self._across - weights @ self._across / max(weights.sum(), 1e-30)
         weighted = centred.T * weights
-        return weighted @ centred, weighted @ overhangs
+        return weighted @ centred, weighted @ self._overhangs
 
     @cached_property
     def _on_flat_faces(self) -> Mask:
@@ -67,4 +79,7 @@ class Edges:
 
     def noise(self) -> Array:
         """The part of the latest Hessian that only seems to stop a slide along the edges."""
-        return _DIRECTION_SIGMA**2 * (self._along.T * self._weights) @ self._along
+        return self._noise(self._weights)
+
+    def _noise(self, weights: Array) -> Array:
+        return _DIRECTION_SIGMA**2 * (self._along.T * weights) @ self._along

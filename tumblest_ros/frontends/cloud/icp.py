@@ -150,7 +150,8 @@ def _finish(cloud: DownsampledCloud, reference: Reference, pose: Array, guess: G
         cloud, correspondences.jacobians, weights, sigma, ripple, shown, _step(cloud, pose, guess)
     )
     if sliding:
-        shift, added = slide_to_edges(cloud, weights, information, shown, edge_gradient + edge_hessian @ step)
+        matched, pull = edges.matched_equations()
+        shift, added = slide_to_edges(cloud, weights, information, matched, pull + matched @ step)
         pose, information = retract(pose, shift), information + added
     return held_to(Fit(pose, information, scale, ripple, correspondences), guess)
 
