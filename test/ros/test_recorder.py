@@ -27,8 +27,9 @@ def test_results_are_written_on_request_and_at_ctrl_c(graph):
     assert graph.call(Trigger, "/bee/tumblest/save").message == "no input has come yet"
     feed.await_listeners(of_imu=1)
 
-    def send(frames, total):
-        feed.send(frames)
+    def send(total):
+        """One frame at a time, since in a burst the clouds can overtake seconds of the IMU's samples."""
+        feed.send(1)
         # The IMU's samples may still be queued when the last cloud has been taken.
         wanted = {
             ("received /bee/hw/depth_haz/points", str(total)),
@@ -39,12 +40,14 @@ def test_results_are_written_on_request_and_at_ctrl_c(graph):
     def tracked():
         return json.loads((out / "summary.json").read_text())["smoothed_scans"]
 
-    send(4, total=4)
+    for total in range(1, 5):
+        send(total)
     answer = graph.call(Trigger, "/bee/tumblest/save")
     assert answer.success, answer.message
     assert "Tracked 4 of 4 scans" in answer.message
     assert tracked() == 4
-    send(2, total=6)
+    for total in (5, 6):
+        send(total)
     assert graph.interrupt(recorder) == 0
     assert tracked() == 6
     assert {"states.csv", "smoothed.csv", "model.ply", "report.html", "inputs_2"} <= {
