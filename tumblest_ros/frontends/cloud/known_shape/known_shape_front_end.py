@@ -35,7 +35,7 @@ AMBIGUOUS_MODEL = "model_ambiguous"
 _BACKOFF, _LONGEST_WAIT_NS = 0.25, 10 * NANOSECONDS
 # A lost target in plain view for so many frames is acquired anew. No prediction is left to choose among symmetries.
 _PATIENCE = 8
-# While only the axis is tracked, the roll is looked for this often. A look costs as much as ten frames or more.
+# While only the axis is tracked, the roll is looked for this often, since a look casts rays at every roll.
 _LOOKING_PERIOD_NS = NANOSECONDS * 9 // 10
 
 
