@@ -37,6 +37,7 @@ def inspect(name, scene=None, settings=None, alter=None):
         smoothed=smoothed,
         faults=inspection.health.faults,
         registrations=inspection.pipeline.registrations,
+        estimates=inspection.pipeline.estimates,
         live=compare(live, simulation.truth(live.times)),
         errors=compare(whole, simulation.truth(whole.times)),
     )

@@ -1,7 +1,7 @@
 """What may be wrong with the chaser's own sensors: gyro bias, the sensor's mount rotation, and the IMU's delay."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -91,6 +91,11 @@ class Calibration:
     def agrees_with(self, other: "Calibration") -> bool:
         """Whether the two make the same corrections."""
         return bool((self.values == other.values).all())
+
+    def as_error_of(self, applied: "Calibration") -> "Calibration":
+        """With the corrections left as they are `applied`. What it would change in them counts as error."""
+        step = self.values - applied.values
+        return replace(self, values=applied.values, covariance=self.covariance + np.outer(step, step))
 
     def attitude_covariance(self, R_chaser_target: Array, chaser_rate: Array) -> Array:
         """What its error adds to the target's attitude, about the target's axes, beside the world's drift."""

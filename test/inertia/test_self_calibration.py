@@ -215,6 +215,20 @@ def test_an_axis_alone_shows_a_flaw_only_after_two_turns(turns, is_corrected):
     assert found.calibration.gyro_bias == pytest.approx(bias * is_corrected, abs=np.radians(0.03))
 
 
+def test_live_a_bias_is_applied_only_once_the_target_has_turned_far_enough_to_prove_it():
+    """Sooner, a wheel passes for one too. A false correction would turn the world for good."""
+    bias_dps = (0.5, -0.6, 0.6)
+    run = flawed(bias_dps, scene={"duration": 40.0})
+    raw = [each.state.raw for each in run.estimates]
+    turned = np.linalg.norm(SCENE["target.rate_dps"]) * np.array([each.time - raw[0].time for each in raw])
+    applied, sigmas = np.degrees([(each.applied.gyro_bias, each.applied.sigmas[GYRO_BIAS]) for each in raw]).swapaxes(
+        0, 1
+    )
+    assert np.abs(applied[turned < 150]).max() < 0.01
+    assert (np.abs(applied - bias_dps) < 3 * sigmas).all()
+    assert applied[-1] == pytest.approx(bias_dps, abs=0.15)
+
+
 def test_flaws_that_no_rig_has_are_implausible_and_the_largest_allowed_are_not():
     def calibration(bias_dps, mount_deg, delay):
         return Calibration(np.append(np.radians([bias_dps, 0, 0, 0, mount_deg, 0]), delay), np.zeros((7, 7)))

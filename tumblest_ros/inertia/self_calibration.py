@@ -40,6 +40,8 @@ class Calibrated:
     fits: list[Fit]
     # Why no small correction will do.
     doubt: str = ""
+    # The arc is so short that another body, far from the fitted one, explains any flaw. A linearisation misses that.
+    tentative: bool = False
 
     @property
     def whole(self) -> Fit | None:
@@ -117,18 +119,18 @@ class SelfCalibration:
             posterior = (self.earlier + evidence).posterior(self.settings)
             step = posterior.values - calibration.values
             if not remaining or (np.abs(step) < self.negligible * posterior.sigmas).all():
-                calibration = replace(calibration, covariance=posterior.covariance + np.outer(step, step))
+                calibration = posterior.as_error_of(calibration)
                 break
             calibration, hint = posterior, fits[-1].model
-        if fits and max(map(_angle_turned, fits)) < _LINEAR_ANGLE:
-            # Over a short arc another body, far from the fitted one, explains any flaw, which a linearisation misses.
+        if tentative := bool(fits) and max(map(_angle_turned, fits)) < _LINEAR_ANGLE:
             unproven = self.earlier.posterior(self.settings).covariance
             calibration, evidence = (
                 replace(calibration, covariance=_wider(calibration.covariance, unproven)),
                 Evidence.none(),
             )
         log = self._log(calibration)
-        return Calibrated(calibration, evidence, log, [replace(fit, log=log.between(*fit.span)) for fit in fits])
+        fits = [replace(fit, log=log.between(*fit.span)) for fit in fits]
+        return Calibrated(calibration, evidence, log, fits, tentative=tentative)
 
     def _as_wobble(self, start: Calibration) -> Calibrated | None:
         if fit := fit_wobble(self._log(start)):
