@@ -13,6 +13,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import Calibration
 from tumblest_ros.geometry.rotations import skew
+from tumblest_ros.geometry.symmetry import given_roll
 
 NANOSECONDS = 1_000_000_000
 
@@ -177,6 +178,11 @@ class Registration(Stamped):
     @property
     def tracking(self) -> bool:
         return not self.failure
+
+    @property
+    def attitude_variance(self) -> float:
+        """The mean square error of what the shape shows: the scan's own, and the map's drift."""
+        return float(given_roll(self.covariance)[:3, :3].trace() + self.status.drift_sigma**2)
 
 
 @dataclass(frozen=True, eq=False)

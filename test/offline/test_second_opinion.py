@@ -7,7 +7,7 @@ from inspections import tracked
 from tumblest_ros.frontends.cloud.revolution.round_body_front_end import RoundBodyFrontEnd
 from tumblest_ros.geometry.rotations import rigid, so3_exp
 from tumblest_ros.geometry.symmetry import roll_covariance
-from tumblest_ros.offline.second_opinion import disputed
+from tumblest_ros.offline.second_opinion import allowing_for, disputed
 from tumblest_ros.records import Registration, TrackStatus
 
 
@@ -38,6 +38,12 @@ def test_a_track_without_a_roll_disputes_only_its_axis(axis, is_disputed):
         for each in track([0, 0, 0], [0, 0, 0, 0, 0, 170])
     ]
     assert disputed(round_body, track([1.0, -2.0, 0.3], np.zeros(6))).tolist() == [False] * 5 + [is_disputed]
+
+
+@pytest.mark.parametrize(("slip_deg", "drift_deg"), [(0, 1.0), (20, 10 / np.sqrt(2))])
+def test_what_two_accounts_differ_by_beyond_their_frames_counts_as_drift(slip_deg, drift_deg):
+    ours, theirs = track([0, 0, 0], [0] * 4 + [slip_deg] * 4, drift_deg=1), track([1.0, -2.0, 0.3], np.zeros(8))
+    assert np.degrees([each.status.drift_sigma for each in allowing_for(ours, theirs)]) == pytest.approx(drift_deg)
 
 
 def test_frames_that_an_earlier_track_disputes_are_left_out(monkeypatch):

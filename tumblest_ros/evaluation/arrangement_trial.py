@@ -9,7 +9,7 @@ import numpy as np
 from tumblest_ros.errors import InputError
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
 from tumblest_ros.geometry.rotations import angle_between, transposed
-from tumblest_ros.geometry.symmetry import given_roll, nearest_roll, symmetry_axes
+from tumblest_ros.geometry.symmetry import nearest_roll, symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.offline.comparison import mean_frame
 from tumblest_ros.offline.inspection import Inspection
@@ -86,6 +86,5 @@ def _attitude_errors(track: list[Registration], simulation: Simulation) -> np.nd
 
 
 def _has_wrong_attitude(track: list[Registration], simulation: Simulation) -> bool:
-    variances = [given_roll(each.covariance)[:3, :3].trace() + each.status.drift_sigma**2 for each in track]
-    sigmas = np.sqrt(variances)
+    sigmas = np.sqrt([each.attitude_variance for each in track])
     return bool((_attitude_errors(track, simulation) > np.maximum(_WRONG_ANGLE, _WRONG_SIGMAS * sigmas)).any())

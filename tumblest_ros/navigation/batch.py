@@ -53,6 +53,10 @@ class History:
     def tracked(self) -> int:
         return sum(step.registration.tracking for step in self.steps)
 
+    @property
+    def tracked_stamps(self) -> set[int]:
+        return {step.registration.stamp_ns for step in self.steps if step.registration.tracking}
+
     def recalibrate(self, calibration: Calibration) -> None:
         if not self.calibration.agrees_with(calibration):
             self.inputs, self.is_one_graph = recalibrated(self.inputs, self.calibration, calibration), False

@@ -22,7 +22,7 @@ class CameraSmoother(Smoother):
         health: Health,
     ) -> None:
         super().__init__(history, settings, health)
-        used = {step.registration.stamp_ns for step in history.steps if step.registration.tracking}
+        used = history.tracked_stamps
         self._tracker = tracker
         self._observations = [each for each in observations if each.registration.stamp_ns in used]
 

@@ -18,6 +18,7 @@ from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
 from tumblest_ros.geometry.rotations import so3_log, transposed
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
+from tumblest_ros.offline.second_opinion import allowing_for
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
 from tumblest_ros.offline.still_surroundings import locate_com
 from tumblest_ros.records import Registration, Scan
@@ -125,14 +126,14 @@ class _MapSmoother(_SurfaceSmoother[ModelTracker]):
         if fitted.is_unbroken and not drifts:
             return fitted
         calibration = self._history.calibration
-        closed = close_loops([sample.registration for sample in fitted.samples], self._clouds, self._tracker)
-        samples = [sample.seen_as(each) for sample, each in zip(fitted.samples, closed, strict=True)]
-        refitted = self._fit(samples, Health(quiet=True), self._clouds)
+        tracked = [sample.registration for sample in fitted.samples]
+        closed = close_loops(tracked, self._clouds, self._tracker)
+        refitted = self._fit(_seen_as(fitted.samples, closed), Health(quiet=True), self._clouds)
         if drifts or refitted.is_unbroken:
             return refitted
         # It was no seam, and pairs of views hold a faint roll less well than the map did.
         self._history.recalibrate(calibration)
-        return fitted
+        return FittedMotion(fitted.analysis, _seen_as(fitted.samples, allowing_for(tracked, closed)))
 
 
 class _MeshSmoother(_SurfaceSmoother[MeshTracker]):
@@ -143,6 +144,10 @@ class _MeshSmoother(_SurfaceSmoother[MeshTracker]):
         fitted = self._fit(samples, Health(quiet=True), self._clouds)
         again = self._register_again(fitted, self._tracker.map)
         return self._fit(again, self._health, self._clouds, fitted.analysis.estimate.motion)
+
+
+def _seen_as(samples: Sequence[Sample], registrations: Sequence[Registration]) -> list[Sample]:
+    return [sample.seen_as(each) for sample, each in zip(samples, registrations, strict=True)]
 
 
 def cloud_smoother(tracker: CloudTracker) -> type[CloudSmoother[Any]]:

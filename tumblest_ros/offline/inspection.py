@@ -133,7 +133,7 @@ class Inspection:
         return max(causes, key=lambda fault: fault.count).detail if causes else "it has fewer than two clouds"
 
     def _note_other_tracks(self, history: History) -> None:
-        joined = {step.registration.stamp_ns for step in history.steps if step.registration.tracking}
+        joined = history.tracked_stamps
         estimates, histories = self.pipeline.estimates, self.pipeline.navigation.histories
         if len(estimates) > len(joined) or any(each.state.stamp_ns not in joined for each in estimates):
             first, last = min(joined) / NANOSECONDS, max(joined) / NANOSECONDS
@@ -145,7 +145,7 @@ class Inspection:
         if doubt := self.pipeline.registration.trackers[_track_id(history)].doubt:
             return doubt
         registrations = self.pipeline.registrations
-        joined = {step.registration.stamp_ns for step in history.steps if step.registration.tracking}
+        joined = history.tracked_stamps
         left_out = sum(each.stamp_ns not in joined and _is_misfit(each) for each in registrations)
         # A camera loses a dark side and no harm is done, but clouds that misfit mean that the map is wrong.
         if left_out > history.tracked and isinstance(self.pipeline.registration, CloudFrontEnd):
