@@ -8,7 +8,7 @@ import pytest
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.lasting_error import LastingError
 from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE, UNOBSERVABLE, Track
-from tumblest_ros.frontends.track_manager import TrackManager
+from tumblest_ros.frontends.track_manager import UNPROVEN, TrackManager
 from tumblest_ros.frontends.tracker import Failure, Hypothesis, Support, Tracker
 from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log
 from tumblest_ros.records import NANOSECONDS, TrackState
@@ -140,6 +140,14 @@ def test_a_view_that_shows_no_attitude_is_neither_reported_nor_fused():
     run = Run()
     assert run.see(pose(5, sigma_deg=30)) is UNOBSERVABLE
     assert run.manager.track.tracker.fused == []
+
+
+def test_a_pose_that_weak_views_have_led_to_is_given_only_once_it_is_confirmed():
+    run = steady(30)
+    run.miss(3)
+    assert [run.see(pose(2 * step, sigma_deg=20)) for step in (33, 34)] == [UNOBSERVABLE] * 2
+    assert [run.see(pose(2 * step)) for step in (35, 36, 37)] == [UNPROVEN, UNPROVEN, 74]
+    assert run.manager.state is TrackState.CONFIRMED
 
 
 def test_a_track_that_many_frames_contradict_is_in_doubt():

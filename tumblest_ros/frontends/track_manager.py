@@ -23,6 +23,7 @@ from tumblest_ros.frontends.track import (
 from tumblest_ros.frontends.tracker import Failure, FrameT, HypothesisT, Support
 from tumblest_ros.records import NANOSECONDS, TrackState
 
+UNPROVEN = Failure("not_tracked", "the target is found again after views that did not show its attitude; confirming")
 # Poses that confirm a track, the first included; frames without one that lose it.
 CONFIRMING_HITS, _LOSING_MISSES = 3, 3
 # Rival starts are followed side by side: at most so many, for at most so many frames.
@@ -58,6 +59,9 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         self._contradicted = False
         # The poses that a track still needs after it was found again, since one view may be of a look-alike side.
         self._unproven = 0
+        # Whether weak views have steered the prediction since the last pose that was given. They err alike, and can
+        # lead it all the way to a look-alike.
+        self._led_blind = False
 
     @classmethod
     def resumed(cls, track: Track[FrameT, HypothesisT], epochs: Sequence[Epoch]) -> "TrackManager[FrameT, HypothesisT]":
@@ -118,7 +122,11 @@ class TrackManager(Generic[FrameT, HypothesisT]):
             self._searched_ns = epoch.stamp_ns
             outcome = self._choose(epoch, frame, prior) if self.established else self._branch(epoch, frame)
         self._count(outcome)
-        return outcome
+        if isinstance(outcome, Failure):
+            self._led_blind |= outcome is UNOBSERVABLE
+            return outcome
+        self._led_blind &= self._unproven > 0
+        return UNPROVEN if self._led_blind else outcome
 
     def _choose(self, epoch: Epoch, frame: FrameT, prior: PosePrior) -> HypothesisT | Failure:
         # Any side that comes round may then be a look-alike, so both the prediction and the fit must vouch for it.
