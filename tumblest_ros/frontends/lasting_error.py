@@ -71,11 +71,22 @@ class LastingError:
 
     def with_view(self, pose: Hypothesis | Registration, interval: float) -> "LastingError":
         """`interval` is the time since the view before, s."""
-        R_target_sensor = pose.T_target_sensor[:3, :3]
-        covariance = R_target_sensor @ pose.covariance[:3, :3] @ R_target_sensor.T
+        covariance = about_target_axes(pose)
         information = self.information + np.linalg.inv(covariance)
-        (least, middle, _), axes = np.linalg.eigh(information)
-        excess = math.sqrt(axes[:, 0] @ covariance @ axes[:, 0]) - SLIPPING_SIGMA
-        hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if middle > _LONE_AXIS**2 * least else 0.0
+        roll = np.linalg.eigh(information)[1][:, 0]
+        excess = math.sqrt(roll @ covariance @ roll) - SLIPPING_SIGMA
+        hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if has_lone_axis(information) else 0.0
         slip = self.slip + min(interval / _FRESH_VIEW, 1.0) * (hold * excess if excess > 0 else excess)
         return replace(self, slip=min(max(slip, 0.0), math.pi), information=information)
+
+
+def about_target_axes(pose: Hypothesis | Registration) -> Array:
+    """The attitude's covariance."""
+    R_target_sensor = pose.T_target_sensor[:3, :3]
+    return R_target_sensor @ pose.covariance[:3, :3] @ R_target_sensor.T
+
+
+def has_lone_axis(information: Array) -> bool:
+    """Whether the views that gave this have shown one axis much less than the other two, as of a round body."""
+    least, middle, _ = np.linalg.eigvalsh(information)
+    return bool(middle > _LONE_AXIS**2 * least)

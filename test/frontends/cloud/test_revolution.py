@@ -100,6 +100,13 @@ def test_a_roll_that_alone_is_faint_for_long_is_given_up_unless_sure_views_come_
     assert watch.is_weak == weak
 
 
+def test_a_box_whose_faint_axis_changes_with_the_view_is_not_given_up():
+    watch = RollWatch()
+    for count in range(100):
+        watch.add_pose(np.diag(np.radians(np.roll([0.2, 0.3, 1.9], count // 20)) ** 2))
+    assert not watch.is_weak
+
+
 @pytest.mark.parametrize("has_imu", [True, False])
 def test_a_faint_turn_is_in_doubt_on_any_shape_where_there_is_a_gyro(has_imu, monkeypatch):
     monkeypatch.setattr(RollWatch, "is_weak", True)

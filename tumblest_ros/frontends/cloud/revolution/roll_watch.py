@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.frontends.lasting_error import SLIPPING_SIGMA
+from tumblest_ros.frontends.lasting_error import SLIPPING_SIGMA, has_lone_axis
 from tumblest_ros.frontends.track import USELESS_SIGMA
 
 # Noise lets one view in some hundreds of a plain body pass for a fitting, so a track that goes well waits for several.
@@ -38,7 +38,8 @@ class RollWatch:
     @property
     def is_weak(self) -> bool:
         """Whether most poses are too unsure to be of use, or all together have slipped as much as a few such would."""
-        return self._weak_poses > self._poses / 2 or self._slip > _SETTLING * _slip(USELESS_SIGMA)
+        has_slipped = self._slip > _SETTLING * _slip(USELESS_SIGMA) and has_lone_axis(self._information)
+        return self._weak_poses > self._poses / 2 or has_slipped
 
     @property
     def has_settled(self) -> bool:
@@ -49,8 +50,11 @@ class RollWatch:
 
     def begin_track(self) -> None:
         self._poses, self._weak_poses, self._slip = 0, 0, 0.0
+        self._information = np.zeros((3, 3))
 
     def add_pose(self, attitude_covariance: Array) -> None:
+        """About the target's axes."""
+        self._information = self._information + np.linalg.inv(attitude_covariance)
         _, middle, sigma = np.sqrt(np.linalg.eigvalsh(attitude_covariance))
         self._poses, self._weak_poses = self._poses + 1, self._weak_poses + int(sigma > USELESS_SIGMA)
         if sigma > _LONE_AXIS * middle:

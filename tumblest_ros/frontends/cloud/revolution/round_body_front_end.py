@@ -11,6 +11,7 @@ from tumblest_ros.frontends.cloud.revolution.revolution_tracker import Revolutio
 from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import Acquisition
+from tumblest_ros.frontends.lasting_error import about_target_axes
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import UNOBSERVABLE, USELESS_SIGMA
 from tumblest_ros.frontends.track_manager import TrackManager
@@ -54,7 +55,7 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
             self._watch.note_loss()
         elif not (isinstance(outcome, Failure) or manager.track.tracker.symmetry_axes.size):
             frame, pose = outcome
-            self._watch.add_pose(pose.covariance[:3, :3])
+            self._watch.add_pose(about_target_axes(pose))
             self._roll_is_faint = self._watch.is_weak and self._as_round(frame) is not None
         return outcome
 
