@@ -17,7 +17,7 @@ from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
 from tumblest_ros.frontends.cloud.known_shape.placements import Placement
 from tumblest_ros.frontends.cloud.known_shape.ranges import with_roll
-from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale
+from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale, wrong_scale
 from tumblest_ros.geometry.rotations import angle_between, inverse, rigid
 from tumblest_ros.records import Scan
 from tumblest_ros.shape.outer_surface import OuterSurface
@@ -121,3 +121,10 @@ def test_a_rival_that_alone_explains_much_is_not_ruled_out():
 
 def test_a_part_that_the_target_may_lack_rules_no_rival_out():
     assert not placement([0.0] * 300, 0.98).beats(placement([0.0] * 100 + [np.nan] * 200, 0.75))
+
+
+@pytest.mark.parametrize(
+    ("scales", "wrong"), [([0.9], 0.9), ([0.93, 0.94, 0.95], 0.94), ([0.97], None), ([0.6, 0.8, 0.94, 1.0, 1.05], None)]
+)
+def test_a_scale_is_wrong_only_beyond_the_scatter_of_the_views(scales, wrong):
+    assert wrong_scale(scales) == pytest.approx(wrong)

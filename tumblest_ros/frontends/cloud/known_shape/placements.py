@@ -18,7 +18,7 @@ from tumblest_ros.frontends.cloud.keyframes import view_direction
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
 from tumblest_ros.frontends.cloud.known_shape.nudging import FROM_NEAR, nudged
 from tumblest_ros.frontends.cloud.known_shape.ranges import likely_rolls, range_errors, range_misfits
-from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale
+from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale, wrong_scale
 from tumblest_ros.frontends.cloud.known_shape.search import search
 from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
 from tumblest_ros.geometry.rotations import inverse, transform
@@ -28,8 +28,6 @@ from tumblest_ros.geometry.rotations import inverse, transform
 LEAST_AGREEMENT, CLEAR_AGREEMENT, _SEVERAL_SIDES = 0.7, 0.85, 4
 # In voxels: how far a placement may settle from where the tracked motion carries it.
 _PLAY = 0.6
-# More than a depth sensor's own scale is off by.
-_SCALE_ERROR = 0.04
 # In voxels: how far outside the target's outline the shape is looked for. Free space begins just short of that.
 _BEYOND = 3.5
 # In units of the sensor's noise: a point within the first lies on the shape, and one beyond the second does not.
@@ -153,13 +151,13 @@ class Placements:
     @cached_property
     def misfit(self) -> str:
         """Why the shape may not be the target's at all."""
-        agreement, scale = self.tracked.agreement, float(np.median(self.scales))
+        agreement = self.tracked.agreement
         if agreement < (CLEAR_AGREEMENT if len(self.views) < _SEVERAL_SIDES else LEAST_AGREEMENT):
             return (
                 f"the model and the target agree in only {agreement:.0%} of what was seen, "
                 "so the model may be of another object or have another scale"
             )
-        if abs(math.log(scale)) > _SCALE_ERROR:
+        if scale := wrong_scale(self.scales):
             return f"the model has not the target's size: it would fit better if scaled by about {scale:.2f}"
         return ""
 

@@ -1,5 +1,7 @@
 """The factor by which a known shape would have to grow to fit a view best."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,10 @@ from tumblest_ros.frontends.cloud.icp import FINE_RADIUS
 from tumblest_ros.frontends.cloud.known_shape.nudging import DAMPING, FROM_AFAR, robust_weights
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.geometry.twists import retract
+from tumblest_ros.stats.gates import SIGMAS_95, robust_sigma
+
+# More than a depth sensor's own scale is off by.
+_SENSOR_ERROR = 0.04
 
 
 def fitted_scale(cloud: DownsampledCloud, reference: Reference, pose: Array) -> float:
@@ -29,3 +35,12 @@ def fitted_scale(cloud: DownsampledCloud, reference: Reference, pose: Array) -> 
         step = np.linalg.solve(weighted @ jacobians + DAMPING * metric, -weighted @ pairs.residuals)
         pose, growth = retract(pose, step[:6]), growth * np.exp(step[6])
     return float(1 / growth)
+
+
+def wrong_scale(scales: Sequence[float]) -> float | None:
+    """The median of what the views give, if it is further from 1 than the sensor and their scatter explain."""
+    logs = np.log(scales)
+    middle = float(np.median(logs))
+    # A median's variance is pi / 2 times a mean's.
+    sigma = robust_sigma(logs - middle) * math.sqrt(math.pi / 2 / len(logs))
+    return math.exp(middle) if abs(middle) > math.hypot(_SENSOR_ERROR, SIGMAS_95 * sigma) else None
