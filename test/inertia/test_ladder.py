@@ -20,6 +20,7 @@ from tumblest_ros.inertia.analysis import analyse, analyse_fits
 from tumblest_ros.inertia.fitting import fit_motion
 from tumblest_ros.inertia.inertia_stage import InertiaStage
 from tumblest_ros.inertia.mimicry import has_faint_wheel
+from tumblest_ros.inertia.model_odds import covering
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.series import Attitudes, Log
 from tumblest_ros.inertia.verdict import verdict
@@ -141,6 +142,13 @@ def test_the_ratios_cover_a_faint_wheel_whose_body_is_unlike_the_rigid_one():
     estimate = analyse(log, Settings().inertia, Health()).estimate
     assert (estimate.model.name, estimate.ratios.values[0] > 1.4) == ("torque_free", True)
     assert (np.abs(estimate.ratios.values - ratios) < 3 * np.sqrt(estimate.ratios.covariance.diagonal())).all()
+
+
+def test_a_prediction_grows_unsure_as_fast_as_a_refused_rival_draws_away():
+    ours = MotionModel(100.0, np.eye(3), np.array([0, 0, 0.1]), np.diag([0.7, 1.0, 1.3]), 1e-16 * np.eye(11))
+    rival = MotionModel(100.0, np.eye(3), np.array([0, 0, 0.102]), ours.inertia, ours.covariance)
+    sigmas = covering(ours, rival, (0.0, 100.0)).predict(np.array([100.0, 200.0])).sigma
+    assert sigmas == pytest.approx([0, 0.2], abs=0.005)
 
 
 def test_a_gyros_bias_is_not_taken_for_a_wheel():

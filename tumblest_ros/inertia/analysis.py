@@ -17,7 +17,7 @@ from tumblest_ros.inertia.consensus import polhode_consensus, pool
 from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
 from tumblest_ros.inertia.ladder import find_stretches, fit_unbroken
-from tumblest_ros.inertia.model_odds import refused_wheel, unseen_wheel
+from tumblest_ros.inertia.model_odds import covering, refused_wheel, unseen_wheel
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.outlook import Outlook
 from tumblest_ros.inertia.polhode import analyse_polhode
@@ -59,7 +59,7 @@ class Stretch:
     def of(cls, fit: Fit) -> "Stretch":
         covariance = uncertainty.covariance(fit)
         if fit.log.symmetry_axes.size:
-            return cls(fit, with_free_roll(fit, _covering(fit, covariance)), True, covariance[SHAPE, SHAPE])
+            return cls(fit, with_free_roll(fit, _with_rivals(fit, covariance)), True, covariance[SHAPE, SHAPE])
         if spin := as_constant_spin(fit, covariance):
             # The body is not known to be a sphere: the covariance allows any wobble that the data does.
             covariance = uncertainty.covariance(replace(spin, prior=ANY_BODY))
@@ -68,12 +68,17 @@ class Stretch:
 
     @classmethod
     def tumbling(cls, fit: Fit, covariance: Array) -> "Stretch":
-        return cls(fit, replace(fit.model, covariance=_covering(fit, covariance)), False, covariance[SHAPE, SHAPE])
+        return cls(fit, replace(fit.model, covariance=_with_rivals(fit, covariance)), False, covariance[SHAPE, SHAPE])
 
     @cached_property
+    def wheeled(self) -> MotionModel | None:
+        return refused_wheel(self.fit)
+
+    @property
     def rivals_covariance(self) -> Array | float:
         """What the other models add to that of the tensor's shape."""
-        return self.fit.rivals.shape + refused_wheel(self.fit) if self.fit.rivals else 0.0
+        step = tensors.to_shape((self.wheeled or self.fit.model).inertia) - tensors.to_shape(self.fit.model.inertia)
+        return self.fit.rivals.shape + np.outer(step, step) if self.fit.rivals else 0.0
 
     @property
     def is_adrift(self) -> bool:
@@ -133,14 +138,14 @@ def analyse_fits(fits: list[Fit], log: Log, settings: InertiaSettings, health: H
         energy=energy_class(tumbling[-1].motion) if ratios else None,
         unobservable=_UNOBSERVABLE[kind],
         stretches=tuple(stretch.span for stretch in stretches),
-        motion=_anchored(last) if current else None,
+        motion=_predicting(last) if current else None,
         model=_chosen_model(stretches),
         outlook=Outlook(kind, last.fit, last.motion) if current and not ratios else None,
     )
     return Analysis(estimate, stretches, log)
 
 
-def _covering(fit: Fit, covariance: Array) -> Array:
+def _with_rivals(fit: Fit, covariance: Array) -> Array:
     return covariance + fit.rivals.state if fit.rivals else covariance
 
 
@@ -213,8 +218,10 @@ def _informed(stretch: Stretch, shape: Array, covariance: Array) -> Stretch:
     return Stretch.tumbling(replace(fit, rivals=stretch.fit.rivals), uncertainty.covariance(fit))
 
 
-def _anchored(stretch: Stretch) -> MotionModel:
+def _predicting(stretch: Stretch) -> MotionModel:
     """Without attitudes, the world is the body's frame at the last sample."""
+    if stretch.wheeled:
+        return covering(stretch.motion, stretch.wheeled, stretch.span)
     if stretch.fit.log.attitudes:
         return stretch.motion
     covariance = stretch.motion.covariance.copy()

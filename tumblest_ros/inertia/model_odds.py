@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.perturbations import TERM_SIZES, Term
-from tumblest_ros.geometry.rotations import rotation_vectors_between
+from tumblest_ros.geometry.rotations import angle_between, rotation_vectors_between
 from tumblest_ros.inertia.fitting import (
     SHAPE,
     WIDEST_TERMS,
@@ -24,7 +24,6 @@ from tumblest_ros.inertia.fitting import (
     solve_scaled,
 )
 from tumblest_ros.inertia.motion import SIZE, MotionModel
-from tumblest_ros.inertia.tensors import to_shape
 from tumblest_ros.inertia.uncertainty import Likelihood, bias_likelihood, likelihood
 from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.stats.gates import SIGMAS_95, widest_sigma
@@ -100,17 +99,26 @@ def is_beaten(fit: Fit, other: MotionModel) -> bool:
     return bool(pull[0] - information[0, 0] / 2 > np.log(_DECISIVE))
 
 
-def refused_wheel(fit: Fit) -> Array:
-    """What a wheel adds to the covariance of the tensor's shape, where the test calls for one that is not taken.
+def refused_wheel(fit: Fit) -> MotionModel | None:
+    """The motion with a wheel, where the test calls for one that is not taken.
 
     The body that has it may lie far along a curved valley, which the test's one linear step does not reach.
     """
     terms = simplest_standing(fit.rivals.chances) if fit.rivals else fit.model.terms
     if "stored_momentum" not in terms - fit.model.terms or not (fit.log.attitudes and fit.log.attitudes.systematic):
-        return np.zeros((5, 5))
-    wheeled = fit_motion(fit.log, fit.model.with_terms(terms))
-    step = to_shape(wheeled.model.inertia) - to_shape(fit.model.inertia)
-    return np.outer(step, step)
+        return None
+    return fit_motion(fit.log, fit.model.with_terms(terms)).model
+
+
+def covering(motion: MotionModel, rival: MotionModel, span: tuple[float, float]) -> MotionModel:
+    """With a doubt of its spin from the log's end on, so that its sigma grows as fast as the rival draws away."""
+    start, end = span
+    ahead = np.linspace(0, _SPANS_AHEAD * (end - start), _MATCHED_TIMES)
+    apart = angle_between(motion.states(end + ahead)[0], rival.states(end + ahead)[0])
+    motion = motion.at(end)
+    step = np.zeros(motion.size)
+    step[3:6] = (apart @ ahead) / (ahead @ ahead) * motion.rate / np.linalg.norm(motion.rate)
+    return replace(motion, covariance=motion.covariance + np.outer(step, step))
 
 
 def unseen_wheel(fit: Fit) -> float:
