@@ -19,9 +19,9 @@ def report():
     slow = "cv2", "gtsam", "numba", "open3d", "plotly", "scipy.optimize", "trimesh"
     print(*(name for name in slow if name in sys.modules))
 
-preload(plan(Choices()))
+for name in plan(Choices()):
+    preload(name)
 report()
-import tumblest_ros.ros.registration
 import tumblest_ros.frontends.cloud.revolution.round_body_front_end
 report()
 import open3d

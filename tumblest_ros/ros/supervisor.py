@@ -1,6 +1,6 @@
 """Runs the nodes as child processes, for `tumblest live`.
 
-They are forked from this process once it has loaded their code, so the libraries load once and their pages are shared.
+Each is forked from this process once that has loaded its code, so the libraries load once and their pages are shared.
 This process never starts DDS. Its only other threads are those of ROS's tracer, which sleep and which a node can lack.
 """
 
@@ -12,10 +12,11 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tumblest_ros.errors import InputError
+from tumblest_ros.process import collector_paused
 from tumblest_ros.ros.interruption import Interruption
 from tumblest_ros.ros.lifetime import Deaths, cannot_run, stop_timeout
 from tumblest_ros.ros.running import ending_cleanly, node_module, run_node
@@ -64,15 +65,13 @@ class _Child:
                 run_node(self.name, self._arguments, interruption)
 
 
-def preload(names: Iterable[str]) -> None:
-    """What only registration uses is left to it, to load while the others join the graph."""
+def preload(name: str) -> None:
+    """The front end for the sensor at hand is left to registration, since no other node uses it."""
     from rcl_interfaces.msg import ParameterEvent
     from rclpy.type_support import check_for_type_support
 
     check_for_type_support(ParameterEvent)
-    for name in names:
-        if name != "registration":
-            node_module(name)
+    node_module(name)
     if "numba" in sys.modules:
         from numba.core.registry import cpu_target
 
@@ -85,7 +84,10 @@ def supervise(nodes: Mapping[str, Mapping[str, Any]], namespace: str, interrupti
     children: list[_Child] = []
     interruption.defer()
     try:
-        children.extend(_Child(name, namespace, parameters, interruption) for name, parameters in nodes.items())
+        for name, parameters in nodes.items():
+            with collector_paused():
+                preload(name)
+            children.append(_Child(name, namespace, parameters, interruption))
         while not interruption.requested:
             for child in children:
                 child.revive()

@@ -29,7 +29,7 @@ def live(
         with collector_paused():
             from tumblest_ros.ros.configuration import prepare_local_ros
             from tumblest_ros.ros.plan import Choices, plan
-            from tumblest_ros.ros.supervisor import preload, supervise
+            from tumblest_ros.ros.supervisor import supervise
 
             choices = Choices(
                 ns=namespace,
@@ -44,5 +44,4 @@ def live(
             )
             nodes = plan(choices)
             prepare_local_ros()
-            preload(nodes)
         supervise(nodes, choices.namespace, interruption)
