@@ -150,6 +150,14 @@ def test_a_pose_that_weak_views_have_led_to_is_given_only_once_it_is_confirmed()
     assert run.manager.state is TrackState.CONFIRMED
 
 
+def test_a_track_whose_poses_are_all_held_back_is_given_up():
+    run = steady(4)
+    for step in range(7, 32, 5):
+        run.miss(3)
+        assert [run.see(pose(2 * step, sigma_deg=20)), run.see(pose(2 * step + 2))] == [UNOBSERVABLE, UNPROVEN]
+    assert run.manager.abandoned
+
+
 def test_a_track_that_many_frames_contradict_is_in_doubt():
     run = steady(4)
     for step in range(4, 16):

@@ -122,11 +122,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
             self._searched_ns = epoch.stamp_ns
             outcome = self._choose(epoch, frame, prior) if self.established else self._branch(epoch, frame)
         self._count(outcome)
-        if isinstance(outcome, Failure):
-            self._led_blind |= outcome is UNOBSERVABLE
-            return outcome
-        self._led_blind &= self._unproven > 0
-        return UNPROVEN if self._led_blind else outcome
+        return UNPROVEN if self._led_blind and not isinstance(outcome, Failure) else outcome
 
     def _choose(self, epoch: Epoch, frame: FrameT, prior: PosePrior) -> HypothesisT | Failure:
         # Any side that comes round may then be a look-alike, so both the prediction and the fit must vouch for it.
@@ -173,6 +169,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
     def _count(self, outcome: HypothesisT | Failure) -> None:
         self._contradictions.append(outcome is CONTRADICTED)
         self._contradicted |= outcome is CONTRADICTED
+        self._led_blind |= outcome is UNOBSERVABLE
         if len(self._branches) > 1 and outcome is AMBIGUOUS:
             self._undecided += 1
         elif isinstance(outcome, Failure):
@@ -182,6 +179,9 @@ class TrackManager(Generic[FrameT, HypothesisT]):
                 self._strikes += _PATIENCE if outcome in (CONTRADICTED, UNOBSERVABLE) else 1
         else:
             self._unproven = max((CONFIRMING_HITS if self.state is TrackState.LOST else self._unproven) - 1, 0)
-            self._hits += 1 + self._undecided
-            self._misses = self._strikes = self._undecided = 0
+            self._led_blind &= self._unproven > 0
+            # A pose that is held back does not save the track, or one that gives no poses could live for ever.
+            if not self._led_blind:
+                self._hits, self._strikes = self._hits + 1 + self._undecided, 0
+            self._misses = self._undecided = 0
             self._after_gap = self._contradicted = False
