@@ -111,13 +111,13 @@ class InertiaStage:
         hint = self._estimate.motion if self._estimate else None
         if raw := [(each.raw, each.attitude) for each in kept if each.raw]:
             track = RawTrack.of([each for each, _ in raw], [each for _, each in raw], self._anchor.orbit)
-            applied = raw[-1][0].applied
-            found = SelfCalibration(track, self._settings, self._earlier, slice(None)).run(applied, hint)
+            applied, search = raw[-1][0].applied, SelfCalibration(track, self._settings, self._earlier, slice(None))
+            found = search.run(applied, hint)
             corrected = zip(raw, track.target_attitudes(found.calibration), strict=True)
             attitudes = [replace(published, R_world_body=attitude) for (_, published), attitude in corrected]
             if found.tentative:
                 # A false gyro bias would turn the world for good, even once it is taken back.
-                found = replace(found, calibration=found.calibration.as_error_of(applied))
+                found = search.withholding(found, applied)
             estimate = found.analyse(self._settings, self._health).estimate
             self.calibration = replace(found.calibration, view_error=track.view_error(found.fits))
             self._evidence = found.evidence if found.fits else self._evidence

@@ -91,6 +91,13 @@ class SelfCalibration:
                 found, tested = again, self._weighed(again)
         return _with_rivals(found, tested)
 
+    def withholding(self, found: Calibrated, applied: Calibration) -> Calibrated:
+        """With the sensors left as they are. The motion stays as fitted, in doubt by what the correction did to it."""
+        kept = found.calibration.as_error_of(applied)
+        log = self._log(replace(kept, values=found.calibration.values))
+        fits = [replace(fit, log=replace(log.between(*fit.span), orbit=fit.log.orbit)) for fit in found.fits]
+        return replace(found, calibration=kept, fits=fits)
+
     def _calibrate(self, start: Calibration, hint: MotionModel | None) -> Calibrated:
         """Gauss-Newton on the calibration. Starting at the sound one makes the first step a score test of it."""
         calibration, fits, evidence, searching = start, [], Evidence.none(), True
