@@ -87,6 +87,8 @@ def supervise(nodes: Mapping[str, Mapping[str, Any]], namespace: str, interrupti
         for name, parameters in nodes.items():
             with collector_paused():
                 preload(name)
+            if interruption.requested:
+                break
             children.append(_Child(name, namespace, parameters, interruption))
         while not interruption.requested:
             for child in children:
