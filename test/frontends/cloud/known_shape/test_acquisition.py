@@ -124,7 +124,14 @@ def test_a_part_that_the_target_may_lack_rules_no_rival_out():
 
 
 @pytest.mark.parametrize(
-    ("scales", "wrong"), [([0.9], 0.9), ([0.93, 0.94, 0.95], 0.94), ([0.97], None), ([0.6, 0.8, 0.94, 1.0, 1.05], None)]
+    ("scales", "wrong"),
+    [
+        ([0.9], 0.9),
+        ([0.93, 0.94, 0.95], 0.94),
+        ([1.1, 1.331], 1.21),
+        ([0.97], None),
+        ([0.6, 0.8, 0.94, 1.0, 1.05], None),
+    ],
 )
 def test_a_scale_is_wrong_only_beyond_the_scatter_of_the_views(scales, wrong):
     assert wrong_scale(scales) == pytest.approx(wrong)
