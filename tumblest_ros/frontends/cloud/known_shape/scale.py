@@ -44,4 +44,4 @@ def wrong_scale(scales: Sequence[float]) -> float | None:
     # A median's variance is pi / 2 times a mean's.
     sigma = robust_sigma(logs - middle) * math.sqrt(math.pi / 2 / len(logs))
     all_agree = (np.sign(middle) * logs > _SENSOR_ERROR).all()
-    return math.exp(middle) if all_agree or abs(middle) > math.hypot(_SENSOR_ERROR, SIGMAS_95 * sigma) else None
+    return math.exp(middle) if all_agree or abs(middle) > _SENSOR_ERROR + SIGMAS_95 * sigma else None
