@@ -15,10 +15,10 @@ from tumblest_ros.frontends.cloud.icp import unaligned
 from tumblest_ros.frontends.cloud.known_shape.acquisition import Acquirer
 from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
-from tumblest_ros.frontends.cloud.known_shape.placements import Placement
+from tumblest_ros.frontends.cloud.known_shape.placements import Placement, Placements
 from tumblest_ros.frontends.cloud.known_shape.ranges import with_roll
 from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale, wrong_scale
-from tumblest_ros.geometry.rotations import angle_between, inverse, rigid
+from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp
 from tumblest_ros.records import Scan
 from tumblest_ros.shape.outer_surface import OuterSurface
 from tumblest_ros.sim.shapes import build_shape
@@ -117,6 +117,22 @@ def test_a_rival_that_alone_explains_much_is_not_ruled_out():
     tracked, here, there = placement([1.0] * 100 + [0.0] * 200, 0.9), [0.0] * 100, [1.0] * 200
     assert not tracked.beats(placement(here + there, 0.88))
     assert tracked.beats(placement([1.0] * 100 + there, 0.88))
+
+
+def test_one_view_that_draws_a_rival_aside_does_not_move_it_for_good():
+    tracked = rigid(so3_exp(np.outer(range(4), [0.1, 0.3, 0.0])), np.zeros(3))
+    flip, aside = rigid(so3_exp([0, 0, np.pi]), np.zeros(3)), rigid(so3_exp([0.05, 0, 0]), np.zeros(3))
+    rival = Placement((*(flip @ tracked[:3]), aside @ flip @ tracked[3]))
+    assert rival.offset_from(Placement(tuple(tracked))) == pytest.approx(flip)
+
+
+def test_a_better_pose_near_a_rival_takes_its_place():
+    surface, frames = views("flyer")
+    (frame, true), aside = frames[0], rigid(so3_exp([0, 0, np.radians(3.5)]), np.zeros(3))
+    shape = KnownShape(surface)
+    tracked, rough = (Placement().extended(shape, frame, each @ true) for each in (np.diag([-1, -1, 1, 1.0]), aside))
+    [rival] = Placements(shape, (frame,), tracked, (rough,))._joined([true]).rivals
+    assert angle_between(rival.poses[0][:3, :3], true[:3, :3]) < np.radians(1)
 
 
 def test_a_part_that_the_target_may_lack_rules_no_rival_out():

@@ -21,7 +21,7 @@ from tumblest_ros.frontends.cloud.known_shape.ranges import likely_rolls, range_
 from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale, wrong_scale
 from tumblest_ros.frontends.cloud.known_shape.search import search
 from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
-from tumblest_ros.geometry.rotations import inverse, transform
+from tumblest_ros.geometry.rotations import angle_between, inverse, transform
 
 # A shape that has less agreement than the first is not the target's. Until so many sides have been seen it needs the
 # second, since one side of another object may well fit.
@@ -102,8 +102,13 @@ class Placement:
         return fits_far_worse or bool(self.counts[0, 0] < _HOPELESS * other.counts[0, 0])
 
     def offset_from(self, other: "Placement") -> Array:
-        """T_this_other: where this one has the points that the other has."""
-        return self.poses[-1] @ inverse(other.poses[-1])
+        """T_this_other: where this one has the points that the other has.
+
+        It is that of the view which the rest agree with best, since a part that the target lacks can draw one aside.
+        """
+        offsets = np.array(self.poses) @ inverse(np.array(other.poses))
+        attitudes = offsets[:, :3, :3]
+        return offsets[angle_between(attitudes[:, None], attitudes).sum(axis=1).argmin()]
 
 
 def best_of(shape: KnownShape, frame: CloudFrame, poses: Iterable[Array]) -> Placement | None:
@@ -179,8 +184,11 @@ class Placements:
     def _joined(self, poses: Iterable[Array]) -> "Placements":
         """With those poses at the last view that are new as further rivals; less the hopeless and the doubles."""
         rivals, is_among = list(self.rivals), self.shape.symmetry.is_among
+        # One that is near an earlier rival may be the better of the two.
+        taken = [self.tracked.poses[-1]]
         for pose in poses:
-            if not is_among(pose, [each.poses[-1] for each in (self.tracked, *rivals)]):
+            if not is_among(pose, taken):
+                taken.append(pose)
                 rivals.append(self._traced_back(pose))
         best, kept = max((self.tracked, *rivals), key=_agreement), [self.tracked]
         for rival in sorted(rivals, key=_agreement, reverse=True):
