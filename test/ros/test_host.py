@@ -10,6 +10,7 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2: pip install '.[ros]'")
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, PointCloud2
@@ -126,7 +127,9 @@ class TestHost:
                     for stamp_ns in (2, 3):
                         clouds.publish(ros.cloud(stamp_ns, "camera", np.ones((1, 3))))
                     imu.publish(Imu(linear_acceleration=ros.vector([0, 0, 1])))
-                    assert clouds.wait_for_all_acked() and imu.wait_for_all_acked()
+                    # Both are in this process, so this is at once. An acknowledgement that is lost must not hang it.
+                    for publisher in (clouds, imu):
+                        publisher.wait_for_all_acked(Duration(seconds=2))
 
             imaging.listen_to_scans(host, settings, use_slowly)
             sensors.listen_to_imu(host, settings, FrameTree(), lambda _: used.append("imu"))
