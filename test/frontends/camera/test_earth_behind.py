@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from camera_scenes import attitude_errors_deg, register, simulate
@@ -20,6 +21,24 @@ def test_a_pair_spends_its_features_on_the_target():
         assert attitude_errors_deg(simulation, registrations).max() < 2
         counts.append(np.median([len(each.seen) for each in stage.observations[registrations[0].track_id]]))
     assert counts[0] > 0.6 * counts[1]
+
+
+def test_a_match_far_behind_the_target_makes_no_landmark():
+    simulation = simulate({"duration": 8.0})
+    texture = cv2.resize(np.random.default_rng(0).integers(40, 200, (8, 14), np.uint8), (56, 32))
+
+    def with_texture(image, column):
+        image = image.copy()
+        image[4:36, column : column + 56] = texture
+        return image
+
+    records = list(simulation.records())
+    for place in [place for place, each in enumerate(records) if isinstance(each, Images)][1:]:
+        pair = records[place]
+        records[place] = replace(pair, left=with_texture(pair.left, 130), right=with_texture(pair.right, 122))
+    stage, registrations, _ = register(simulation, records)
+    landmarks = stage.trackers[registrations[0].track_id].landmark_map.landmarks
+    assert np.linalg.norm(landmarks.positions, axis=1).max() < 2 * simulation.body.radius
 
 
 @pytest.mark.parametrize(("level", "state"), [(120, TrackState.TENTATIVE), (22, TrackState.CONFIRMED)])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tumblest_ros.arrays import Array
+from tumblest_ros.arrays import Array, Mask
 from tumblest_ros.frontends.camera.epipolar_search import search_epipolar_lines
 from tumblest_ros.frontends.camera.features import Detector, Features, in_shape
 from tumblest_ros.frontends.camera.frame import Frame
@@ -54,7 +54,10 @@ class Mapper:
 
     def _from_pair(self, frame: Frame, keyframe: Keyframe) -> tuple[Features, Landmarks]:
         new = self._detector.detect(frame, keyframe.features)
-        return new, Landmarks.at(new.ids, transform(keyframe.T_target_camera, from_disparity(frame.camera, new.pixels)))
+        pose, points = keyframe.T_target_camera, from_disparity(frame.camera, new.pixels)
+        # A false match on the Earth lies far behind, and with that lever it would hold the pose to the background.
+        near = self._within_reach(points[:, 2], pose)
+        return new[near], Landmarks.at(new.ids[near], transform(pose, points[near]))
 
     def _from_motion(self, frame: Frame, keyframe: Keyframe) -> tuple[Features, Landmarks]:
         """An earlier keyframe takes the place of a second camera."""
@@ -67,17 +70,24 @@ class Mapper:
         earlier = self._map.keyframes[int(merits.argmax())]
         new = self._detector.detect(frame, keyframe.features, _SURPLUS)
         frames, poses = (frame, Frame(camera, earlier.picture, None)), (pose, earlier.T_target_camera)
-        depth, reach = transform(inverse(pose), self._map.centre)[2], _REACH * self._map.radius
-        found = search_epipolar_lines(new, frames, poses, depth, reach)
+        found = search_epipolar_lines(new, frames, poses, *self._depth_and_reach(pose))
         new = new.among(found.ids)
         points = intersect(camera, poses, (new.pixels, found.pixels))
         squares = found.observations.squares(residuals(camera, poses[1], points, found.pixels))
-        within = np.abs(transform(inverse(pose), points)[:, 2] - depth) < min(reach, depth)
+        within = self._within_reach(transform(inverse(pose), points)[:, 2], pose)
         good = np.flatnonzero((squares < self._map.variance_factor * OUTLIER) & within)
         room = self._detector.count - len(self._detector.thin(frame, keyframe.features))
         good = good[np.argsort(np.einsum("nii->n", found.covariances[good]))[:room]]
         earlier.features += found[good]
         return new[good], Landmarks.at(new.ids[good], points[good])
+
+    def _depth_and_reach(self, T_target_camera: Array) -> tuple[float, float]:
+        """Of the map's middle, and how much nearer or further new surface may lie."""
+        return transform(inverse(T_target_camera), self._map.centre)[2], _REACH * self._map.radius
+
+    def _within_reach(self, depths: Array, T_target_camera: Array) -> Mask:
+        depth, reach = self._depth_and_reach(T_target_camera)
+        return np.abs(depths - depth) < min(reach, depth)
 
     def _revisit(self, frame: Frame, followed: Features, pose: Array, reference: Keyframe) -> Features:
         """The features of a side that has come round again, which close a loop; none where there is no such side."""
