@@ -224,8 +224,13 @@ def test_an_outlier_within_the_gate_is_a_leap_if_the_next_pose_stays_with_it(the
 
 @pytest.mark.parametrize(
     ("sigmas_deg", "inliers", "slip_deg"),
-    [((0.5, 3.5, 0.5), 0.8, 20.0), ((0.5, 3.5, 0.5), 0.98, 2.0), ((3.0, 3.5, 0.5), 0.8, 0.0)],
-    ids=["round and bent", "round", "a panel"],
+    [
+        ((0.5, 3.5, 0.5), 0.8, 20.0),
+        ((0.5, 3.5, 0.5), 0.98, 2.0),
+        ((3.0, 3.5, 0.5), 0.8, 0.0),
+        ((3.0, 3.5, 2.5), 0.8, 20.0),
+    ],
+    ids=["round and bent", "round", "a panel", "a ball"],
 )
 def test_a_faint_roll_slips_as_far_as_the_surface_misfits_and_sure_views_put_it_right(sigmas_deg, inliers, slip_deg):
     lasting, faint = LastingError(), np.diag(np.radians([*sigmas_deg, 1, 1, 1]) ** 2)

@@ -55,6 +55,7 @@ class LastingError:
     slip: float = 0.0
     # Of the attitude, from all views so far, about the target's axes.
     information: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    views: int = 0
 
     @property
     def look_alike_sigma(self) -> float:
@@ -72,12 +73,13 @@ class LastingError:
     def with_view(self, pose: Hypothesis | Registration, interval: float) -> "LastingError":
         """`interval` is the time since the view before, s."""
         covariance = about_target_axes(pose)
-        information = self.information + np.linalg.inv(covariance)
+        information, views = self.information + np.linalg.inv(covariance), self.views + 1
         roll = np.linalg.eigh(information)[1][:, 0]
         excess = math.sqrt(roll @ covariance @ roll) - SLIPPING_SIGMA
-        hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if has_lone_axis(information) else 0.0
+        is_round = has_lone_axis(information) or _is_ball(information / views)
+        hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if is_round else 0.0
         slip = self.slip + min(interval / _FRESH_VIEW, 1.0) * (hold * excess if excess > 0 else excess)
-        return replace(self, slip=min(max(slip, 0.0), math.pi), information=information)
+        return replace(self, slip=min(max(slip, 0.0), math.pi), information=information, views=views)
 
 
 def about_target_axes(pose: Hypothesis | Registration) -> Array:
@@ -90,3 +92,9 @@ def has_lone_axis(information: Array) -> bool:
     """Whether the views that gave this have shown one axis much less than the other two, as of a round body."""
     least, middle, _ = np.linalg.eigvalsh(information)
     return bool(middle > _LONE_AXIS**2 * least)
+
+
+def _is_ball(mean_information: Array) -> bool:
+    """Whether the views are weak on the whole, and about every axis alike. A flat panel is sure about one."""
+    least, middle, most = np.linalg.eigvalsh(mean_information)
+    return bool(least * SLIPPING_SIGMA**2 < 1 and most < _LONE_AXIS**2 * middle)
