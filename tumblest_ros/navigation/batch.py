@@ -109,7 +109,7 @@ def smooth(
         for step in tracked
     ]
     states = [_with_own_position(state, step) for state, step in zip(states, tracked, strict=True)]
-    observability, visual_centre = ComObservability(history.start), VisualCentre()
+    observability, visual_centre = ComObservability(history.start), VisualCentre(history.start.extent)
     for state, step in zip(states, tracked, strict=True):
         observability.add(state.target.R_world_body, state.T_world_chaser[:3, :3], step.registration)
         visual_centre.add(step.registration)

@@ -20,7 +20,7 @@ from tumblest_ros.navigation.impulses import ImpulseDetector
 from tumblest_ros.navigation.input_log import InputLog, Inputs
 from tumblest_ros.navigation.outside_frame import OutsideFrame
 from tumblest_ros.navigation.preintegration import Preintegrator
-from tumblest_ros.navigation.problem import Start, Step, guess_com
+from tumblest_ros.navigation.problem import Start, Step, guess_com, guess_extent
 from tumblest_ros.navigation.raw_gyro import RawGyro
 from tumblest_ros.navigation.tides import Tides
 from tumblest_ros.navigation.visual_centre import VisualCentre
@@ -51,8 +51,9 @@ class Navigator:
         outside = first.chaser_pose
         self._imu = Preintegrator(settings.world.gravity, first.imu, outside is not None, health)
         self._raw_gyro = RawGyro.start() if first.imu and not outside else None
-        self._log, self._first_time, self._visual_centre = InputLog(), first.item.time, VisualCentre()
+        self._log, self._first_time = InputLog(), first.item.time
         self._begin_graph(first, self._imu.level_attitude() if attitude is None else attitude)
+        self._visual_centre = VisualCentre(self.start.extent)
         self._tides = Tides(orbit.at(self._first_time).rotated(self.start.R_world_chaser)) if orbit else None
         self.history = History(track_id, self.start, calibration, orbit) if keep_history else None
 
@@ -109,9 +110,17 @@ class Navigator:
     def _begin_graph(self, first: Synchronized[Registration], attitude: Array) -> None:
         outside = first.chaser_pose
         self._R_gyro_chaser = attitude = outside.R_reference_chaser if outside else attitude
-        axes = first.item.T_target_sensor[:3, :3] @ symmetry_axes(first.item.covariance)
+        seen, has_imu = first.item, first.imu is not None
+        axes = seen.T_target_sensor[:3, :3] @ symmetry_axes(seen.covariance)
         self.start = Start(
-            attitude, *guess_com(first.item), first.imu is not None, self._imu.gravity > 0, outside, axes
+            attitude,
+            guess_com(seen),
+            seen.target_radius,
+            guess_extent(seen),
+            has_imu,
+            self._imu.gravity > 0,
+            outside,
+            axes,
         )
         self._graph = LiveGraph(self.start, self._settings)
         self._observability, self._impulses = ComObservability(self.start), ImpulseDetector(self._graph)

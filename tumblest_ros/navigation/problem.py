@@ -1,5 +1,6 @@
 """Which factors each scan adds to the graph (Oestreich Eqs. 4 to 7, and Figure 4)."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from gtsam.symbol_shorthand import B, G, L, V, X
 from tumblest_ros.arrays import Array
 from tumblest_ros.calibration import WIDEST
 from tumblest_ros.geometry.rotations import skew, transform
-from tumblest_ros.geometry.symmetry import given_roll, nearest_fixed_point
+from tumblest_ros.geometry.symmetry import given_roll, nearest_fixed_point, symmetry_axes
 from tumblest_ros.navigation import factors
 from tumblest_ros.navigation.factors import COM, ORIGIN, ORIGIN_VELOCITY
 from tumblest_ros.navigation.outside_frame import OutsideFrame
@@ -29,6 +30,9 @@ _COM_SLACK, _CENTROID_SPREAD = 1e-3, 1.0
 _SWING_SLACK = 2.0
 # In target radii: the centre of mass is guessed this far behind the visible surface, give or take the second.
 _COM_DEPTH, _COM_SPREAD = 0.4, 0.7
+# Seen within this angle of its axis, a body of revolution hides its side. A rocket stage's radius is so many times
+# that of its end.
+_END_ON, _SLENDERNESS = math.radians(30), 4.0
 # In target radii: the sigma of how far the centre of mass lies from an axis of symmetry.
 _OFF_AXIS = 0.05
 # Standard deviations that fix a free choice of frame, leave a variable to the data, and switch a factor's row off.
@@ -79,7 +83,9 @@ class Start:
 
     R_world_chaser: Array
     com: Array
-    com_sigma: float
+    # Of what the first scan shows of the target, and of all that it may have.
+    radius: float
+    extent: float
     has_imu: bool
     has_gravity: bool
     # The world then has the outside source's axes.
@@ -88,9 +94,13 @@ class Start:
     symmetry_axes: Array
 
     @property
+    def com_sigma(self) -> float:
+        return _COM_SPREAD * self.extent
+
+    @property
     def off_axis_covariance(self) -> Array:
         """Of the part of the centre of mass that goes round with an unseen roll, and so has no place in the frame."""
-        return (_OFF_AXIS / _COM_SPREAD * self.com_sigma) ** 2 * self._across
+        return (_OFF_AXIS * self.radius) ** 2 * self._across
 
     @property
     def com_covariance(self) -> Array:
@@ -102,13 +112,19 @@ class Start:
         return np.eye(3) - axes @ axes.T if axes.shape[1] == 1 else axes @ axes.T
 
 
-def guess_com(registration: Registration) -> tuple[Array, float]:
-    """A wide prior for the centre of mass, which only matters where the motion does not show it."""
+def guess_com(registration: Registration) -> Array:
+    """The mean of a wide prior, which only matters where the motion does not show the centre of mass."""
     centroid, radius = registration.centroid, registration.target_radius
     behind = centroid * (1 + _COM_DEPTH * radius / np.linalg.norm(centroid))
     # On the axis of a body of revolution, or at a sphere's centre.
-    guess = transform(registration.T_target_sensor, nearest_fixed_point(registration.covariance, behind))
-    return guess, _COM_SPREAD * radius
+    return transform(registration.T_target_sensor, nearest_fixed_point(registration.covariance, behind))
+
+
+def guess_extent(first: Registration) -> float:
+    """The target's radius, with what a first view may hide of it."""
+    axes, sight = symmetry_axes(first.covariance), first.centroid / np.linalg.norm(first.centroid)
+    is_end_on = axes.shape[1] == 1 and abs(sight @ axes[:, 0]) > math.cos(_END_ON)
+    return first.target_radius * (_SLENDERNESS if is_end_on else 1.0)
 
 
 def placing_covariance(seen: Registration) -> Array:
@@ -134,7 +150,7 @@ def step_factors(
     if start.outside_pose and step.chaser_pose:
         yield from _outside_factors(step, step.chaser_pose, start, settings)
     if step.registration.tracking:
-        yield from _target_factors(step, indices, settings.navigation.window)
+        yield from _target_factors(step, start, indices, settings.navigation.window)
 
 
 def _priors(start: Start, settings: Settings) -> Iterator[gtsam.NonlinearFactor]:
@@ -180,7 +196,9 @@ def _outside_factors(step: Step, pose: ChaserPose, start: Start, settings: Setti
         yield factors.outside_position(step.index, pose.position, -step.imu_position, step.age, sigma, frame.key)
 
 
-def _target_factors(step: Step, indices: Mapping[int, int], window: int) -> Iterator[gtsam.NonlinearFactor]:
+def _target_factors(
+    step: Step, start: Start, indices: Mapping[int, int], window: int
+) -> Iterator[gtsam.NonlinearFactor]:
     seen, now = step.registration, step.index
     measured_links = [link for link in seen.links if link.earlier_stamp_ns != seen.stamp_ns]
     links = [link for link in measured_links if link.earlier_stamp_ns in indices]
@@ -197,7 +215,8 @@ def _target_factors(step: Step, indices: Mapping[int, int], window: int) -> Iter
         yield factors.rotation_kinematic(indices[links[0].earlier_stamp_ns], now, step.T_body_sensor, slack)
         yield _range_and_bearing(step)
     else:
-        swing = seen.target_radius * min(np.sqrt(np.trace(given_roll(seen.covariance)[:3, :3])), _TILT_SIGMA)
+        lever = max(seen.target_radius, start.extent)
+        swing = lever * min(np.sqrt(np.trace(given_roll(seen.covariance)[:3, :3])), _TILT_SIGMA)
         yield factors.com_at_origin(now, step.T_body_sensor, slack + _SWING_SLACK * swing)
 
 

@@ -17,16 +17,17 @@ _DEPTH_WEIGHT = 0.15
 class VisualCentre:
     """The point nearest to the lines of sight through the centroids of all the views."""
 
-    def __init__(self) -> None:
+    def __init__(self, extent: float) -> None:
+        """`extent` is the least radius that the target is taken to have, whatever part of it is followed."""
         self._weight, self._moment = np.zeros((3, 3)), np.zeros(3)
-        self._views, self._radius = 0, 0.0
+        self._views, self._radius, self._extent = 0, 0.0, extent
 
     def add(self, seen: Registration) -> None:
         sight = seen.T_target_sensor[:3, :3] @ seen.centroid / np.linalg.norm(seen.centroid)
         weight = np.eye(3) - (1 - _DEPTH_WEIGHT) * np.outer(sight, sight)
         self._weight += weight
-        self._moment += weight @ guess_com(seen)[0]
-        self._views, self._radius = self._views + 1, seen.target_radius
+        self._moment += weight @ guess_com(seen)
+        self._views, self._radius = self._views + 1, max(seen.target_radius, self._extent)
 
     def inform(self, state: NavigationState) -> NavigationState:
         """A Kalman update of the mean. The covariances stay, since a mass may well lie far from the middle."""

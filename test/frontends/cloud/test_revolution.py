@@ -1,25 +1,27 @@
 """Bodies whose roll cannot be seen, from clouds to a prediction."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 import pytest
 from inspections import each_scan, inspect, median_deg, tracked, worst_deg
 
+from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
 from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
-from tumblest_ros.geometry.rotations import inverse, transform
+from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, transform
 from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.offline.comparison import prediction_error
 from tumblest_ros.sim.loading import load_scenario
 from tumblest_ros.sim.simulation import Simulation
 
 BRIEF = {"imu.rate": 10.0}
+SIDE_ON = {"target.attitude_xyzw": (0.0, 0.0, 0.5, 0.87), "target.rate_dps": (3.0, 4.0, 5.0)}
 
 
 @pytest.fixture(scope="module")
 def cylinder():
-    side_on = {"target.attitude_xyzw": (0.0, 0.0, 0.5, 0.87), "target.rate_dps": (3.0, 4.0, 5.0)}
-    return inspect("cylinder", BRIEF | side_on | {"duration": 50.0}, {"navigation.calibrated": True})
+    return inspect("cylinder", BRIEF | SIDE_ON | {"duration": 50.0}, {"navigation.calibrated": True})
 
 
 def test_the_axis_of_a_cylinder_is_tracked_and_predicted(cylinder):
@@ -113,3 +115,32 @@ def test_a_faint_turn_is_in_doubt_on_any_shape_where_there_is_a_gyro(has_imu, mo
     last = tracked("astrobee", BRIEF | {"duration": 4.0, "imu.present": has_imu}).pipeline.registrations[-1]
     assert last.tracking
     assert ("shows so faintly" in last.status.doubt) == has_imu
+
+
+def test_an_end_that_hides_the_body_behind_it_does_not_bound_the_centre_of_mass():
+    """As where foil returns nothing from the side."""
+    scene = BRIEF | {"duration": 12.0, "target.rate_dps": (0.0, 0.0, 1.0), "chaser.path": "stationary"}
+    scene |= {"target.attitude_xyzw": (0.0, 0.0, 0.05, 1.0), "chaser.range": 0.6}
+
+    def nearest_end(_, points):
+        ranges = np.linalg.norm(points, axis=1)
+        return points[ranges < ranges.min() + 0.05]
+
+    run = inspect("cylinder", scene, alter=each_scan(nearest_end))
+    assert run.live.position[0] > 2 * run.registrations[0].target_radius
+    for errors, path in zip((run.live, run.errors), run.paths, strict=True):
+        assert (errors.position < 2 * path.position_sigma).all()
+
+
+def test_an_axis_that_has_gone_astray_is_stated_as_drift(monkeypatch):
+    learn, astray = RevolutionTracker._learn, rigid(so3_exp(np.radians([50.0, 0, 0])), np.zeros(3))
+
+    def learn_astray(tracker, frame, chosen, _):
+        drift = learn(
+            tracker, frame, replace(chosen, T_target_sensor=astray @ chosen.T_target_sensor), False
+        ).drift_sigma
+        return replace(chosen, drift_sigma=drift)
+
+    monkeypatch.setattr(RevolutionTracker, "_learn", learn_astray)
+    last = tracked("cylinder", BRIEF | SIDE_ON | {"duration": 4.0}).pipeline.registrations[-1]
+    assert np.degrees(last.status.drift_sigma) == pytest.approx(50, abs=2)

@@ -1,5 +1,6 @@
 """Registration against a profile. It measures the axis and the position; the roll follows a convention."""
 
+import math
 from collections import deque
 from dataclasses import replace
 
@@ -19,10 +20,13 @@ from tumblest_ros.frontends.cloud.revolution.profile import Profile
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import USELESS_SIGMA
-from tumblest_ros.geometry.rotations import angle_between, inverse
+from tumblest_ros.geometry.rotations import inverse
+from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.settings.registration import RegistrationSettings
 
 _TILTS_KEPT = 30
+# Between searches for a view's own axis, which bounds their cost.
+_TILT_PERIOD_NS = 0.9 * NANOSECONDS
 
 
 class RevolutionTracker(CloudTracker):
@@ -34,6 +38,7 @@ class RevolutionTracker(CloudTracker):
         self._convention = RollConvention(self.symmetry_axes, self.symmetry_centre)
         self._profile = Profile(frame.cloud.voxel)
         self._tilts: deque[float] = deque(maxlen=_TILTS_KEPT)
+        self._tilted_ns = frame.stamp_ns
         self._fuse(frame, shape.T_target_sensor)
 
     @classmethod
@@ -75,17 +80,22 @@ class RevolutionTracker(CloudTracker):
 
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         pose = chosen.T_target_sensor
-        if self.symmetry_axes.shape[1] == 1:
+        if has_axis := self.symmetry_axes.shape[1] == 1:
+            self._measure_tilt(frame, pose)
+        if extend_map:
+            self.keyframes.offer(Keyframe(frame, pose))
             # A tilt of the first view makes a taper of the profile, and views that were fused as they fit it would
             # keep that. So each is fused about its own axis.
-            pose = refined_axis(frame.cloud, refined_axis(frame.cloud, pose)[0])[0]
-            tilt = float(angle_between(pose[:3, :3], chosen.T_target_sensor[:3, :3]))
-            self._tilts.append(tilt)
-        if extend_map:
-            self.keyframes.offer(Keyframe(frame, chosen.T_target_sensor))
-            self._fuse(frame, pose)
+            self._fuse(frame, refined_axis(frame.cloud, refined_axis(frame.cloud, pose)[0])[0] if has_axis else pose)
         # Every view sees the same profile, so nothing drifts. What it is wrong by shows in how the two axes differ.
         return replace(chosen, loop_closed=True, drift_sigma=float(np.median(self._tilts or [0.0])))
+
+    def _measure_tilt(self, frame: CloudFrame, T_target_sensor: Array) -> None:
+        """Against an axis that is found afresh. One refined from the pose stays with it, however wrong that is."""
+        if abs(frame.stamp_ns - self._tilted_ns) > _TILT_PERIOD_NS:
+            own = find_revolution(frame.cloud).T_target_sensor
+            self._tilts.append(math.acos(min(abs(float(own[2, :3] @ T_target_sensor[2, :3])), 1.0)))
+            self._tilted_ns = frame.stamp_ns
 
     def _fuse(self, frame: CloudFrame, T_target_sensor: Array) -> None:
         self._profile.fuse(frame.cloud.moved(T_target_sensor))
