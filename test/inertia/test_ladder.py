@@ -19,7 +19,7 @@ from tumblest_ros.inertia import inertia_stage
 from tumblest_ros.inertia.analysis import analyse, analyse_fits
 from tumblest_ros.inertia.fitting import fit_motion
 from tumblest_ros.inertia.inertia_stage import InertiaStage
-from tumblest_ros.inertia.mimicry import has_faint_wheel
+from tumblest_ros.inertia.mimicry import has_faint_wheel, is_mimicry
 from tumblest_ros.inertia.model_odds import covering
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.series import Attitudes, Log
@@ -161,6 +161,14 @@ def test_a_gyros_bias_is_not_taken_for_a_wheel():
 def test_a_spin_that_grows_is_not_taken_for_damping():
     estimate, _ = analysed(tumble(TIMES, torque=lambda _, rate: 3e-4 * rate)[0])
     assert "damping" not in estimate.model.name
+
+
+@pytest.mark.parametrize(("across", "is_refused"), [(0.01, False), (-0.02, True)])
+def test_a_damping_that_would_feed_a_wobble_after_the_log_is_refused(across, is_refused):
+    damping = Perturbations({"damping": np.array([across, across, 0.002, 0, 0, 0])})
+    body = MotionModel(0.0, np.eye(3), np.array([1e-5, 0, 0.1]), np.diag([0.8, 0.9, 1.3]), np.eye(17), damping)
+    fit = fit_motion(Log(Attitudes.of(TIMES, seen(body.states(TIMES)[0]))), body)
+    assert is_mimicry(replace(fit, model=body)) == is_refused
 
 
 def test_a_weak_impulse_is_not_taken_for_a_wheel():

@@ -17,6 +17,8 @@ _FEWEST_SAMPLES = 48
 _UNEXPLAINED = 3.0
 # In a registration's stated sigmas: how far a map may be off.
 _FAINT = 2.0
+# How far from its start a fit is put to use, in its own lengths.
+_SPANS_PREDICTED = 5
 
 
 def is_mimicry(fit: Fit) -> bool:
@@ -49,9 +51,13 @@ def has_faint_wheel(fit: Fit) -> bool:
 
 
 def _is_driven(fit: Fit) -> bool:
-    """Whether its damping adds energy."""
-    rates = fit.model.rates(np.linspace(*fit.span))
-    return bool(np.sum(rates @ fit.model.perturbations.damping * rates) < 0)
+    """Whether its damping adds energy: within the log, or soon after, about an axis that the log has hardly shown."""
+    if "damping" not in fit.model.terms:
+        return False
+    (start, end), damping = fit.span, fit.model.perturbations.damping
+    paths = (fit.model.rates(np.linspace(start, start + spans * (end - start))) for spans in (1, _SPANS_PREDICTED))
+    # A motion that runs away has no finite rates.
+    return not all(np.sum(rates @ damping * rates) >= 0 for rates in paths)
 
 
 def _has_break(fit: Fit) -> bool:
