@@ -209,3 +209,10 @@ def test_a_steady_drift_of_the_map_stays_within_the_predictions_sigma():
         ratios.append(angle_between(predicted.attitudes[0], attitudes[-1]) / predicted.sigma[0])
     assert ratios[0] > 3
     assert 0.4 < ratios[1] < 2
+
+
+def test_a_stretch_at_one_end_of_a_drifting_track_is_unsure_of_its_frame():
+    attitudes, drift = tumble(TIMES)[0], np.outer(TIMES - TIMES.mean(), [4e-4, -2e-4, 3e-4])
+    fit = fit_as_one(Log(Attitudes.of(TIMES[-60:], noisy(attitudes @ so3_exp(drift), 0.003)[-60:])))
+    middle = Stretch.of(with_drift(fit, TIMES, np.linalg.norm(drift, axis=1))).motion.predict(TIMES[[-30]])
+    assert 0.5 < angle_between(middle.attitudes[0], attitudes[-30]) / middle.sigma[0] < 2

@@ -48,11 +48,18 @@ def covariance(fit: Fit) -> Array:
 
 
 def with_drift(fit: Fit, times: Array, drift_sigmas: Array) -> Fit:
-    """The fit, allowing also for the RMS drift that registration states at these times."""
+    """The fit, allowing also for the RMS drift that registration states at these times, which are the whole track's.
+
+    The target frame is that of the track's middle, so a stretch that lies to one side is turned as a whole too.
+    """
     series = fit.log.attitudes
     assert series is not None
     stated = np.sqrt(np.mean(np.interp(series.times, times, drift_sigmas) ** 2))
-    return replace(fit, log=replace(fit.log, attitudes=replace(series, drift=np.hypot(series.drift, stated))))
+    middle = times[(times >= fit.span[0]) & (times <= fit.span[1])].mean()
+    offset = stated * (middle - times.mean()) / (times.std() or 1.0) / np.sqrt(3)
+    held = np.concatenate([series.held_effect, np.tile(offset * np.eye(3), (len(series), 1, 1))], axis=2)
+    series = replace(series, drift=np.hypot(series.drift, stated), held_effect=held)
+    return replace(fit, log=replace(fit.log, attitudes=series))
 
 
 def with_revision(fit: Fit, times: Array, revisions: Array) -> Fit:
