@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
 from tumblest_ros.calibration import GYRO_BIAS, MOUNT, WIDEST, Calibration
+from tumblest_ros.dynamics.perturbations import Perturbations
 from tumblest_ros.geometry.rotations import (
     angle_between,
     from_xyzw,
@@ -213,6 +214,16 @@ def test_an_axis_alone_shows_a_flaw_only_after_two_turns(turns, is_corrected):
     track = circling(cone, np.arange(0, 72 * turns, 2), bias, stated)
     found = SelfCalibration(track, Settings(), Evidence.none(), slice(None)).run(prior_calibration(Settings()), None)
     assert found.calibration.gyro_bias == pytest.approx(bias * is_corrected, abs=np.radians(0.03))
+
+
+def test_a_wheel_is_found_even_after_it_has_passed_for_flaws():
+    wheel = Perturbations({"stored_momentum": np.array([-0.021, -0.058, 0.042])})
+    body = MotionModel(0.0, np.eye(3), np.array([0.02, 0.037, -0.035]), np.diag([1.38, 0.73, 0.89]), np.eye(14), wheel)
+    track = circling(body, np.arange(0, 240.0, 2), np.zeros(3), np.radians(0.12) ** 2 * np.eye(3))
+    false = replace(prior_calibration(Settings()), values=np.radians([-0.45, -0.51, 0.09, -4.8, 0.7, 0.6, -9.5]))
+    found = SelfCalibration(track, Settings(), Evidence.none(), slice(None)).run(false, None)
+    assert found.whole.model.terms == {"stored_momentum"}
+    assert found.calibration.flaws() == []
 
 
 def test_live_a_bias_is_applied_only_once_the_target_has_turned_far_enough_to_prove_it():

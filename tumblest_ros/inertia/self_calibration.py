@@ -113,7 +113,7 @@ class SelfCalibration:
                 if self.settings.navigation.calibrated or not remaining:
                     whole = fit_richer(log, hint)
                 else:
-                    free = self._fit_freely(calibration, hint, fit_richer)
+                    free = self._fit_freely(calibration, hint, fit_richer) or self._fit_afresh(calibration)
                 searching = bool(whole or free)
             if free:
                 calibration, hint = free
@@ -174,6 +174,11 @@ class SelfCalibration:
         """A large bias makes a steady spin look like pieces of another tumble, where a search gets stuck."""
         start = self.track.steadying(calibration)
         return self._fit_freely(start, None) if start and is_plausible(start) else None
+
+    def _fit_afresh(self, calibration: Calibration) -> tuple[Calibration, MotionModel] | None:
+        """A wheel passes for flaws on a short arc, and under the correction of those no search finds it."""
+        before = self.earlier.posterior(self.settings)
+        return None if before.agrees_with(calibration) else self._fit_freely(before, None, fit_richer)
 
     def _weighed(self, found: Calibrated) -> list[Fit]:
         prior = self._flaw_prior(found.calibration)
