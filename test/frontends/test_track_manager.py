@@ -236,7 +236,25 @@ def test_a_faint_roll_slips_as_far_as_the_surface_misfits_and_sure_views_put_it_
     lasting, faint = LastingError(), np.diag(np.radians([*sigmas_deg, 1, 1, 1]) ** 2)
     for interval in [10.0] * 5 + [0.1] * 50:
         lasting = lasting.with_view(replace(pose(0), covariance=faint, inlier_fraction=inliers), interval)
-    assert np.degrees(lasting.sigma(loop_closed=True)) == pytest.approx(slip_deg)
+    assert np.degrees(lasting.slip) == pytest.approx(slip_deg)
+    assert lasting.sigma(loop_closed=True) >= lasting.slip
     for _ in range(15):
         lasting = lasting.with_view(pose(0), 1.0)
-    assert lasting.sigma(loop_closed=True) == 0
+    assert lasting.slip == 0
+
+
+@pytest.mark.parametrize(
+    ("sigmas_deg", "inliers", "drag_deg"),
+    [
+        ((0.3, 1.2, 0.3), 0.9, 4.02),
+        ((0.3, 0.3, 0.3), 0.9, 0.25),
+        ((0.3, 1.2, 0.3), 0.995, 0),
+        ((1.2, 1.2, 0.3), 0.9, 0),
+    ],
+    ids=["round and bent", "angular and bent", "round", "a panel"],
+)
+def test_a_sensors_bend_drags_the_map_by_the_variance_of_its_faintest_turn(sigmas_deg, inliers, drag_deg):
+    view = replace(pose(0), covariance=np.diag(np.radians([*sigmas_deg, 1, 1, 1]) ** 2), inlier_fraction=inliers)
+    lasting = LastingError().with_view(view, 1.0).with_view(view, 1.0)
+    assert np.degrees(lasting.sigma(loop_closed=True)) == pytest.approx(drag_deg, abs=0.01)
+    assert lasting.drag_all_round == (lasting.drag if len(set(sigmas_deg)) == 1 else 0)

@@ -8,7 +8,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.pose_prior import FREEDOMS, PosePrior
 from tumblest_ros.frontends.tracker import Hypothesis
-from tumblest_ros.records import Registration
+from tumblest_ros.records import DRIFT_PER_VARIANCE, Registration
 from tumblest_ros.stats.gates import mahalanobis
 
 # A roll that is less sure than this slips a little with each view, towards where the sensor's bend holds it.
@@ -17,6 +17,8 @@ SLIPPING_SIGMA = math.radians(1.5)
 _LONE_AXIS = 2.0
 # Where this share of a view is off the map, the sensor bends the surface enough to hold the roll fast.
 _BENT_SHARE = 0.2
+# The share of a view that noise alone puts off the map, and that of a sensor whose bend drags it in full.
+_OFF_MAP = 0.01, 0.05
 # Seconds. Views that come sooner than this are much the same, and count as one.
 _FRESH_VIEW = 1.0
 
@@ -56,10 +58,19 @@ class LastingError:
     # Of the attitude, from all views so far, about the target's axes.
     information: Array = field(default_factory=lambda: np.zeros((3, 3)))
     views: int = 0
+    # The sum of their shares that lay off the map.
+    off_map: float = 0.0
+    # How far the sensor's bend may have dragged the map, about the axis that shows least.
+    drag: float = 0.0
 
     @property
     def look_alike_sigma(self) -> float:
-        return math.hypot(self.leaps, self.slip)
+        return math.hypot(self.leaps, self.slip, self.drag)
+
+    @property
+    def drag_all_round(self) -> float:
+        """Nothing where only a roll is faint, since the other two axes then hold the map."""
+        return 0.0 if has_lone_axis(np.linalg.eigvalsh(self.information)) else self.drag
 
     def sigma(self, loop_closed: bool) -> float:
         return math.hypot(math.sqrt(self.step_variance) if loop_closed else self.step_sum, self.look_alike_sigma)
@@ -74,12 +85,16 @@ class LastingError:
         """`interval` is the time since the view before, s."""
         covariance = about_target_axes(pose)
         information, views = self.information + np.linalg.inv(covariance), self.views + 1
-        roll = np.linalg.eigh(information)[1][:, 0]
-        excess = math.sqrt(roll @ covariance @ roll) - SLIPPING_SIGMA
-        is_round = has_lone_axis(information) or _is_ball(information / views)
+        sums, axes = np.linalg.eigh(information)
+        shown, off_map = sums / views, self.off_map + 1 - pose.inlier_fraction
+        excess = math.sqrt(axes[:, 0] @ covariance @ axes[:, 0]) - SLIPPING_SIGMA
+        is_round = has_lone_axis(shown) or (shown[0] * SLIPPING_SIGMA**2 < 1 and not _is_panel(shown))
         hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if is_round else 0.0
         slip = self.slip + min(interval / _FRESH_VIEW, 1.0) * (hold * excess if excess > 0 else excess)
-        return replace(self, slip=min(max(slip, 0.0), math.pi), information=information, views=views)
+        bend = 0.0 if _is_panel(shown) else float(np.interp(off_map / views, _OFF_MAP, (0, 1)))
+        drag = min(bend * DRIFT_PER_VARIANCE / float(shown[0]), math.pi)
+        slip = min(max(slip, 0.0), math.pi)
+        return replace(self, slip=slip, information=information, views=views, off_map=off_map, drag=drag)
 
 
 def about_target_axes(pose: Hypothesis | Registration) -> Array:
@@ -88,13 +103,11 @@ def about_target_axes(pose: Hypothesis | Registration) -> Array:
     return R_target_sensor @ pose.covariance[:3, :3] @ R_target_sensor.T
 
 
-def has_lone_axis(information: Array) -> bool:
-    """Whether the views that gave this have shown one axis much less than the other two, as of a round body."""
-    least, middle, _ = np.linalg.eigvalsh(information)
-    return bool(middle > _LONE_AXIS**2 * least)
+def has_lone_axis(shown: Array) -> bool:
+    """Whether one axis shows much less than the other two, as of a round body. Given the information's eigenvalues."""
+    return bool(shown[1] > _LONE_AXIS**2 * shown[0])
 
 
-def _is_ball(mean_information: Array) -> bool:
-    """Whether the views are weak on the whole, and about every axis alike. A flat panel is sure about one."""
-    least, middle, most = np.linalg.eigvalsh(mean_information)
-    return bool(least * SLIPPING_SIGMA**2 < 1 and most < _LONE_AXIS**2 * middle)
+def _is_panel(shown: Array) -> bool:
+    """Whether two axes show much less than the third. It is then noise that hides them, and no smooth shape."""
+    return not has_lone_axis(shown) and bool(shown[2] > _LONE_AXIS**2 * shown[1])

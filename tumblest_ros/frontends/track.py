@@ -123,6 +123,11 @@ class Track(Generic[FrameT, HypothesisT]):
         """Whether the views have lately shown the roll of a nearly round body too faintly to hold it."""
         return self._lasting.slip > 0
 
+    @property
+    def is_dragged(self) -> bool:
+        """Whether the sensor's bend may have made the map useless about every axis. Such a map can run away."""
+        return self._lasting.drag_all_round > USELESS_SIGMA
+
     def _weigh_leap(self, pose: HypothesisT, prior: PosePrior, is_outlier: bool) -> None:
         """A leap counts at once beyond the gate. Within it, it must be an outlier that the next pose stays with."""
         suspect, self._suspect = self._suspect, None

@@ -14,7 +14,7 @@ from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
 from tumblest_ros.inertia.fitting import Fit
 from tumblest_ros.inertia.series import Attitudes, AxisDirections, Log
 from tumblest_ros.inertia.starts import body_rates
-from tumblest_ros.records import Attitude, RawAttitude
+from tumblest_ros.records import DRIFT_PER_VARIANCE, Attitude, RawAttitude
 from tumblest_ros.sensors.chaser_path import ChaserPath
 from tumblest_ros.settings import Settings
 from tumblest_ros.stats.roots import symmetric_root
@@ -23,9 +23,6 @@ from tumblest_ros.stats.roots import symmetric_root
 _SYSTEMATIC = {"model": math.radians(0.35), "pairwise": math.radians(1.0), "paper": math.radians(2.3)}
 # On a target that is seen poorly it is more: this share of a scan's own stated error.
 _SYSTEMATIC_SHARE = 0.8
-# Range errors that stay with the sensor hold the map back as it grows, by their share of what a view shows. So its RMS
-# drift goes with a scan's variance about the axis that shows best. In 1/rad, measured in simulated inspections.
-_DRIFT_PER_VARIANCE = 160.0
 
 
 def registered_attitudes(
@@ -38,7 +35,8 @@ def registered_attitudes(
     typical = math.sqrt(np.median(np.einsum("nii->n", covariances)))
     systematic = max(_SYSTEMATIC[settings.registration.method], _SYSTEMATIC_SHARE * typical)
     walk = (settings.imu.gyro_noise, settings.imu.gyro_bias_walk) if walks else (0.0, 0.0)
-    drift = _DRIFT_PER_VARIANCE * float(np.median(np.linalg.eigvalsh(covariances)[:, 0]))
+    # About the axis that shows best. What a bend adds about the others, registration states.
+    drift = DRIFT_PER_VARIANCE * float(np.median(np.linalg.eigvalsh(covariances)[:, 0]))
     return replace(Attitudes.of(times, attitudes, covariances, systematic, *walk), drift=drift)
 
 

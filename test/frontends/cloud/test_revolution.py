@@ -9,6 +9,7 @@ from inspections import each_scan, inspect, median_deg, tracked, worst_deg
 
 from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
 from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
+from tumblest_ros.frontends.track import Track
 from tumblest_ros.geometry.rotations import inverse, rigid, so3_exp, transform
 from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.offline.comparison import prediction_error
@@ -109,9 +110,10 @@ def test_a_box_whose_faint_axis_changes_with_the_view_is_not_given_up():
     assert not watch.is_weak
 
 
+@pytest.mark.parametrize("cause", [(RollWatch, "is_weak"), (Track, "is_dragged")])
 @pytest.mark.parametrize("has_imu", [True, False])
-def test_a_faint_turn_is_in_doubt_on_any_shape_where_there_is_a_gyro(has_imu, monkeypatch):
-    monkeypatch.setattr(RollWatch, "is_weak", True)
+def test_a_faint_turn_is_in_doubt_on_any_shape_where_there_is_a_gyro(has_imu, cause, monkeypatch):
+    monkeypatch.setattr(*cause, True)
     last = tracked("astrobee", BRIEF | {"duration": 4.0, "imu.present": has_imu}).pipeline.registrations[-1]
     assert last.tracking
     assert ("shows so faintly" in last.status.doubt) == has_imu

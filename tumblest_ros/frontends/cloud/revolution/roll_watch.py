@@ -38,7 +38,9 @@ class RollWatch:
     @property
     def is_weak(self) -> bool:
         """Whether most poses are too unsure to be of use, or all together have slipped as much as a few such would."""
-        has_slipped = self._slip > _SETTLING * _slip(USELESS_SIGMA) and has_lone_axis(self._information)
+        has_slipped = self._slip > _SETTLING * _slip(USELESS_SIGMA) and has_lone_axis(
+            np.linalg.eigvalsh(self._information)
+        )
         return self._weak_poses > self._poses / 2 or has_slipped
 
     @property

@@ -76,9 +76,14 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
         return self._manager is not None and bool(self._manager.track.tracker.symmetry_axes.size)
 
     def _choice_doubt(self) -> str:
+        return super()._choice_doubt() or _FAINT_ROLL * self._roll_is_faint
+
+    def _doubt(self, manager: TrackManager[CloudFrame, CloudHypothesis]) -> str:
         # A bent surface may not pass for round. Without a gyro, the sigmas may be wide from a shaking hand instead.
-        is_faint = self._watch.is_weak and self._epoch is not None and self._epoch.has_gyro
-        return super()._choice_doubt() or _FAINT_ROLL * self._roll_is_faint or _FAINT_TURN * is_faint
+        is_faint = (
+            (self._watch.is_weak or manager.track.is_dragged) and self._epoch is not None and self._epoch.has_gyro
+        )
+        return super()._doubt(manager) or _FAINT_TURN * is_faint
 
     def _forget_target(self) -> None:
         super()._forget_target()
