@@ -246,12 +246,13 @@ def test_a_faint_roll_slips_as_far_as_the_surface_misfits_and_sure_views_put_it_
 @pytest.mark.parametrize(
     ("sigmas_deg", "inliers", "drag_deg"),
     [
-        ((0.3, 1.2, 0.3), 0.9, 4.02),
-        ((0.3, 0.3, 0.3), 0.9, 0.25),
+        ((0.3, 1.2, 0.3), 0.9, 3.84),
+        ((1.2, 1.2, 1.2), 0.9, 3.84),
+        ((0.3, 0.3, 0.3), 0.9, 0),
         ((0.3, 1.2, 0.3), 0.995, 0),
         ((1.2, 1.2, 0.3), 0.9, 0),
     ],
-    ids=["round and bent", "angular and bent", "round", "a panel"],
+    ids=["round and bent", "a ball", "angular and bent", "round", "a panel"],
 )
 def test_a_sensors_bend_drags_the_map_by_the_variance_of_its_faintest_turn(sigmas_deg, inliers, drag_deg):
     view = replace(pose(0), covariance=np.diag(np.radians([*sigmas_deg, 1, 1, 1]) ** 2), inlier_fraction=inliers)

@@ -91,9 +91,8 @@ class LastingError:
         is_round = has_lone_axis(shown) or (shown[0] * SLIPPING_SIGMA**2 < 1 and not _is_panel(shown))
         hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if is_round else 0.0
         slip = self.slip + min(interval / _FRESH_VIEW, 1.0) * (hold * excess if excess > 0 else excess)
-        bend = 0.0 if _is_panel(shown) else float(np.interp(off_map / views, _OFF_MAP, (0, 1)))
-        drag = min(bend * DRIFT_PER_VARIANCE / float(shown[0]), math.pi)
         slip = min(max(slip, 0.0), math.pi)
+        drag = _drag(shown, off_map / views)
         return replace(self, slip=slip, information=information, views=views, off_map=off_map, drag=drag)
 
 
@@ -106,6 +105,12 @@ def about_target_axes(pose: Hypothesis | Registration) -> Array:
 def has_lone_axis(shown: Array) -> bool:
     """Whether one axis shows much less than the other two, as of a round body. Given the information's eigenvalues."""
     return bool(shown[1] > _LONE_AXIS**2 * shown[0])
+
+
+def _drag(shown: Array, off_map: float) -> float:
+    """Of views with this mean information and share off the map. Their own covariance holds a part of it."""
+    bend, variance = 0.0 if _is_panel(shown) else np.interp(off_map, _OFF_MAP, (0, 1)), 1 / shown[0]
+    return min(math.sqrt(max((bend * DRIFT_PER_VARIANCE * variance) ** 2 - variance, 0.0)), math.pi)
 
 
 def _is_panel(shown: Array) -> bool:
