@@ -33,7 +33,7 @@ def test_a_match_far_behind_the_target_makes_no_landmark():
         return image
 
     records = list(simulation.records())
-    for place in [place for place, each in enumerate(records) if isinstance(each, Images)][1:]:
+    for place in [place for place, each in enumerate(records) if isinstance(each, Images)]:
         pair = records[place]
         records[place] = replace(pair, left=with_texture(pair.left, 130), right=with_texture(pair.right, 122))
     stage, registrations, _ = register(simulation, records)

@@ -41,7 +41,7 @@ class Start:
         return self._from_pair(frame) if frame.right else self._from_rotation(frame)
 
     def _from_pair(self, frame: Frame) -> LandmarkMap | str:
-        features = self._detector.detect(frame)
+        features = _without_far(self._detector.detect(frame))
         if len(features) < _FEWEST_FEATURES:
             unpaired = self._detector.detect(replace(frame, right=None))
             return NO_TEXTURE if len(unpaired) < 2 * _FEWEST_FEATURES else NO_DEPTH
@@ -93,6 +93,12 @@ class Start:
         Mapper(landmark_map, self._detector).add_keyframe(frame, last, earlier[-1])
         landmark_map.adjust_all()
         return landmark_map
+
+
+def _without_far(paired: Features) -> Features:
+    """A target that the sensor is outside of reaches back no further than twice the depth of its middle."""
+    disparities = paired.pixels[:, 2]
+    return paired[2 * disparities > np.median(disparities)] if len(paired) else paired
 
 
 def _parallax(earlier: Features, survivors: Features) -> float:
