@@ -93,9 +93,9 @@ class RevolutionTracker(CloudTracker):
     def _measure_tilt(self, frame: CloudFrame, T_target_sensor: Array) -> None:
         """Against an axis that is found afresh. One refined from the pose stays with it, however wrong that is."""
         if abs(frame.stamp_ns - self._tilted_ns) > _TILT_PERIOD_NS:
-            own = find_revolution(frame.cloud).T_target_sensor
-            self._tilts.append(math.acos(min(abs(float(own[2, :3] @ T_target_sensor[2, :3])), 1.0)))
-            self._tilted_ns = frame.stamp_ns
+            self._tilted_ns, own = frame.stamp_ns, find_revolution(frame.cloud)
+            if not own.is_sphere:
+                self._tilts.append(math.acos(min(abs(float(own.T_target_sensor[2, :3] @ T_target_sensor[2, :3])), 1.0)))
 
     def _fuse(self, frame: CloudFrame, T_target_sensor: Array) -> None:
         self._profile.fuse(frame.cloud.moved(T_target_sensor))
