@@ -56,8 +56,7 @@ def _is_driven(fit: Fit) -> bool:
         return False
     (start, end), damping = fit.span, fit.model.perturbations.damping
     paths = (fit.model.rates(np.linspace(start, start + spans * (end - start))) for spans in (1, _SPANS_PREDICTED))
-    # A motion that runs away has no finite rates.
-    return not all(np.sum(rates @ damping * rates) >= 0 for rates in paths)
+    return any(np.sum(rates @ damping * rates) < 0 for rates in paths)
 
 
 def _has_break(fit: Fit) -> bool:

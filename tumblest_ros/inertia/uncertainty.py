@@ -56,7 +56,7 @@ def with_drift(fit: Fit, times: Array, drift_sigmas: Array) -> Fit:
     assert series is not None
     stated = np.sqrt(np.mean(np.interp(series.times, times, drift_sigmas) ** 2))
     middle = times[(times >= fit.span[0]) & (times <= fit.span[1])].mean()
-    offset = stated * (middle - times.mean()) / (times.std() or 1.0) / np.sqrt(3)
+    offset = stated * min(abs(middle - times.mean()) / (times.std() or 1.0), 1.0) / np.sqrt(3)
     held = np.concatenate([series.held_effect, np.tile(offset * np.eye(3), (len(series), 1, 1))], axis=2)
     series = replace(series, drift=np.hypot(series.drift, stated), held_effect=held)
     return replace(fit, log=replace(fit.log, attitudes=series))
