@@ -237,7 +237,7 @@ def test_a_faint_roll_slips_as_far_as_the_surface_misfits_and_sure_views_put_it_
     for interval in [10.0] * 5 + [0.1] * 50:
         lasting = lasting.with_view(replace(pose(0), covariance=faint, inlier_fraction=inliers), interval)
     assert np.degrees(lasting.slip) == pytest.approx(slip_deg)
-    assert lasting.sigma(loop_closed=True) >= lasting.slip
+    assert lasting.sigma(loop_closed=True) == pytest.approx(np.hypot(lasting.slip, lasting.drag))
     for _ in range(15):
         lasting = lasting.with_view(pose(0), 1.0)
     assert lasting.slip == 0
@@ -258,4 +258,6 @@ def test_a_sensors_bend_drags_the_map_by_the_variance_of_its_faintest_turn(sigma
     view = replace(pose(0), covariance=np.diag(np.radians([*sigmas_deg, 1, 1, 1]) ** 2), inlier_fraction=inliers)
     lasting = LastingError().with_view(view, 1.0).with_view(view, 1.0)
     assert np.degrees(lasting.sigma(loop_closed=True)) == pytest.approx(drag_deg, abs=0.01)
+    stated = [lasting.raised_to(each).look_alike_sigma for each in (lasting.look_alike_sigma, 0.2)]
+    assert stated == pytest.approx([lasting.look_alike_sigma, 0.2])
     assert lasting.drag_all_round == (lasting.drag if len(set(sigmas_deg)) == 1 else 0)

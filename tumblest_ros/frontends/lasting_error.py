@@ -62,6 +62,7 @@ class LastingError:
     off_map: float = 0.0
     # How far the sensor's bend may have dragged the map, about the axis that shows least.
     drag: float = 0.0
+    can_be_dragged: bool = True
 
     @property
     def look_alike_sigma(self) -> float:
@@ -81,6 +82,10 @@ class LastingError:
     def with_leap(self, sigma: float) -> "LastingError":
         return replace(self, leaps=min(math.hypot(self.leaps, sigma), math.pi))
 
+    def raised_to(self, look_alike_sigma: float) -> "LastingError":
+        """What it lacks of that counts as a leap, which no later view takes back."""
+        return self.with_leap(math.sqrt(max(look_alike_sigma**2 - self.look_alike_sigma**2, 0.0)))
+
     def with_view(self, pose: Hypothesis | Registration, interval: float) -> "LastingError":
         """`interval` is the time since the view before, s."""
         covariance = about_target_axes(pose)
@@ -92,7 +97,7 @@ class LastingError:
         hold = min((1 - pose.inlier_fraction) / _BENT_SHARE, 1.0) if is_round else 0.0
         slip = self.slip + min(interval / _FRESH_VIEW, 1.0) * (hold * excess if excess > 0 else excess)
         slip = min(max(slip, 0.0), math.pi)
-        drag = _drag(shown, off_map / views)
+        drag = _drag(shown, off_map / views) if self.can_be_dragged else 0.0
         return replace(self, slip=slip, information=information, views=views, off_map=off_map, drag=drag)
 
 

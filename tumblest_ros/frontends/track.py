@@ -57,7 +57,7 @@ class Track(Generic[FrameT, HypothesisT]):
     def __init__(self, tracker: Tracker[FrameT, HypothesisT], epoch: Epoch, first: HypothesisT | Registration) -> None:
         self.tracker = tracker
         self.predictor = PosePredictor(epoch, first.T_target_sensor, given_roll(first.covariance))
-        self._lasting = LastingError()
+        self._lasting = LastingError(can_be_dragged=tracker.can_be_dragged and not tracker.symmetry_axes.size)
         self._suspect: Leap | None = None
         self._rough_motion = _ROUGH_MOTION_IN_FLIGHT if epoch.has_gyro else _ROUGH_MOTION
 
@@ -66,11 +66,11 @@ class Track(Generic[FrameT, HypothesisT]):
         cls, tracker: Tracker[FrameT, HypothesisT], poses: Sequence[tuple[Epoch, Registration]]
     ) -> "Track[FrameT, HypothesisT]":
         track = cls(tracker, *poses[0])
-        track._lasting = LastingError(leaps=poses[-1][1].status.look_alike_sigma)
         for epoch, pose in poses[1:]:
             covariance, interval = given_roll(pose.covariance), track.predictor.time_since_last(epoch)
             track._lasting = track._lasting.with_view(replace(pose, covariance=covariance), interval)
             track.predictor.observe(epoch, pose.T_target_sensor, covariance, track.predict(epoch), tracker.radius)
+        track._lasting = track._lasting.raised_to(poses[-1][1].status.look_alike_sigma)
         return track
 
     def predict(self, epoch: Epoch) -> PosePrior:

@@ -79,6 +79,8 @@ class Tracker(ABC, Generic[FrameT, HypothesisT]):
     metric = True
     # The share of a pose's stated variance that is white noise, where the sensor is as the tracker takes it to be.
     white_share = 1.0
+    # Whether it fits ranges to a whole surface, so that points off that show a bend which drags the pose.
+    can_be_dragged = False
     # Columns in the target frame: the axes about which the map looks the same at any angle; and a point on them.
     symmetry_axes = NO_AXES
     symmetry_centre = np.zeros(3)

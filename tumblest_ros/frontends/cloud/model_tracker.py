@@ -29,6 +29,7 @@ class ModelTracker(CloudTracker):
 
     # Measured on a simulated ToF camera and lidar. Foil and multipath raise it, and the lasting error with it.
     white_share = 0.18
+    can_be_dragged = True
 
     def __init__(self, first: Keyframe, solver: RobustSolver, settings: RegistrationSettings) -> None:
         super().__init__(first, solver, settings)

@@ -35,6 +35,8 @@ _SAME = math.radians(3)
 class MeshTracker(CloudTracker):
     """Each pose is measured against the mesh, so nothing drifts."""
 
+    can_be_dragged = True
+
     def __init__(
         self, first: Keyframe, placements: Placements, solver: RobustSolver, settings: RegistrationSettings
     ) -> None:
