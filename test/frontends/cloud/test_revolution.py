@@ -114,6 +114,7 @@ def test_a_box_whose_faint_axis_changes_with_the_view_is_not_given_up():
 @pytest.mark.parametrize("has_imu", [True, False])
 def test_a_faint_turn_is_in_doubt_on_any_shape_where_there_is_a_gyro(has_imu, cause, monkeypatch):
     monkeypatch.setattr(*cause, True)
+    monkeypatch.setattr(RollWatch, "has_settled", True)
     last = tracked("astrobee", BRIEF | {"duration": 4.0, "imu.present": has_imu}).pipeline.registrations[-1]
     assert last.tracking
     assert ("shows so faintly" in last.status.doubt) == has_imu

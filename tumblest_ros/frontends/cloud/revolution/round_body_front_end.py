@@ -79,10 +79,10 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
         return super()._choice_doubt() or _FAINT_ROLL * self._roll_is_faint
 
     def _doubt(self, manager: TrackManager[CloudFrame, CloudHypothesis]) -> str:
+        # What lies off a young map is new surface, and shows no bend.
+        is_dragged = manager.track.is_dragged and self._watch.has_settled
         # A bent surface may not pass for round. Without a gyro, the sigmas may be wide from a shaking hand instead.
-        is_faint = (
-            (self._watch.is_weak or manager.track.is_dragged) and self._epoch is not None and self._epoch.has_gyro
-        )
+        is_faint = (self._watch.is_weak or is_dragged) and self._epoch is not None and self._epoch.has_gyro
         return super()._doubt(manager) or _FAINT_TURN * is_faint
 
     def _forget_target(self) -> None:
