@@ -1,5 +1,6 @@
 """Single views against a known shape."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,14 +13,19 @@ from tumblest_ros.frontends.cloud.detection.field_of_view import FieldOfView
 from tumblest_ros.frontends.cloud.downsampled_cloud import Downsampler
 from tumblest_ros.frontends.cloud.free_space import FreeSpace
 from tumblest_ros.frontends.cloud.icp import unaligned
+from tumblest_ros.frontends.cloud.keyframes import Keyframe
 from tumblest_ros.frontends.cloud.known_shape.acquisition import Acquirer
 from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.known_shape import KnownShape
+from tumblest_ros.frontends.cloud.known_shape.mesh_tracker import MeshTracker
 from tumblest_ros.frontends.cloud.known_shape.placements import Placement, Placements
 from tumblest_ros.frontends.cloud.known_shape.ranges import with_roll
 from tumblest_ros.frontends.cloud.known_shape.scale import fitted_scale, wrong_scale
+from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
+from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp
 from tumblest_ros.records import Scan
+from tumblest_ros.settings.registration import RegistrationSettings
 from tumblest_ros.shape.outer_surface import OuterSurface
 from tumblest_ros.sim.shapes import build_shape
 
@@ -133,6 +139,21 @@ def test_a_better_pose_near_a_rival_takes_its_place():
     tracked, rough = (Placement().extended(shape, frame, each @ true) for each in (np.diag([-1, -1, 1, 1.0]), aside))
     [rival] = Placements(shape, (frame,), tracked, (rough,))._joined([true]).rivals
     assert angle_between(rival.poses[0][:3, :3], true[:3, :3]) < np.radians(1)
+
+
+@pytest.mark.parametrize("was_ambiguous", [True, False])
+def test_a_placement_found_without_a_prediction_vouches_for_no_ambiguous_one_before(was_ambiguous):
+    surface, ((first, began), (frame, true)) = views("flyer")
+    shape, settings = KnownShape(surface), RegistrationSettings()
+    tracked = Placement().extended(shape, first, began)
+    twin = replace(tracked, poses=(np.diag([-1, -1, 1, 1.0]) @ began,))
+    placements = Placements(shape, (first,), tracked, (twin,) if was_ambiguous else ())
+    tracker = MeshTracker(Keyframe(first, began), placements, RobustSolver(settings.solver), settings)
+    assert tracker.locate(frame, PosePrior(true, np.eye(3), frame.cloud.centroid, np.inf)) is None
+    tracker.update(frame, Acquirer(shape).first_pose(frame, true), extend_map=False)
+    assert not tracker.placements.doubt
+    assert bool(tracker.doubt) == was_ambiguous
+    assert tracker.successor is (tracker.placements if was_ambiguous else None)
 
 
 def test_a_part_that_the_target_may_lack_rules_no_rival_out():

@@ -52,7 +52,7 @@ class _Refusal:
 
 
 class _Handover(NamedTuple):
-    """From a track that a rival placement has beaten, to the one that begins at `stamp_ns`."""
+    """From a track whose placement is not borne out, to the one that begins at `stamp_ns`."""
 
     stamp_ns: int
     T_shape_sensor: Array
@@ -141,7 +141,7 @@ class KnownShapeFrontEnd(DeskewingFrontEnd):
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
         assert self._manager is not None
         tracker = self._manager.track.tracker
-        if isinstance(tracker, MeshTracker) and (successor := tracker.placements.successor):
+        if isinstance(tracker, MeshTracker) and (successor := tracker.successor):
             offset = successor.tracked.offset_from(tracker.placements.tracked)
             expected = offset @ self._manager.predict(epoch).T_reference_sensor
             self._handover, self._refusal = _Handover(item.stamp_ns, expected, successor), None

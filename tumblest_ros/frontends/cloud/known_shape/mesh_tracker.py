@@ -12,7 +12,7 @@ from tumblest_ros.frontends.cloud.evidence import CloudHypothesis
 from tumblest_ros.frontends.cloud.keyframes import Keyframe
 from tumblest_ros.frontends.cloud.known_shape.ambiguity import Ambiguity
 from tumblest_ros.frontends.cloud.known_shape.amended_map import AmendedMap
-from tumblest_ros.frontends.cloud.known_shape.placements import Placements
+from tumblest_ros.frontends.cloud.known_shape.placements import SEVERAL_WAYS, Placements
 from tumblest_ros.frontends.cloud.known_shape.ranges import likely_rolls, with_roll
 from tumblest_ros.frontends.cloud.known_shape.search import search
 from tumblest_ros.frontends.cloud.reference import Reference
@@ -46,12 +46,20 @@ class MeshTracker(CloudTracker):
             self.symmetry_axes, self.symmetry_centre = convention.axes, convention.centre
         # Whether the target was found again with no prediction to go by, so that the views before prove nothing since.
         self.rejoined = self._adrift = False
+        # Whether that was while it fitted in several ways. The poses before may then be in another of them.
+        self._may_have_switched = False
         self._last_amended = first.T_target_sensor
         self._make_map()
 
     @property
     def doubt(self) -> str:
-        return self.placements.doubt
+        return self.placements.doubt or (SEVERAL_WAYS if self._may_have_switched else "")
+
+    @property
+    def successor(self) -> Placements | None:
+        """What a new track should begin with, where these poses may not all be of the placement that is borne out."""
+        is_settled = self._may_have_switched and not self.placements.doubt
+        return self.placements.successor or (self.placements if is_settled else None)
 
     @property
     def ambiguity(self) -> Ambiguity:
@@ -94,6 +102,7 @@ class MeshTracker(CloudTracker):
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         pose = chosen.T_target_sensor
         if self._adrift:
+            self._may_have_switched |= bool(self.placements.alternatives)
             others = [*likely_rolls(self.shape, frame.cloud, pose), *search(self.shape, frame)]
             self.placements, self.rejoined = Placements.of(self.shape, frame, pose, others), True
         elif frame.may_extend_map:

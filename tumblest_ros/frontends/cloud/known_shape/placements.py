@@ -23,6 +23,7 @@ from tumblest_ros.frontends.cloud.known_shape.search import search
 from tumblest_ros.frontends.cloud.sensor_noise import SensorNoise
 from tumblest_ros.geometry.rotations import angle_between, inverse, transform
 
+SEVERAL_WAYS = "the sides seen so far fit the model in more than one way"
 # A shape that has less agreement than the first is not the target's. Until so many sides have been seen it needs the
 # second, since one side of another object may well fit.
 LEAST_AGREEMENT, CLEAR_AGREEMENT, _SEVERAL_SIDES = 0.7, 0.85, 4
@@ -172,7 +173,7 @@ class Placements:
             return self.misfit
         # After that many sides no view is likely to tell, and the ambiguity is stated instead. The motion is the same.
         if self.alternatives and len(self.views) < _SEARCHED_VIEWS[-1]:
-            return "the sides seen so far fit the model in more than one way"
+            return SEVERAL_WAYS
         return ""
 
     def _extended(self, frame: CloudFrame, pose: Array) -> "Placements":
