@@ -25,6 +25,8 @@ def prepare_process() -> None:
     _keep_freed_memory()
     # Half of the time that Open3D takes to load goes to the web framework of this viewer.
     sys.modules.setdefault(_UnusedViewer.NAME, _UnusedViewer(_UnusedViewer.NAME))
+    # Each message type loads this generator of code with its parser, unless it is missing, which ROS allows for.
+    sys.modules.setdefault("rosidl_generator_py.generate_py_impl", None)  # type: ignore[arg-type]
     # Python would otherwise spend most of a second on collecting the libraries' objects as it exits.
     atexit.register(gc.freeze)
 

@@ -16,7 +16,7 @@ from tumblest_ros.ros.plan import Choices, plan
 from tumblest_ros.ros.supervisor import preload
 
 def report():
-    slow = "cv2", "gtsam", "numba", "open3d", "plotly", "scipy.optimize", "trimesh"
+    slow = "cv2", "gtsam", "lark", "numba", "open3d", "plotly", "scipy.optimize", "trimesh"
     print(*(name for name in slow if name in sys.modules))
 
 for name in plan(Choices()):
