@@ -133,13 +133,15 @@ def test_a_faint_wheel_is_known_even_where_its_body_is_unlike_the_rigid_one():
     assert (is_faint(0.03), is_faint(0.003)) == (True, False)
 
 
-def test_the_ratios_cover_a_faint_wheel_whose_body_is_unlike_the_rigid_one():
+def test_the_intervals_cover_a_faint_wheel_whose_body_is_unlike_the_rigid_one():
     """A near-sphere's wobble is all the wheel's, and a rigid body must be far from a sphere to wobble alike."""
     ratios, wheel = np.array([1.073, 1.065]), Perturbations({"stored_momentum": FRAME @ [-0.032, -0.034, -0.026]})
     attitudes = tumble(TIMES, ratios, (-0.031, -0.07, -0.027), perturbations=wheel)[0]
     stated = np.tile(0.007**2 * np.eye(3), (len(TIMES), 1, 1))
     log = Log(Attitudes.of(TIMES, seen(attitudes), stated, systematic=0.01))
-    estimate = analyse(log, Settings().inertia, Health()).estimate
+    analysis = analyse(log, Settings().inertia, Health())
+    estimate, later = analysis.estimate, TIMES[-1:] + 300
+    assert estimate.motion.predict(later).sigma > 1.03 * analysis.stretches[-1].motion.predict(later).sigma
     assert (estimate.model.name, estimate.ratios.values[0] > 1.4) == ("torque_free", True)
     assert (np.abs(estimate.ratios.values - ratios) < 3 * np.sqrt(estimate.ratios.covariance.diagonal())).all()
 

@@ -20,6 +20,7 @@ from tumblest_ros.geometry.rotations import (
     transposed,
 )
 from tumblest_ros.geometry.symmetry import UNKNOWN_ANGLE_VARIANCE
+from tumblest_ros.health import Health
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack
 from tumblest_ros.inertia.self_calibration import SelfCalibration
@@ -238,6 +239,20 @@ def test_live_a_bias_is_applied_only_once_the_target_has_turned_far_enough_to_pr
     assert np.abs(applied[turned < 150]).max() < 0.01
     assert (np.abs(applied - bias_dps) < 3 * sigmas).all()
     assert applied[-1] == pytest.approx(bias_dps, abs=0.15)
+
+
+def test_a_correction_that_is_withheld_widens_the_prediction():
+    body = MotionModel(0.0, np.eye(3), np.radians([4.0, 2.0, 3.0]), np.diag([0.7, 1.0, 1.3]), np.eye(11))
+    track = circling(body, np.arange(0, 120, 2.0), np.radians([0.3, -0.3, 0.2]), 1e-6 * np.eye(3))
+    search, applied = SelfCalibration(track, Settings(), Evidence.none(), slice(None)), prior_calibration(Settings())
+    found = search.run(applied, None)
+    withheld = search.withholding(found, applied)
+    assert withheld.calibration.values == pytest.approx(applied.values)
+    sure, unsure = (
+        each.analyse(Settings(), Health(quiet=True)).estimate.motion.predict(np.array([400.0])).sigma
+        for each in (found, withheld)
+    )
+    assert unsure > 10 * sure
 
 
 def test_flaws_that_no_rig_has_are_implausible_and_the_largest_allowed_are_not():
