@@ -60,6 +60,7 @@ class ComObservability:
         lever = np.sum(calibration.sigmas[MOUNT] ** 2) * np.sum(state.T_world_chaser[:3, 3] ** 2)
         swings, axes = self._target_swings()
         variances = swing * lever / 3 / np.maximum(swings, _LEAST_SWING**2)
+        axes = self._start.com_freedom @ axes
         return (axes * np.minimum(variances, self._start.com_sigma**2)) @ axes.T
 
     def _target_swings(self) -> tuple[Array, Array]:

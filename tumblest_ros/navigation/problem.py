@@ -104,7 +104,12 @@ class Start:
 
     @property
     def com_covariance(self) -> Array:
-        return self.com_sigma**2 * (np.eye(3) - self._across) + self.off_axis_covariance
+        return self.com_sigma**2 * self.com_freedom + self.off_axis_covariance
+
+    @property
+    def com_freedom(self) -> Array:
+        """Projects on the directions in which no symmetry holds the centre of mass."""
+        return np.eye(3) - self._across
 
     @property
     def _across(self) -> Array:

@@ -59,11 +59,14 @@ def test_a_sphere_has_a_position_and_nothing_else():
     assert len(run.live.times) == 15
     assert np.median(run.errors.position) < 0.02 * run.simulation.body.radius
     assert run.smoothed.inertia.motion is None
+    # A mount that is in doubt cannot move the centre within the sphere.
+    sigmas = np.sqrt(run.smoothed.estimates[-1].state.com_covariance.diagonal())
+    assert (sigmas < 0.1 * run.simulation.body.radius).all()
     assert all(np.isnan(path.target_rate).all() for path in run.paths)
 
 
 def test_a_fitting_that_comes_into_view_gives_the_roll():
-    scene = BRIEF | {"duration": 16.0}
+    scene = BRIEF | {"duration": 26.0}
     stage = Simulation(load_scenario("rocket_stage", scene))
 
     def plain_at_first(index, points):
