@@ -125,6 +125,9 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         self._epoch = epoch = Epoch.following(self._epoch, inputs)
         if self._manager and self._has_lost_claim(item, epoch):
             self._drop_track()
+        elif heir := self._heir():
+            self._drop_track()
+            self._take_up(heir, epoch)
         outcome = self._follow(self._manager, item, epoch) if self._manager else None
         if self._manager and self._manager.abandoned:
             self._drop_track()
@@ -163,12 +166,15 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
         found = self._acquire(item, epoch)
         if isinstance(found, Failure):
             return found
-        self._manager = TrackManager(Track(found.tracker, epoch, found.pose), epoch)
+        self._take_up(TrackManager(Track(found.tracker, epoch, found.pose), epoch), epoch)
+        # A first pose is true by definition, so a target that can never be followed would give nothing else.
+        return UNCONFIRMED if self._restarted else (found.frame, found.pose)
+
+    def _take_up(self, manager: TrackManager[FrameT, HypothesisT], epoch: Epoch) -> None:
+        self._manager = manager
         # The count tells apart the passes of a looped bag.
         self._track_id = epoch.stamp_ns + self._track_count
         self._track_count += 1
-        # A first pose is true by definition, so a target that can never be followed would give nothing else.
-        return UNCONFIRMED if self._restarted else (found.frame, found.pose)
 
     def _status(self) -> TrackStatus:
         if self._manager is None:
@@ -250,6 +256,10 @@ class FrontEnd(ABC, Generic[ItemT, FrameT, HypothesisT]):
     @abstractmethod
     def _has_lost_claim(self, item: ItemT, epoch: Epoch) -> bool:
         """Whether this frame shows that the track cannot go on, however well it fits."""
+
+    def _heir(self) -> TrackManager[FrameT, HypothesisT] | None:
+        """A track that has run unpublished beside the present one, and is now to take its place."""
+        return None
 
     def _choice_doubt(self) -> str:
         """Why the thing that is followed may not be the target."""

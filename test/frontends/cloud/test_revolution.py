@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from inspections import each_scan, inspect, median_deg, tracked, worst_deg
 
+from tumblest_ros.frontends.cloud import first_pose
 from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
 from tumblest_ros.frontends.cloud.revolution.roll_watch import RollWatch
 from tumblest_ros.frontends.track import Track
@@ -80,6 +81,15 @@ def test_a_fitting_that_comes_into_view_gives_the_roll():
     assert all(each.tracking for each in registrations)
     kinds = [count for count, _ in groupby(symmetry_axes(each.covariance).shape[1] for each in registrations)]
     assert kinds == [1, 0]
+
+
+def test_the_axis_is_followed_on_where_noise_has_passed_for_a_fitting(monkeypatch):
+    monkeypatch.setattr(first_pose, "_FIRST_SIGMA", np.inf)
+    add_view, sigmas = RollWatch.add_view, iter([np.inf, np.inf, 0.1, 0.1, 0.1, 0.1])
+    monkeypatch.setattr(RollWatch, "add_view", lambda watch, _: add_view(watch, next(sigmas, np.inf)))
+    registrations = tracked("cylinder", BRIEF | SIDE_ON | {"duration": 10.0}).pipeline.registrations
+    assert all(each.tracking for each in registrations)
+    assert len({each.track_id for each in registrations}) == 1
 
 
 def test_a_roll_that_stays_unsure_is_given_up_until_the_view_is_twice_as_good():

@@ -23,7 +23,7 @@ class RollWatch:
 
     def __init__(self) -> None:
         self._shown, self._needed = 0, 1
-        # Of the latest view's roll, and the most that counts as showing it.
+        # Of the latest view that showed the roll, and the most that counts as showing it.
         self._sigma = self._limit = math.inf
         self.begin_track()
 
@@ -48,7 +48,7 @@ class RollWatch:
         return self._poses >= _SETTLING
 
     def add_view(self, sigma: float) -> None:
-        self._sigma, self._shown = sigma, self._shown + 1 if sigma < self._limit else 0
+        self._sigma, self._shown = (sigma, self._shown + 1) if sigma < self._limit else (self._sigma, 0)
 
     def begin_track(self) -> None:
         self._poses, self._weak_poses, self._slip = 0, 0, 0.0
@@ -66,7 +66,7 @@ class RollWatch:
         self._shown, self._needed = 0, _BACKOFF * self._needed
 
     def note_weakness(self) -> None:
-        """Only views that are twice as good as the one that began the track count from now on."""
+        """Only views that are twice as good as the latest that counted do so from now on."""
         self._shown, self._limit = 0, self._sigma / 2
 
 

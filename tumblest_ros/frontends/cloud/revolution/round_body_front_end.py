@@ -13,10 +13,10 @@ from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.front_end import Acquisition
 from tumblest_ros.frontends.lasting_error import about_target_axes
 from tumblest_ros.frontends.pose_prior import PosePrior
-from tumblest_ros.frontends.track import UNOBSERVABLE, USELESS_SIGMA
+from tumblest_ros.frontends.track import UNOBSERVABLE, USELESS_SIGMA, Track
 from tumblest_ros.frontends.track_manager import TrackManager
 from tumblest_ros.frontends.tracker import Failure, Support
-from tumblest_ros.records import Scan
+from tumblest_ros.records import Scan, TrackState
 
 _Start = Acquisition[CloudFrame, CloudHypothesis]
 
@@ -27,6 +27,8 @@ _ROUND = 0.95
 
 
 class RoundBodyFrontEnd(DeskewingFrontEnd):
+    _trial: TrackManager[CloudFrame, CloudHypothesis] | None
+
     def _start_map(self, points: Array, frame: CloudFrame) -> _Start | Failure:
         whole = super()._start_map(points, frame)
         self._watch.add_view(math.inf if isinstance(whole, Failure) else whole.pose.attitude_sigma)
@@ -43,9 +45,24 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
     def _cut_frame(self, scan: Scan, epoch: Epoch, points: Array, prior: PosePrior | None) -> CloudFrame | Failure:
         frame = super()._cut_frame(scan, epoch, points, prior)
         if self._is_live and self._follows_axis and not isinstance(frame, Failure):
-            pose = first_pose(points, frame.cloud)
-            self._watch.add_view(pose.attitude_sigma if pose else math.inf)
+            self._try_roll(frame, epoch, first_pose(points, frame.cloud))
         return frame
+
+    def _try_roll(self, frame: CloudFrame, epoch: Epoch, first: CloudHypothesis | None) -> None:
+        """A whole track runs unpublished beside the axis's, since noise can pass for a fitting several views on end."""
+        self._watch.add_view(first.attitude_sigma if first else math.inf)
+        if self._trial is None:
+            if first and self._watch.calls_for_start:
+                self._trial = TrackManager(Track(self._tracker(frame, first), epoch, first), epoch)
+                self._watch.begin_track()
+        elif not isinstance(pose := self._trial.follow(epoch, frame, self._trial.predict(epoch)), Failure):
+            self._watch.add_pose(about_target_axes(pose))
+            if self._watch.has_settled and self._watch.is_weak:
+                self._trial = None
+                self._watch.note_weakness()
+        elif self._trial.abandoned:
+            self._trial = None
+            self._watch.note_loss()
 
     def _follow(
         self, manager: TrackManager[CloudFrame, CloudHypothesis], item: Scan, epoch: Epoch
@@ -69,7 +86,11 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
             # The doubt was of the roll alone, and must not outlast its track.
             self._roll_is_faint = False
             return True
-        return self._follows_axis and self._watch.calls_for_start
+        return False
+
+    def _heir(self) -> TrackManager[CloudFrame, CloudHypothesis] | None:
+        holds_roll = self._trial and self._trial.state is TrackState.CONFIRMED and self._watch.has_settled
+        return self._trial if holds_roll and self._watch.calls_for_start else None
 
     @property
     def _follows_axis(self) -> bool:
@@ -88,6 +109,7 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
     def _forget_target(self) -> None:
         super()._forget_target()
         self._watch.begin_track()
+        self._trial = None
         self._roll_is_faint = False
 
     def _forget_scene(self) -> None:
