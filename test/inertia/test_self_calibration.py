@@ -90,6 +90,11 @@ class TestLargestFlaws:
 
 def test_a_sound_rig_keeps_its_settings():
     run = flawed()
+    of_one_run = Settings(
+        orbit={"semi_major_axis": 7e6, "attitude_xyzw": [0, 0, 0, 1]}, registration={"target": [0, 0, 1]}
+    )
+    carried = corrected_settings(of_one_run, run.smoothed.calibration, run.smoothed.mounts)
+    assert (carried.orbit, carried.registration.target) == (None, None)
     assert not run.faults
     assert (np.abs(run.smoothed.calibration.values) < 0.01 * WIDEST).all()
     assert np.degrees(run.paths[0].attitude_sigma[-1]) < 0.5

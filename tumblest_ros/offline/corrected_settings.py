@@ -20,4 +20,6 @@ def corrected_settings(settings: Settings, calibration: Calibration, mounts: Mou
         name: {"xyz": pose[:3, 3].tolist(), "xyzw": to_xyzw(pose[:3, :3]).tolist()}
         for name, pose in (("sensor", mounts.T_chaser_sensor), ("imu", mounts.T_chaser_imu))
     }
+    # These hold for one recording's first frame alone.
+    values["orbit"] = values["registration"]["target"] = None
     return Settings.model_validate(values)
