@@ -36,7 +36,7 @@ class ChosenModel:
     @property
     def grounds(self) -> str:
         parts = [self._odds(term) for term in self.chances]
-        given = ["the orbit is given, and the motion agrees with it"] * (GRAVITY_GRADIENT in self.names)
+        given = ["the orbit is given, and the motion does not contradict it"] * (GRAVITY_GRADIENT in self.names)
         return "; ".join(given + (parts or ["this log allows no test for stored momentum or damping"]))
 
     @property

@@ -92,7 +92,7 @@ class Input:
         others = [
             topic
             for topic, kinds in self._node.get_topic_names_and_types()
-            if self._types.keys() & set(kinds) and self._node.count_publishers(topic)
+            if self._types.keys() & set(kinds) and self._node.count_publishers(topic) and "/tumblest/" not in topic
         ]
         hint = f"; set the namespace or `topics` to use {' or '.join(others[:_SHOWN_TOPICS])}" if others else ""
         return f"nothing publishes it{hint}"

@@ -40,7 +40,7 @@ def stretches_section(stretches: Sequence[Stretch]) -> list[Section]:
         table.append([str(number), *(f"{end:.2f}" for end in stretch.span), f"{spin:.4g}", *_body(stretch), *sizes])
     caption = "What each toss or stretch shows of the body, with 95 % intervals."
     if len(stretches) > 1:
-        caption += " The answer pools them. The last is the one that predicts, and so draws on the others too."
+        caption += " The answer pools them. The last also draws on the others, since any prediction starts from it."
     return [Section("Stretches", caption, table=table)]
 
 
