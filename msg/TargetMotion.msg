@@ -27,6 +27,9 @@ geometry_msgs/Quaternion orientation
 geometry_msgs/Vector3 angular_velocity
 float64[9] inertia
 
+# Of a body of revolution, in the target frame. The roll about it is unknown. Zero for any other body.
+geometry_msgs/Vector3 symmetry_axis
+
 # h, in the target frame, rad/s.
 geometry_msgs/Vector3 stored_momentum
 

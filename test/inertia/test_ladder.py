@@ -222,6 +222,8 @@ def test_the_commands_take_an_orbit_and_predict_after_the_last_sample(tmp_path):
     table = np.loadtxt(printed.splitlines(), delimiter=",", skiprows=1)
     assert table[:, 0].tolist() == [1005 + TIMES[-1], 1000 + AHEAD]
     assert np.degrees(angle_between(from_xyzw(table[1, 1:5]), attitudes[-1])) < 1
+    called = estimate_inertia(rows[:, 0], attitudes_xyzw=rows[:, 1:], settings=params)
+    assert called.model["name"] == "gravity_gradient"
 
 
 def test_times_and_after_exclude_each_other(tmp_path):

@@ -290,6 +290,20 @@ class TestCooperativeTarget:
         assert not graph.call(Predict, "tumblest/predict", times=times).success
 
 
+class TestShortLog:
+    def test_the_diagnostics_say_whether_to_watch_longer(self, graph):
+        publisher, diagnostics = (
+            graph.node.create_publisher(Imu, "spin", 1000),
+            graph.hear(DiagnosticArray, "/diagnostics"),
+        )
+        graph.run_node("inertia", "topics.target_imu:=spin")
+        graph.until(publisher.get_subscription_count)
+        for second, noise in enumerate(np.random.default_rng(0).normal(0, 1e-3, (90, 3)), 1000):
+            header = ros.header(second * NANOSECONDS, "gyro")
+            publisher.publish(Imu(header=header, angular_velocity=ros.vector(noise + 0.3)))
+        graph.until(lambda: any("longer" in each.value for status in statuses(diagnostics) for each in status.values))
+
+
 class TestRefusals:
     @pytest.mark.parametrize(
         ("assignment", "complaint"),

@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.dynamics.perturbations import NONE, Perturbations
 from tumblest_ros.geometry.rotations import so3_exp
+from tumblest_ros.geometry.symmetry import UNKNOWN_ANGLE_VARIANCE
 from tumblest_ros.inertia.chosen_model import ChosenModel
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.motion import SIZE, MotionModel
@@ -35,3 +36,11 @@ def test_the_new_message_holds_any_model_and_the_released_one_only_a_torque_free
     sent, read = (each.predict(np.array([60.0])) for each in (motion, read_chosen_motion(message)))
     np.testing.assert_allclose(read.attitudes, sent.attitudes, atol=1e-9)
     assert read.sigma == pytest.approx(sent.sigma, rel=1e-3)
+
+
+def test_the_axis_of_a_body_of_revolution_is_named():
+    axis, covariance = np.array([0.6, 0, 0.8]), 1e-8 * np.eye(SIZE)
+    covariance[:3, :3] += UNKNOWN_ANGLE_VARIANCE * np.outer(axis, axis)
+    estimate = InertiaEstimate("axisymmetric", motion=MotionModel(0.0, np.eye(3), np.ones(3), np.eye(3), covariance))
+    sent = motion_message(estimate, msg.TargetInertia()).symmetry_axis
+    assert abs(axis @ [sent.x, sent.y, sent.z]) == pytest.approx(1)

@@ -16,6 +16,7 @@ from tumblest_ros.health import Health
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.io.decoding import select_returns
 from tumblest_ros.io.point_times import LONGEST_SWEEP
+from tumblest_ros.io.summary import RELATIVE_TO_SENSOR
 from tumblest_ros.offline.trajectory import Trajectory
 from tumblest_ros.pipeline import Pipeline
 from tumblest_ros.records import NANOSECONDS, ImuSample, Scan
@@ -109,7 +110,8 @@ class Estimator(Forecaster):
         if estimate is None:
             return Inertia(InertiaEstimate("undetermined", unobservable="there is no track to rely on"))
         state = self._pipeline.estimates[-1].state
-        return Inertia(estimate, state.time, (state.com, state.com_covariance) if state.metric else None)
+        com = (state.com, state.com_covariance) if state.metric else None
+        return Inertia(estimate, state.time, com, [] if state.inertial else [RELATIVE_TO_SENSOR])
 
     @property
     def faults(self) -> dict[str, tuple[int, str]]:

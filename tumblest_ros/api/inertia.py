@@ -1,8 +1,8 @@
 """What is known of a body's inertia and its future."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,8 +11,9 @@ from tumblest_ros.api.arguments import finite_times, numbers
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.geometry.rotations import to_xyzw
-from tumblest_ros.inertia.estimate import InertiaEstimate, Kind
+from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, why_no_motion
 from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.verdict import reach_notes
 from tumblest_ros.planning.grasp import Grasp, Limits
 from tumblest_ros.planning.windows import Plan, find_windows
 
@@ -34,6 +35,11 @@ class Prediction:
     # 6x6, of the attitude's error and the rate's, both in the body frame.
     covariances: Array
     times: Array
+    # Of a body of revolution, whose roll is unknown: its axis in the world, and the RMS of that error, rad.
+    axis: Array | None = None
+    axis_sigma: Array | None = None
+    # What to keep in mind, in words.
+    notes: list[str] = field(default_factory=list)
 
 
 class Inertia:
@@ -44,10 +50,11 @@ class Inertia:
         estimate: InertiaEstimate | Mapping[str, Any],
         last_time: float | None = None,
         com: tuple[Array, Array] | None = None,
+        caveats: Sequence[str] = (),
     ) -> None:
         """`last_time` is that of the last sample, where that is not the end of the last stretch.
 
-        `com` is the centre of mass and its covariance.
+        `com` is the centre of mass and its covariance. `caveats` go with each prediction and plan.
         """
         if isinstance(estimate, InertiaEstimate):
             self._motion, found = estimate.motion, estimate.to_dict()
@@ -63,8 +70,10 @@ class Inertia:
         self.unobservable: str | None = found["unobservable"]
         self.stretches: list[list[float]] = found["stretches"]
         self.model: dict[str, Any] | None = found.get("model")
+        self.coning: dict[str, Any] | None = found.get("coning")
+        self.outlook: dict[str, Any] | None = found.get("outlook")
         self._last_time = self.stretches[-1][1] if last_time is None and self.stretches else last_time
-        self._com = com
+        self._com, self._caveats = com, caveats
 
     def __repr__(self) -> str:
         return f"Inertia(kind={self.kind!r}, J1={self.J1}, J2={self.J2})"
@@ -82,8 +91,16 @@ class Inertia:
         else:
             raise InputError("give either times or after")
         predicted = motion.predict(seconds)
-        attitudes = to_xyzw(predicted.attitudes)
-        return Prediction(attitudes, predicted.rates, predicted.sigma, predicted.covariances, seconds)
+        return Prediction(
+            to_xyzw(predicted.attitudes),
+            predicted.rates,
+            predicted.sigma,
+            predicted.covariances,
+            seconds,
+            predicted.axis,
+            None if predicted.axis is None else predicted.axis_sigma,
+            [*self._caveats, *reach_notes(predicted)],
+        )
 
     def windows(
         self,
@@ -111,9 +128,10 @@ class Inertia:
         motion, limits = self._known_motion(), Limits(max_speed, max_sigma, min_probability)
         if self._last_time is None:
             raise InputError("the horizon needs the time of the last sample, which these results lack")
-        return find_windows(motion, self._last_time, grasp, self._com, limits)
+        plan = find_windows(motion, self._last_time, grasp, self._com, limits)
+        return replace(plan, notes=[*self._caveats, *plan.notes])
 
     def _known_motion(self) -> MotionModel:
         if self._motion is None:
-            raise InputError("there is no motion model, since the log does not end in enough torque-free motion")
+            raise InputError(f"there is no motion model: {why_no_motion(self.unobservable, self.stretches)}")
         return self._motion

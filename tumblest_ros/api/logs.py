@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tumblest_ros.api.arguments import finite_times, numbers
+from tumblest_ros.api.arguments import SettingsLike, as_settings, finite_times, numbers
 from tumblest_ros.api.inertia import Inertia
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
@@ -34,7 +34,11 @@ def estimate_rates(
 
 
 def estimate_inertia(
-    times: ArrayLike, *, rates: ArrayLike | None = None, attitudes_xyzw: ArrayLike | None = None
+    times: ArrayLike,
+    *,
+    rates: ArrayLike | None = None,
+    attitudes_xyzw: ArrayLike | None = None,
+    settings: SettingsLike = None,
 ) -> Inertia:
     """Class, ratios, axes and motion from a gyro's rates (rad/s), from attitudes, or from both. NaN rows are gaps."""
     seconds = _increasing(times)
@@ -42,7 +46,9 @@ def estimate_inertia(
         raise InputError("give rates, attitudes_xyzw or both")
     gyro = None if rates is None else numbers("rates", rates, (len(seconds), 3))
     xyzw = None if attitudes_xyzw is None else _quaternions(attitudes_xyzw, len(seconds))
-    return Inertia(analyse_arrays(seconds, gyro, xyzw, load_settings(None).inertia, Health()).estimate)
+    chosen = as_settings(settings)
+    orbit = chosen.orbit.in_chaser_frame(float(seconds[0])) if chosen.orbit else None
+    return Inertia(analyse_arrays(seconds, gyro, xyzw, chosen.inertia, Health(), orbit=orbit).estimate)
 
 
 def _increasing(times: ArrayLike) -> Array:

@@ -17,7 +17,7 @@ from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
 from tumblest_ros.io.output import INSPECTION_EXTRAS, INSPECTION_FILES, OutputFolder
-from tumblest_ros.io.summary import centre_of_mass, last_time, opened_summary
+from tumblest_ros.io.summary import caveats, centre_of_mass, last_time, opened_summary
 
 
 class Results(Forecaster):
@@ -26,7 +26,8 @@ class Results(Forecaster):
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._files = files
         self.summary: dict[str, Any] = json.loads(files["summary.json"])
-        self._inertia = Inertia(self.summary["inertia"], last_time(self.summary), centre_of_mass(self.summary))
+        stored = self.summary
+        self._inertia = Inertia(stored["inertia"], last_time(stored), centre_of_mass(stored), caveats(stored))
         self.com_xyz: list[float] | None = self.summary.get("com_xyz")
 
     def __repr__(self) -> str:

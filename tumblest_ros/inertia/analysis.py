@@ -14,7 +14,7 @@ from tumblest_ros.inertia.classification import as_constant_spin, describe, ener
 from tumblest_ros.inertia.cone import Cone
 from tumblest_ros.inertia.coning import with_free_roll
 from tumblest_ros.inertia.consensus import polhode_consensus, pool
-from tumblest_ros.inertia.estimate import InertiaEstimate, Kind, Ratios
+from tumblest_ros.inertia.estimate import SPHERE, InertiaEstimate, Kind, Ratios
 from tumblest_ros.inertia.fitting import ANY_BODY, SHAPE, Fit, ShapePrior, fit_motion
 from tumblest_ros.inertia.ladder import find_stretches, fit_unbroken
 from tumblest_ros.inertia.model_odds import covering, refused_wheel, unseen_wheel
@@ -33,12 +33,12 @@ _UNOBSERVABLE: dict[Kind, str] = {
     "triaxial": "",
     "axisymmetric": "two moments are equal within their uncertainty, so any axes across the third are principal",
     "single_axis": "a spin about one axis shows neither the inertia ratios nor where the centre of mass lies along it",
-    "undetermined": "too little torque-free motion was seen to tell the inertia ratios",
+    "undetermined": "too little free motion was seen to tell the inertia ratios",
 }
 # By the number of axes of symmetry.
 _UNSEEN = {
     1: "a body of revolution shows neither its roll nor its spin about its axis, and so not the inertia ratios",
-    3: "a sphere shows neither its attitude nor its spin, only its position",
+    3: SPHERE,
 }
 _ORBIT_CONTRADICTED = (
     "the target does not move as the gravity gradient on this orbit would make it, so that torque is left out; "

@@ -1,6 +1,6 @@
 """What is known of a body's inertia."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 Kind = Literal["triaxial", "axisymmetric", "single_axis", "undetermined"]
 Energy = Literal["low", "high"]
+
+SPHERE = "a sphere shows neither its attitude nor its spin, only its position"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,3 +69,12 @@ class InertiaEstimate:
             "coning": self.cone.to_dict() if self.cone else None,
             "motion": self.motion.to_dict() if self.motion else None,
         }
+
+
+def why_no_motion(unobservable: str | None, stretches: Sized | None) -> str:
+    """Of an estimate without a motion, from fields that every summary.json has."""
+    if unobservable == SPHERE:
+        return "the target is a sphere, and watching longer will not help"
+    if stretches:
+        return "the motion has changed since the last stretch that a model explains, as under a torque"
+    return "no model explains enough of the motion; watch longer, unless a torque keeps acting"

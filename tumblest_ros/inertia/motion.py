@@ -45,6 +45,11 @@ class Prediction:
         """The same without the roll of a body of revolution: that of where its axis points."""
         return self._rms(np.eye(3) - self.symmetry_axes @ self.symmetry_axes.T)
 
+    @property
+    def axis(self) -> Array | None:
+        """That of a body of revolution, in the world."""
+        return self.attitudes @ self.symmetry_axes[:, 0] if self.symmetry_axes.size else None
+
     def _rms(self, projection: Array) -> Array:
         variance = np.einsum("nij,ji->n", self.covariances[:, :3, :3], projection)
         # A fit too ill-conditioned to give a variance knows nothing.

@@ -34,7 +34,7 @@ _REST_LEVEL = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Of the stretch that a log ends in. It is worked out when read, so that the nodes do not pay for it."""
+    """Of the stretch that a log ends in. It is worked out when read, since that can take longer than the fit."""
 
     kind: Kind
     fit: Fit

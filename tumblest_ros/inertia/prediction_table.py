@@ -6,20 +6,19 @@ import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.geometry.rotations import to_xyzw
-from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.motion import Prediction
 
 _STATE = ("x", "y", "z", "vx", "vy", "vz")
 
 
 def prediction_table(
-    motion: MotionModel, times: Array, points: Mapping[str, Array], com: tuple[Array, Array] | None
+    predicted: Prediction, times: Array, points: Mapping[str, Array], com: tuple[Array, Array] | None
 ) -> tuple[list[str], Array]:
-    predicted = motion.predict(times)
     columns = ["time", *(f"target_{name}" for name in ("qx", "qy", "qz", "qw", "wx", "wy", "wz")), "sigma_deg"]
     blocks = [times, to_xyzw(predicted.attitudes), predicted.rates, np.degrees(predicted.sigma)]
-    if (axes := predicted.symmetry_axes).size:
+    if (axis := predicted.axis) is not None:
         columns += ["axis_x", "axis_y", "axis_z", "axis_sigma_deg"]
-        blocks += [predicted.attitudes @ axes[:, 0], np.degrees(predicted.axis_sigma)]
+        blocks += [axis, np.degrees(predicted.axis_sigma)]
     rows, others = np.triu_indices(len(_STATE))
     for name, point in points.items():
         assert com is not None

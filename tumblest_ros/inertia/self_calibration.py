@@ -50,7 +50,8 @@ class Calibrated:
 
     def analyse(self, settings: Settings, health: Health) -> Analysis:
         """It also tells `health` of the flaws."""
-        health.readings = words = self.calibration.in_words()
+        words = self.calibration.in_words()
+        health.readings.update(words)
         if self.doubt:
             health.note("mount_turned", self.doubt)
             return Analysis(InertiaEstimate("undetermined", unobservable=self.doubt), [], self.log)

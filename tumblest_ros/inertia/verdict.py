@@ -6,8 +6,8 @@ import numpy as np
 
 from tumblest_ros.inertia.chosen_model import WORDS, ChosenModel
 from tumblest_ros.inertia.cone import Cone
-from tumblest_ros.inertia.estimate import InertiaEstimate
-from tumblest_ros.inertia.motion import MotionModel
+from tumblest_ros.inertia.estimate import InertiaEstimate, why_no_motion
+from tumblest_ros.inertia.motion import MotionModel, Prediction
 from tumblest_ros.stats.gates import SIGMAS_95
 
 _KINDS = {
@@ -64,7 +64,7 @@ def verdict(estimate: InertiaEstimate) -> list[str]:
             spin = f"Final spin: {math.degrees(speed):.4g} deg/s"
             lines.append(f"{spin}. {proviso}, a prediction holds to 5 deg for {reach}.")
     else:
-        lines.append("No prediction: the data does not end in enough torque-free motion.")
+        lines.append(f"No prediction: {why_no_motion(estimate.unobservable, estimate.stretches)}.")
     return lines
 
 
@@ -76,6 +76,13 @@ def horizon(motion: MotionModel, now: float) -> float:
         if len(failing := rows[motion.predict(now + ahead[rows]).axis_sigma > _USEFUL_SIGMA]):
             return float(ahead[max(failing[0] - 1, 0)])
     return _LONGEST_HORIZON
+
+
+def reach_notes(predicted: Prediction) -> list[str]:
+    """A warning where some of the times lie beyond the horizon."""
+    beyond = int((predicted.axis_sigma > _USEFUL_SIGMA).sum())
+    which = "every time" if beyond == len(predicted.rates) else f"{beyond} of the {len(predicted.rates)} times"
+    return [f"at {which} the prediction is beyond what the fit supports: its error is over 5 deg"] * bool(beyond)
 
 
 def _cone_verdict(cone: Cone) -> str:

@@ -10,11 +10,12 @@ from typing import Any
 from tumblest_ros.arrays import Array
 from tumblest_ros.errors import InputError
 from tumblest_ros.health import Health
-from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.estimate import InertiaEstimate, why_no_motion
 from tumblest_ros.inertia.motion import MotionModel, stored_array
 
 # A reader of the first would take any motion for torque-free, so a file gets the second only where its motion is not.
 FORMAT, _PERTURBED_FORMAT = _FORMATS = 1, 2
+RELATIVE_TO_SENSOR = "the recording had no IMU, so this motion is relative to the sensor"
 _DAMAGED = "it is damaged, or is not a summary of `tumblest inspect` or `inertia`"
 
 
@@ -43,12 +44,13 @@ class StoredMotion:
     motion: MotionModel
     # The centre of mass and its covariance, where they are known.
     com: tuple[Array, Array] | None
-    relative_to_sensor: bool
+    # What to keep in mind about any prediction.
+    caveats: list[str]
     last_time: float | None
 
-    @property
-    def caveats(self) -> list[str]:
-        return ["the recording had no IMU, so this motion is relative to the sensor"] * self.relative_to_sensor
+
+def caveats(stored: Mapping[str, Any]) -> list[str]:
+    return [RELATIVE_TO_SENSOR] * bool(stored.get("relative_to_sensor"))
 
 
 def centre_of_mass(stored: Mapping[str, Any]) -> tuple[Array, Array] | None:
@@ -64,13 +66,9 @@ def read_motion(folder: Path) -> StoredMotion:
         if stored.get("doubt"):
             raise InputError(f"it has no motion model, since the track is in doubt: {stored['doubt']}")
         if (motion := stored["inertia"]["motion"]) is None:
-            raise InputError("it has no motion model, since the recording does not end in enough torque-free motion")
-        return StoredMotion(
-            MotionModel.from_dict(motion),
-            centre_of_mass(stored),
-            bool(stored.get("relative_to_sensor")),
-            last_time(stored),
-        )
+            reason = why_no_motion(stored["inertia"].get("unobservable"), stored["inertia"].get("stretches"))
+            raise InputError(f"it has no motion model: {reason}")
+        return StoredMotion(MotionModel.from_dict(motion), centre_of_mass(stored), caveats(stored), last_time(stored))
 
 
 @contextmanager

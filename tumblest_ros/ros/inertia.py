@@ -13,6 +13,7 @@ import tumblest_ros.msg as msg
 from tumblest_ros.errors import InputError
 from tumblest_ros.inertia.estimate import InertiaEstimate
 from tumblest_ros.inertia.inertia_stage import InertiaStage
+from tumblest_ros.inertia.outlook import Outlook
 from tumblest_ros.io.decoding import decode_gyro
 from tumblest_ros.records import Attitude, Rate, RawAttitude
 from tumblest_ros.ros import conversion, geometry, qos, table
@@ -29,6 +30,8 @@ _BACKLOG = 60_000
 _MOST_PREDICTIONS = 10_000
 # Seconds. During a fit a callback waits this long for Python's lock, several times a frame.
 _SWITCH_INTERVAL = 0.001
+# The advice on /diagnostics costs more than a fit, so it is renewed only so often, s.
+_OUTLOOK, _ADVICE_INTERVAL = "outlook", 15.0
 
 
 class _Sample(NamedTuple):
@@ -57,7 +60,7 @@ class InertiaNode:
         self._track_id: int | None = None
         self._void_track_id: int | None = None
         self._latest = self._void(0)
-        self._doubt = ""
+        self._doubt, self._advised_at = "", 0.0
         self._outside_attitudes = bool(settings.topics.target_attitude)
         self._estimates = host.create_publisher(msg.TargetInertia, table.TARGET_INERTIA, qos.latched())
         self._motions = host.create_publisher(msg.TargetMotion, table.TARGET_MOTION, qos.latched())
@@ -128,6 +131,7 @@ class InertiaNode:
                     if sample.target.track_id != fed_track_id:
                         fed_track_id = sample.target.track_id
                         self._stage.reset()
+                        self._health.readings.pop(_OUTLOOK, None)
                     drift = None if self._outside_attitudes else geometry.read_matrix(sample.target.gyro_drift)
                     self._stage.add(sample.attitude, sample.rate, drift, sample.raw)
                 if sample and self._stage.fit_due():
@@ -145,6 +149,13 @@ class InertiaNode:
             if estimate and newest.target.track_id == self._track_id:
                 message = inertia_message(estimate, newest.rate.stamp_ns, newest.target, self._frames)
                 self._publish(_Fitted(estimate, message))
+        self._advise(estimate.outlook if estimate else None, newest.rate.time)
+
+    def _advise(self, outlook: Outlook | None, time: float) -> None:
+        if outlook is None:
+            self._health.readings.pop(_OUTLOOK, None)
+        elif _OUTLOOK not in self._health.readings or time - self._advised_at > _ADVICE_INTERVAL:
+            self._health.readings[_OUTLOOK], self._advised_at = outlook.advice, time
 
     def _publish(self, fitted: _Fitted) -> None:
         """While the track is in doubt, the fit is held back."""

@@ -10,14 +10,13 @@ import tumblest_ros.msg as msg
 from tumblest_ros.arrays import Array
 from tumblest_ros.dynamics.orbit import OrbitState
 from tumblest_ros.dynamics.perturbations import GRAVITY_GRADIENT, TERM_SIZES, Perturbations, Term
-from tumblest_ros.inertia.estimate import InertiaEstimate
+from tumblest_ros.inertia.estimate import SPHERE, InertiaEstimate
 from tumblest_ros.inertia.motion import MotionModel, PointPrediction
+from tumblest_ros.inertia.verdict import reach_notes
 from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import geometry as ros
 from tumblest_ros.ros.table import Frames
 from tumblest_ros.srv import Predict
-
-NO_MOTION = "there is no motion model: too little is seen so far, or a torque is acting"
 
 
 def inertia_message(
@@ -61,6 +60,8 @@ def motion_message(estimate: InertiaEstimate, inertia: msg.TargetInertia) -> msg
     if motion:
         terms = motion.perturbations.with_terms(TERM_SIZES).terms
         message.stored_momentum, message.damping = ros.vector(terms["stored_momentum"]), terms["damping"].tolist()
+    if motion and motion.symmetry_axes.size:
+        message.symmetry_axis = ros.vector(motion.symmetry_axes[:, 0])
     if motion and (orbit := motion.perturbations.orbit):
         message.mu, message.orbit_epoch = float(orbit.mu), float(orbit.epoch)
         message.orbit_position, message.orbit_velocity = ros.vector(orbit.position), ros.vector(orbit.velocity)
@@ -93,7 +94,7 @@ def prediction(
     """By the `chosen` model, or else by the torque-free one that `inertia` holds."""
     motion = chosen or read_motion(inertia)
     if motion is None:
-        return Predict.Response(message=NO_MOTION)
+        return Predict.Response(message=no_motion(inertia))
     points = [ros.read_xyz(point) for point in request.points]
     if not np.isfinite(points).all():
         return Predict.Response(message="points must be finite")
@@ -116,11 +117,16 @@ def prediction(
     ]
     return Predict.Response(
         success=True,
-        message="; ".join(caveats(inertia)),
+        message="; ".join([*reach_notes(predicted), *caveats(inertia)]),
         header=ros.header(ros.read_time(inertia.header.stamp), frames.world),
         track_id=inertia.track_id,
         states=states,
     )
+
+
+def no_motion(inertia: msg.TargetInertia) -> str:
+    reason = SPHERE if inertia.unobservable == SPHERE else "too little is seen so far, or a torque is acting"
+    return f"there is no motion model: {reason}"
 
 
 def caveats(inertia: msg.TargetInertia) -> list[str]:

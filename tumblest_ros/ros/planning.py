@@ -9,7 +9,7 @@ from tumblest_ros.planning.grasp import Grasp, Limits
 from tumblest_ros.planning.windows import Window, find_windows
 from tumblest_ros.records import NANOSECONDS
 from tumblest_ros.ros import geometry as ros
-from tumblest_ros.ros.inertia_conversion import NO_MOTION, caveats
+from tumblest_ros.ros.inertia_conversion import caveats, no_motion
 from tumblest_ros.ros.table import Frames
 from tumblest_ros.srv import Windows
 
@@ -23,7 +23,7 @@ def windows(
     inertia: msg.TargetInertia, request: Windows.Request, frames: Frames, motion: MotionModel | None
 ) -> Windows.Response:
     if motion is None:
-        return Windows.Response(message=NO_MOTION)
+        return Windows.Response(message=no_motion(inertia))
     stamp_ns = ros.read_time(inertia.header.stamp)
     if stamp_ns / NANOSECONDS + request.horizon > _LATEST_STAMP:
         return Windows.Response(message="the horizon ends after the last time that a stamp can hold")

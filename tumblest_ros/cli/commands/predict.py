@@ -12,10 +12,10 @@ from tumblest_ros.errors import InputError
 
 
 def predict(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `inspect` or `inertia`.")],
+    first_word: Annotated[str, typer.Argument(metavar="DIR", help="The results of `inspect` or `inertia`.")],
     time: Annotated[list[float] | None, typer.Option(metavar="T...", help="Times on the recording's clock, s.")] = None,
     after: Annotated[list[float] | None, typer.Option(metavar="S...", help="Or seconds after the last sample.")] = None,
-    more_times: Annotated[list[float] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_words: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     point: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=X,Y,Z", help="A point in the frame of model.ply, m. May be repeated."),
@@ -25,12 +25,14 @@ def predict(
     import numpy as np
 
     from tumblest_ros.inertia.prediction_table import prediction_table
+    from tumblest_ros.inertia.verdict import reach_notes
     from tumblest_ros.io.output import format_csv
     from tumblest_ros.io.summary import read_motion
 
     if bool(time) == bool(after):
         raise InputError("give either --time or --after")
-    times = np.array([*(time or after or []), *(more_times or [])])
+    folder, more_times = _folder_and_times([first_word, *(more_words or [])])
+    times = np.array([*(time or after or []), *more_times])
     if not np.isfinite(times).all():
         raise InputError(f"{'--time' if time else '--after'} takes finite numbers")
     points = dict(map(_parse_point, point or []))
@@ -43,14 +45,34 @@ def predict(
         times += stored.last_time
     if points and stored.com is None:
         raise InputError(f"--point needs the centre of mass, which the results in {folder} lack")
-    for caveat in stored.caveats:
-        logging.getLogger(__name__).warning(caveat)
+    predicted = stored.motion.predict(times)
+    for note in (*stored.caveats, *reach_notes(predicted)):
+        logging.getLogger(__name__).warning(note)
     if min(times) < stored.motion.epoch / 2 and stored.motion.epoch > 1e8:
         logging.getLogger(__name__).warning(
             "times are on the recording's clock, near %.0f s; see --after", stored.motion.epoch
         )
     arrays = {name: np.array(xyz) for name, xyz in points.items()}
-    print(format_csv(*prediction_table(stored.motion, times, arrays, stored.com)), end="")
+    print(format_csv(*prediction_table(predicted, times, arrays, stored.com)), end="")
+
+
+def _folder_and_times(words: list[str]) -> tuple[Path, list[float]]:
+    """A flag takes one value, so its others arrive here, before or after the folder."""
+    names = [word for word in words if not _is_number(word)]
+    if len(names) > 1:
+        raise InputError(f"give one folder, and times as numbers, not {' and '.join(map(repr, names))}")
+    # A folder may be named by a number too.
+    folder = next(iter(names or [word for word in words if Path(word).exists()] or words))
+    words.remove(folder)
+    return Path(folder), [float(word) for word in words]
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
 
 
 def _parse_point(text: str) -> tuple[str, list[float]]:
