@@ -92,6 +92,11 @@ def test_the_axis_is_followed_on_where_noise_has_passed_for_a_fitting(monkeypatc
     assert len({each.track_id for each in registrations}) == 1
 
 
+def test_a_weak_trial_of_the_roll_casts_no_doubt_on_the_axis(monkeypatch):
+    monkeypatch.setattr(RollWatch, "is_weak", True)
+    assert not tracked("cylinder", BRIEF | SIDE_ON).pipeline.registrations[-1].status.doubt
+
+
 def test_a_roll_that_stays_unsure_is_given_up_until_the_view_is_twice_as_good():
     watch = RollWatch()
     watch.add_view(0.1)

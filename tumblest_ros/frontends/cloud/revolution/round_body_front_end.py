@@ -100,6 +100,9 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
         return super()._choice_doubt() or _FAINT_ROLL * self._roll_is_faint
 
     def _doubt(self, manager: TrackManager[CloudFrame, CloudHypothesis]) -> str:
+        if self._follows_axis:
+            # The watch is then of the trial, whose weakness is not this track's.
+            return super()._doubt(manager)
         # What lies off a young map is new surface, and shows no bend.
         is_dragged = manager.track.is_dragged and self._watch.has_settled
         # A bent surface may not pass for round. Without a gyro, the sigmas may be wide from a shaking hand instead.
