@@ -19,6 +19,8 @@ _GRAZING, _FACING = 0.35, 0.7
 _SILENCE = 0.4
 _LEAST_VISIBLE = 0.3
 _SAMPLE = 2000
+# In cells, from the edge of the picture.
+_CLEAR = 2.0
 # No picture ends nearer to its middle than this, rad.
 _NARROWEST_FIELD = 0.28
 
@@ -78,6 +80,10 @@ class FreeSpace:
         image = np.zeros(self._shape)
         np.maximum.at(image, cells, evidence)
         return image
+
+    def within(self, points: Array) -> Array:
+        """Those that lie clear of where the picture may end."""
+        return points[(np.abs(angles(points, self._axes)) < self._half_field - _CLEAR * self._cell).all(axis=1)]
 
     def pixels(self, points: Array) -> tuple[Indices, Indices]:
         return self._cells(angles(points, self._axes))

@@ -17,6 +17,7 @@ from tumblest_ros.frontends.cloud.relocaliser import distinct
 from tumblest_ros.frontends.cloud.revolution.axis import Revolution, find_revolution, refined_axis
 from tumblest_ros.frontends.cloud.revolution.convention import RollConvention, with_fit
 from tumblest_ros.frontends.cloud.revolution.profile import Profile
+from tumblest_ros.frontends.cloud.revolution.rims import Rims
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import USELESS_SIGMA
@@ -36,7 +37,7 @@ class RevolutionTracker(CloudTracker):
         super().__init__(Keyframe(frame, shape.T_target_sensor), solver, settings)
         self.symmetry_axes = np.eye(3) if shape.is_sphere else np.eye(3)[:, 2:]
         self._convention = RollConvention(self.symmetry_axes, self.symmetry_centre)
-        self._profile = Profile(frame.cloud.voxel)
+        self._profile, self.rims = Profile(frame.cloud.voxel), Rims()
         self._tilts: deque[float] = deque(maxlen=_TILTS_KEPT)
         self._tilted_ns = frame.stamp_ns
         self._fuse(frame, shape.T_target_sensor)
@@ -69,7 +70,9 @@ class RevolutionTracker(CloudTracker):
         return self._swept.points, self._swept.normals
 
     def _rolled(self, frame: CloudFrame, found: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
-        return with_fit(frame, found, self._convention.following(found.fit, prior))
+        fit = self._convention.following(found.fit, prior)
+        has_axis = self.symmetry_axes.shape[1] == 1
+        return with_fit(frame, found, self.rims.placed(frame, fit, prior.position_sigma) if has_axis else fit)
 
     def _suggested(self, frame: CloudFrame, prior: PosePrior) -> list[Array]:
         """Features on a round surface all look alike."""
@@ -82,6 +85,7 @@ class RevolutionTracker(CloudTracker):
         pose = chosen.T_target_sensor
         if has_axis := self.symmetry_axes.shape[1] == 1:
             self._measure_tilt(frame, pose)
+            self.rims.learn(frame, chosen.fit, self.outline)
         if extend_map:
             self.keyframes.offer(Keyframe(frame, pose))
             # A tilt of the first view makes a taper of the profile, and views that were fused as they fit it would

@@ -1,6 +1,9 @@
 """The default registration stage for clouds. Where a round target does not show its roll, it tracks the axis alone."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_frame import CloudFrame
@@ -74,6 +77,13 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
             frame, pose = outcome
             self._watch.add_pose(about_target_axes(pose))
             self._roll_is_faint = self._watch.is_weak and self._as_round(frame) is not None
+        elif not isinstance(outcome, Failure) and isinstance(tracker := manager.track.tracker, RevolutionTracker):
+            # A place along the axis that only the prediction holds errs alike in each view, and must not add up.
+            frame, pose = outcome
+            slide = np.append(np.zeros(3), pose.T_target_sensor[2, :3])
+            return frame, replace(
+                pose, covariance=pose.covariance + tracker.rims.open_variance * np.outer(slide, slide)
+            )
         return outcome
 
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
