@@ -143,7 +143,10 @@ def test_the_intervals_cover_a_faint_wheel_whose_body_is_unlike_the_rigid_one():
     estimate, later = analysis.estimate, TIMES[-1:] + 300
     assert estimate.motion.predict(later).sigma > 1.03 * analysis.stretches[-1].motion.predict(later).sigma
     assert (estimate.model.name, estimate.ratios.values[0] > 1.4) == ("torque_free", True)
-    assert (np.abs(estimate.ratios.values - ratios) < 3 * np.sqrt(estimate.ratios.covariance.diagonal())).all()
+    # Nor may another stretch, which does not show the wheel, take that doubt away.
+    fits = [replace(analysis.stretches[-1].fit, rivals=None), analysis.stretches[-1].fit]
+    for found in (estimate.ratios, analyse_fits(fits, log, Settings().inertia, Health(quiet=True)).estimate.ratios):
+        assert (np.abs(found.values - ratios) < 3 * np.sqrt(found.covariance.diagonal())).all()
 
 
 def test_a_prediction_grows_unsure_as_fast_as_a_refused_rival_draws_away():

@@ -75,10 +75,15 @@ class Stretch:
         return refused_wheel(self.fit)
 
     @property
-    def rivals_covariance(self) -> Array | float:
-        """What the other models add to that of the tensor's shape."""
+    def covering_covariance(self) -> Array:
+        """Of the tensor's shape, under any model that the test leaves standing."""
+        return self.shape_covariance + (self.fit.rivals.shape if self.fit.rivals else 0.0)
+
+    @property
+    def wheel_covariance(self) -> Array:
+        """What a wheel that was called for, and not taken, adds to that of the tensor's shape."""
         step = tensors.to_shape((self.wheeled or self.fit.model).inertia) - tensors.to_shape(self.fit.model.inertia)
-        return self.fit.rivals.shape + np.outer(step, step) if self.fit.rivals else 0.0
+        return np.outer(step, step)
 
     @property
     def is_adrift(self) -> bool:
@@ -181,8 +186,11 @@ def _chance(term: Term, stretches: list[Stretch]) -> float:
 
 def _pool(stretches: list[Stretch], with_rivals: bool = True) -> tuple[Array, Array]:
     shapes = np.array([tensors.to_shape(each.motion.inertia) for each in stretches])
-    rivals = [each.rivals_covariance if with_rivals else 0.0 for each in stretches]
-    return pool(shapes, np.array([each.shape_covariance + more for each, more in zip(stretches, rivals, strict=True)]))
+    if not with_rivals:
+        return pool(shapes, np.array([each.shape_covariance for each in stretches]))
+    shape, covariance = pool(shapes, np.array([each.covering_covariance for each in stretches]))
+    # A wheel is the body's, so a stretch in which it hides is no less wrong for that.
+    return shape, covariance + max((each.wheel_covariance for each in stretches), key=np.trace)
 
 
 def _describe(tumbling: list[Stretch]) -> tuple[Kind, Ratios | None]:

@@ -66,7 +66,7 @@ def _body(stretch: Stretch) -> list[str]:
     """Its kind of motion, J1 and J2."""
     if stretch.spins:
         return ["steady spin" if stretch.motion.has_sphere_tensor else "wobble", "", ""]
-    covering = stretch.shape_covariance + stretch.rivals_covariance
+    covering = stretch.covering_covariance + stretch.wheel_covariance
     kind, ratios = describe(tensors.physical(stretch.motion.inertia), stretch.shape_covariance, covering)
     if ratios is None:
         return [kind, "", ""]
