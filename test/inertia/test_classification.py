@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tumblest_ros.inertia import tensors
 from tumblest_ros.inertia.classification import describe
 
 
@@ -15,3 +16,14 @@ def test_moments_that_differ_by_just_too_little_to_be_sure_of_are_not_stated_as_
     )
     assert found == "axisymmetric"
     assert (np.abs(ratios.values - moments[:2]) < 1.5 * np.sqrt(ratios.covariance.diagonal())).all()
+
+
+def test_either_of_two_like_moments_may_prove_the_larger():
+    fitted, unsure = np.diag([1.201, 1.199, 0.6]), np.diag([-0.02, 0.06, -0.01])
+    unsure -= np.eye(3) * unsure.trace() / 3
+    step = tensors.to_shape(fitted + unsure) - tensors.to_shape(fitted)
+    kind, ratios = describe(fitted, np.outer(step, step) + 1e-8 * np.eye(5))
+    assert kind == "axisymmetric"
+    for sigmas in (-2, 2):
+        moments = np.linalg.eigvalsh(fitted + sigmas * unsure)[::-1]
+        assert (np.abs(moments[:2] / moments[2] - ratios.values) < 3 * np.sqrt(ratios.covariance.diagonal())).all()

@@ -11,6 +11,7 @@ from tumblest_ros.inertia.estimate import Energy, Kind, Ratios
 from tumblest_ros.inertia.fitting import SPHERE, Fit, fit_motion
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.stats.gates import chi_square_gate
+from tumblest_ros.stats.roots import symmetric_root
 
 # How often a simpler class is rejected when it is right. The spin's test is stricter, since the fit that it is tested
 # against is free to choose among many wobbles.
@@ -19,6 +20,7 @@ _SYMMETRY_LEVEL, _SPIN_LEVEL = 5e-3, 1e-4
 _LOOSEST_RATIO = 0.13
 _LOOSEST_AXIS = np.radians(10)
 _UNKNOWN_ANGLE_VARIANCE = np.pi**2 / 12
+_DRAWS = np.random.default_rng(0).standard_normal((1024, 5))
 
 
 def as_constant_spin(fit: Fit, covariance: Array) -> Fit | None:
@@ -55,7 +57,7 @@ def describe(inertia: Array, covariance: Array, covering: Array | None = None) -
     if statistic >= chi_square_gate(2, _SYMMETRY_LEVEL):
         firm = _is_firm(frame.ratios(covariance), _LOOSEST_RATIO)
         return ("triaxial", frame.ratios(covering)) if firm else ("undetermined", None)
-    free, frame = frame, _Principal(tensors.physical(inertia + np.tensordot(change, tensors.BASIS, 1)))
+    frame = _Principal(tensors.physical(inertia + np.tensordot(change, tensors.BASIS, 1)))
     frame.moments[list(pair)] = frame.moments[list(pair)].mean()
     if not (
         _is_firm(frame.ratios(remaining), _LOOSEST_RATIO) and _is_firm(frame.ratios(covariance), 3 * _LOOSEST_RATIO)
@@ -63,8 +65,15 @@ def describe(inertia: Array, covariance: Array, covering: Array | None = None) -
         return "undetermined", None
     # The intervals reach the free fit's, since a smaller difference between the two would not have shown.
     ratios = frame.ratios(covering)
-    step = free.ratios(covering).values - ratios.values
-    return "axisymmetric", replace(ratios, covariance=ratios.covariance + np.outer(step, step))
+    return "axisymmetric", replace(ratios, covariance=_sorted_scatter(inertia, covering, frame.moments))
+
+
+def _sorted_scatter(inertia: Array, covariance: Array, moments: Array) -> Array:
+    """Of the ratios about those of `moments`, by sampling: either of two like moments may prove the larger."""
+    drawn = inertia + np.tensordot(_DRAWS @ symmetric_root(covariance), tensors.BASIS, 1)
+    steps = np.linalg.eigvalsh(drawn)[:, ::-1] - moments
+    misses = (steps[:, :2] - steps[:, 2:] * moments[:2] / moments[2]) / moments[2]
+    return misses.T @ misses / len(misses)
 
 
 def energy_class(model: MotionModel) -> Energy | None:
