@@ -36,6 +36,7 @@ class RevolutionTracker(CloudTracker):
     ) -> None:
         super().__init__(Keyframe(frame, shape.T_target_sensor), solver, settings)
         self.symmetry_axes = np.eye(3) if shape.is_sphere else np.eye(3)[:, 2:]
+        self._has_axis = not shape.is_sphere
         self._convention = RollConvention(self.symmetry_axes, self.symmetry_centre)
         self._profile, self.rims = Profile(frame.cloud.voxel), Rims()
         self._tilts: deque[float] = deque(maxlen=_TILTS_KEPT)
@@ -71,8 +72,7 @@ class RevolutionTracker(CloudTracker):
 
     def _rolled(self, frame: CloudFrame, found: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
         fit = self._convention.following(found.fit, prior)
-        has_axis = self.symmetry_axes.shape[1] == 1
-        return with_fit(frame, found, self.rims.placed(frame, fit, prior.position_sigma) if has_axis else fit)
+        return with_fit(frame, found, self.rims.placed(frame, fit, prior.position_sigma) if self._has_axis else fit)
 
     def _suggested(self, frame: CloudFrame, prior: PosePrior) -> list[Array]:
         """Features on a round surface all look alike."""
@@ -83,14 +83,15 @@ class RevolutionTracker(CloudTracker):
 
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         pose = chosen.T_target_sensor
-        if has_axis := self.symmetry_axes.shape[1] == 1:
+        if self._has_axis:
             self._measure_tilt(frame, pose)
             self.rims.learn(frame, chosen.fit, self.outline)
         if extend_map:
             self.keyframes.offer(Keyframe(frame, pose))
             # A tilt of the first view makes a taper of the profile, and views that were fused as they fit it would
             # keep that. So each is fused about its own axis.
-            self._fuse(frame, refined_axis(frame.cloud, refined_axis(frame.cloud, pose)[0])[0] if has_axis else pose)
+            own = refined_axis(frame.cloud, refined_axis(frame.cloud, pose)[0])[0] if self._has_axis else pose
+            self._fuse(frame, own)
         # Every view sees the same profile, so nothing drifts. What it is wrong by shows in how the two axes differ.
         return replace(chosen, loop_closed=True, drift_sigma=float(np.median(self._tilts or [0.0])))
 

@@ -50,11 +50,11 @@ class Rims:
         """From a view that was accepted. `outline` holds the points of the map."""
         self._length = float(np.ptp(outline[:, 2]))
         row, reach = _along_axis(frame.cloud.centroid, fit.T_reference_sensor), _REACH * frame.cloud.voxel
-        variance, seen = float(row @ fit.covariance @ row), _seen(frame, fit.T_reference_sensor)
+        variance = float(row @ fit.covariance @ row)
         self.open_variance = variance if variance > reach**2 else 0.0
         if self.open_variance and self._heights:
             return
-        for end, (height, _) in seen.items():
+        for end, (height, _) in _seen(frame, fit.T_reference_sensor).items():
             # An earlier view may have ended short of the end, and so may this one.
             if height > max(self._heights.get(end, -math.inf) + reach, (end * outline[:, 2]).max() - reach):
                 self._heights[end] = height

@@ -73,18 +73,17 @@ class RoundBodyFrontEnd(DeskewingFrontEnd):
         outcome = super()._follow(manager, item, epoch)
         if outcome is UNOBSERVABLE and manager.abandoned:
             self._watch.note_loss()
-        elif not (isinstance(outcome, Failure) or manager.track.tracker.symmetry_axes.size):
-            frame, pose = outcome
+        if isinstance(outcome, Failure):
+            return outcome
+        (frame, pose), tracker = outcome, manager.track.tracker
+        if not tracker.symmetry_axes.size:
             self._watch.add_pose(about_target_axes(pose))
             self._roll_is_faint = self._watch.is_weak and self._as_round(frame) is not None
-        elif not isinstance(outcome, Failure) and isinstance(tracker := manager.track.tracker, RevolutionTracker):
+        elif isinstance(tracker, RevolutionTracker):
             # A place along the axis that only the prediction holds errs alike in each view, and must not add up.
-            frame, pose = outcome
             slide = np.append(np.zeros(3), pose.T_target_sensor[2, :3])
-            return frame, replace(
-                pose, covariance=pose.covariance + tracker.rims.open_variance * np.outer(slide, slide)
-            )
-        return outcome
+            pose = replace(pose, covariance=pose.covariance + tracker.rims.open_variance * np.outer(slide, slide))
+        return frame, pose
 
     def _has_lost_claim(self, item: Scan, epoch: Epoch) -> bool:
         if super()._has_lost_claim(item, epoch):
