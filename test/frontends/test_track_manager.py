@@ -7,7 +7,7 @@ import pytest
 
 from tumblest_ros.frontends.epoch import Epoch
 from tumblest_ros.frontends.lasting_error import LastingError
-from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE, UNOBSERVABLE, Track
+from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, LOOK_ALIKE, UNKNOWN_SIDE, UNOBSERVABLE, Track
 from tumblest_ros.frontends.track_manager import UNPROVEN, TrackManager
 from tumblest_ros.frontends.tracker import Failure, Hypothesis, Support, Tracker
 from tumblest_ros.geometry.rotations import rigid, so3_exp, so3_log
@@ -133,7 +133,27 @@ def test_a_target_that_is_mostly_unknown_is_found_again_only_by_a_convincing_fit
 def test_but_not_against_a_side_that_may_never_have_been_seen():
     run = steady()
     run.miss(5)
-    assert run.see(pose(-150), pose(30, Support.UNKNOWN, misfit=12)) is UNKNOWN_SIDE
+    assert run.see(pose(-150), pose(30, Support.UNKNOWN, misfit=12)) is LOOK_ALIKE
+
+
+def on_a_new_side_that_looks_known():
+    run = steady(20)
+    assert run.see(pose(40 - 180), pose(40, Support.UNKNOWN, misfit=12)) is LOOK_ALIKE
+    return run
+
+
+def test_a_track_with_a_look_alike_side_is_found_again_at_its_prediction():
+    run = on_a_new_side_that_looks_known()
+    run.miss(5)
+    assert run.see(pose(52 - 180)) is UNKNOWN_SIDE
+    assert run.see(pose(54)) == 54
+
+
+def test_and_is_given_up_once_that_prediction_is_adrift():
+    run = on_a_new_side_that_looks_known()
+    run.miss(3000)
+    assert run.see(pose(170)) is UNKNOWN_SIDE
+    assert run.manager.abandoned
 
 
 def test_a_view_that_shows_no_attitude_is_neither_reported_nor_fused():

@@ -24,6 +24,9 @@ UNOBSERVABLE = Failure(
 UNKNOWN_SIDE = Failure(
     "not_tracked", "the target does not match what is known of it; waiting for a known side to come round"
 )
+LOOK_ALIKE = Failure(
+    "not_tracked", "the side in view is new, and looks like one that is known; waiting for a known side to come round"
+)
 CONTRADICTED = Failure(
     "not_tracked", "the frame contradicts the target's shape; if something touches the target, set registration.crop"
 )
@@ -88,8 +91,10 @@ class Track(Generic[FrameT, HypothesisT]):
         ranked = sorted(filter(None, (_rank(each, prior, after_gap) for each in found)), key=lambda each: each.cost)
         if not ranked:
             return CONTRADICTED if found else UNKNOWN_SIDE
-        if (support := ranked[0].hypothesis.support) < Support.FITS:
-            return CONTRADICTED if support == Support.CONTRADICTED else UNKNOWN_SIDE
+        if (support := ranked[0].hypothesis.support) == Support.CONTRADICTED:
+            return CONTRADICTED
+        if support == Support.UNKNOWN:
+            return LOOK_ALIKE if any(each.support == Support.CONVINCING for each in found) else UNKNOWN_SIDE
         # A profile that has not been seen whole fits convincingly end for end.
         if adrift and (support < Support.CONVINCING or self.tracker.symmetry_axes.shape[1] == 1):
             return UNKNOWN_SIDE

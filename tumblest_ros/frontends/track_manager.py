@@ -14,6 +14,7 @@ from tumblest_ros.frontends.track import (
     AMBIGUOUS,
     CONTRADICTED,
     LEAP,
+    LOOK_ALIKE,
     MARGIN,
     UNKNOWN_SIDE,
     UNOBSERVABLE,
@@ -57,6 +58,10 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         self._failure = UNKNOWN_SIDE
         # Whether a frame has contradicted the map since the last pose.
         self._contradicted = False
+        # Whether a new side has passed for a known one since the last pose. Only the prediction tells them apart.
+        self._has_look_alike = False
+        # Whether that prediction has gone adrift, so that no frame can find the track again.
+        self._beyond_recall = False
         # The poses that a track still needs after it was found again, since one view may be of a look-alike side.
         self._unproven = 0
         # Whether weak views have steered the prediction since the last pose that was given. They err alike, and can
@@ -103,7 +108,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
 
     @property
     def abandoned(self) -> bool:
-        return self._strikes > (_PATIENCE * self._hits if self.established else 0)
+        return self._beyond_recall or self._strikes > (_PATIENCE * self._hits if self.established else 0)
 
     def predict(self, epoch: Epoch) -> PosePrior:
         return self.track.predict(epoch)
@@ -126,8 +131,9 @@ class TrackManager(Generic[FrameT, HypothesisT]):
 
     def _choose(self, epoch: Epoch, frame: FrameT, prior: PosePrior) -> HypothesisT | Failure:
         # Any side that comes round may then be a look-alike, so both the prediction and the fit must vouch for it.
-        mostly_unknown = self._strikes > self._hits
-        if mostly_unknown and prior.attitude_sigma > ADRIFT:
+        deceptive = self._has_look_alike or self._strikes > self._hits
+        if deceptive and prior.attitude_sigma > ADRIFT:
+            self._beyond_recall = self._has_look_alike
             return UNKNOWN_SIDE
         ranked = self.track.explain(frame, prior, self._after_gap)
         if isinstance(ranked, Failure):
@@ -135,7 +141,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
         if len(ranked) > 1:
             return AMBIGUOUS
         best = ranked[0].hypothesis
-        if mostly_unknown and (best.support < Support.CONVINCING or angle_from(prior, best) > LEAP):
+        if deceptive and (best.support < Support.CONVINCING or angle_from(prior, best) > LEAP):
             return UNKNOWN_SIDE
         disproved = self.state is TrackState.LOST and self._contradicted
         if disproved and best.support < Support.CONVINCING:
@@ -169,6 +175,7 @@ class TrackManager(Generic[FrameT, HypothesisT]):
     def _count(self, outcome: HypothesisT | Failure) -> None:
         self._contradictions.append(outcome is CONTRADICTED)
         self._contradicted |= outcome is CONTRADICTED
+        self._has_look_alike |= outcome is LOOK_ALIKE
         self._led_blind |= outcome is UNOBSERVABLE
         if len(self._branches) > 1 and outcome is AMBIGUOUS:
             self._undecided += 1
@@ -184,4 +191,4 @@ class TrackManager(Generic[FrameT, HypothesisT]):
             if not self._led_blind:
                 self._hits, self._strikes = self._hits + 1 + self._undecided, 0
             self._misses = self._undecided = 0
-            self._after_gap = self._contradicted = False
+            self._after_gap = self._contradicted = self._has_look_alike = False

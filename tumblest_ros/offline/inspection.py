@@ -9,7 +9,7 @@ from tumblest_ros.frontends.camera.camera_tracker import CameraTracker
 from tumblest_ros.frontends.cloud.cloud_front_end import CloudFrontEnd
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.front_end import UNCONFIRMED
-from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, UNKNOWN_SIDE
+from tumblest_ros.frontends.track import AMBIGUOUS, CONTRADICTED, LOOK_ALIKE, UNKNOWN_SIDE
 from tumblest_ros.frontends.track_manager import CONFIRMING_HITS
 from tumblest_ros.geometry.symmetry import symmetry_axes
 from tumblest_ros.health import Health
@@ -30,7 +30,7 @@ from tumblest_ros.settings import Settings
 
 # Faults that are true of many good runs, and so never the reason for a bad one.
 _HARMLESS = ("no_imu", "scan_times_unknown", "point_times_missing", "accel_absent", "frame_assumed", "depth_radial")
-_MISFITS = tuple(each.reason for each in (AMBIGUOUS, CONTRADICTED, UNCONFIRMED, UNKNOWN_SIDE))
+_MISFITS = tuple(each.reason for each in (AMBIGUOUS, CONTRADICTED, LOOK_ALIKE, UNCONFIRMED, UNKNOWN_SIDE))
 # Of a frame. A shorter track that is sure of the roll can often be carried over the frames of one that does not.
 _WORTH_WITHOUT_ROLL = 0.2
 _DOUBTFUL = "the track is in doubt"

@@ -17,7 +17,9 @@ from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import _spread
 from tumblest_ros.frontends.pose_prior import PosePrior
-from tumblest_ros.geometry.rotations import skew, so3_exp
+from tumblest_ros.frontends.track import angle_from
+from tumblest_ros.frontends.tracker import Support
+from tumblest_ros.geometry.rotations import rigid, skew, so3_exp
 from tumblest_ros.io.ply import mesh_ply
 from tumblest_ros.records import NANOSECONDS, Scan, TrackState, TrackStatus
 from tumblest_ros.sim.shapes import _box, join
@@ -56,6 +58,17 @@ def test_tracks_that_a_gap_has_parted_are_joined():
     assert len(run.errors.times) == 11
     assert worst_deg(run.errors.attitude) < 1
     assert "several_tracks" not in run.faults
+
+
+@pytest.mark.parametrize(("off_deg", "has_rival"), [(20, False), (150, True)])
+def test_a_fit_within_a_wide_gate_answers_for_the_predicted_side_only_if_it_is_near(off_deg, has_rival):
+    (tracker,) = tracked("astrobee", {"duration": 6.0}).pipeline.registration.trackers.values()
+    seen = tracker.keyframes.all[0]
+    predicted = seen.T_target_sensor @ rigid(so3_exp([0, np.radians(off_deg), 0]), np.zeros(3))
+    prior = PosePrior(predicted, np.radians(40) ** 2 * np.eye(3), seen.frame.cloud.centroid, np.inf)
+    found = tracker.relocalise(seen.frame, prior)
+    assert found[0].support is Support.CONVINCING
+    assert any(each.support is Support.UNKNOWN and angle_from(prior, each) < 0.01 for each in found) == has_rival
 
 
 def test_closing_loops_leaves_the_doubt_of_a_look_alike():

@@ -15,6 +15,7 @@ from tumblest_ros.frontends.cloud.icp import Fit, Guess, align, held_to, unalign
 from tumblest_ros.frontends.cloud.keyframes import Keyframes, view_direction
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.pose_prior import GATE, PosePrior
+from tumblest_ros.frontends.track import LEAP, angle_from
 from tumblest_ros.frontends.tracker import Support
 from tumblest_ros.geometry.rotations import angle_between, inverse, rigid, so3_exp
 from tumblest_ros.geometry.twists import rotation_vector_between
@@ -100,7 +101,8 @@ class Relocaliser:
     def _unseen_side(self, prior: PosePrior, found: list[CloudHypothesis]) -> list[CloudHypothesis]:
         """The rival of every look-alike: that the prediction is right, and the side in view is not on the map."""
         near = (each for each in found if prior.mahalanobis(each.T_target_sensor, each.covariance) <= GATE)
-        if any(each.support >= Support.FITS for each in near):
+        # A gate that has grown wide takes in the look-alikes too.
+        if any(each.support >= Support.FITS and angle_from(prior, each) <= LEAP for each in near):
             return []
         cloud = self._frame.cloud
         pose = self._place(prior.T_reference_sensor[:3, :3])
