@@ -85,7 +85,7 @@ class Pipeline:
         if self.estimates and state.track_id != self.estimates[-1].state.track_id:
             self._rates.reset()
             self._inertia.reset()
-        if rate := self._rates.update(state.target, state.raw):
+        status = next(each.status for each in reversed(self.registrations) if each.stamp_ns == state.stamp_ns)
+        if rate := self._rates.update(state.target, state.raw, status.drift_sigma):
             self._inertia.add(state.target, rate, state.gyro_drift, state.raw)
-            status = next(each.status for each in reversed(self.registrations) if each.stamp_ns == state.stamp_ns)
             self.estimates.append(Estimate(state, rate, status.drift_sigma, status.state is TrackState.CONFIRMED))

@@ -185,3 +185,13 @@ def test_white_noise_that_is_stated_costs_no_accuracy():
         for covariance in (0.002**2 * np.eye(3), None)
     )
     assert stated < 1.1 * unstated
+
+
+def test_a_drift_of_the_map_is_in_the_covariance_across_the_rate():
+    rate, drift = np.array([0.0, 0.0, 0.1]), np.radians(6)
+    stages = [RateStage(load_settings(None).rates, Health(quiet=True)) for _ in range(2)]
+    for time in range(20):
+        attitude = Attitude(time * 10**9, so3_exp(rate * time), 1e-8 * np.eye(3))
+        sound, drifted = (stage.update(attitude, None, sigma) for stage, sigma in zip(stages, (0, drift), strict=True))
+    turns = so3_exp(np.random.default_rng(0).normal(0, drift / np.sqrt(3), (20000, 3)))
+    assert drifted.covariance - sound.covariance == pytest.approx(np.cov((turns @ rate).T), abs=1e-6)

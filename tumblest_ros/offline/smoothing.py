@@ -24,7 +24,7 @@ from tumblest_ros.inertia.stretches import FEWEST_SAMPLES
 from tumblest_ros.inertia.uncertainty import with_drift, with_revision
 from tumblest_ros.navigation.batch import ComFix, History, smooth
 from tumblest_ros.navigation.navigator import replayed
-from tumblest_ros.rates.rate_stage import smooth_rates, with_calibration_error
+from tumblest_ros.rates.rate_stage import smooth_rates, with_shared_errors
 from tumblest_ros.records import Attitude, Estimate, NavigationState, Rate, Registration
 from tumblest_ros.sensors.flaw_prior import Evidence
 from tumblest_ros.sensors.mounts import Mounts
@@ -212,8 +212,8 @@ class FittedMotion:
                 # The motion's covariance holds the drift.
                 (attitude, rate), drift_sigma = self._motion[row], 0.0
             else:
-                attitude, rate = measured[row], with_calibration_error(unfitted[row], turned.raw)
                 drift_sigma = sample.registration.status.drift_sigma
+                attitude, rate = measured[row], with_shared_errors(unfitted[row], turned.raw, drift_sigma)
             estimates.append(Estimate(replace(turned, target=attitude), rate, drift_sigma))
         return estimates
 

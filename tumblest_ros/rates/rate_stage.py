@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tumblest_ros.arrays import Array
-from tumblest_ros.geometry.rotations import so3_exp
+from tumblest_ros.geometry.rotations import skew, so3_exp
 from tumblest_ros.geometry.symmetry import given_roll, symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.rates.adaptive import AdaptiveFilter, compile_filter
@@ -36,8 +36,11 @@ class RateStage:
         self._stamp_ns = 0
         self._recent: deque[tuple[Attitude, RawAttitude]] = deque(maxlen=_REPLAYED)
 
-    def update(self, attitude: Attitude, raw: RawAttitude | None = None) -> Rate | None:
-        """None for a sample that cannot be used. The first gives zero, with a covariance that says so."""
+    def update(self, attitude: Attitude, raw: RawAttitude | None = None, drift_sigma: float = 0.0) -> Rate | None:
+        """None for a sample that cannot be used. The first gives zero, with a covariance that says so.
+
+        `drift_sigma` is the map's, as in TrackStatus.
+        """
         if not np.isfinite(attitude.R_world_body).all():
             self._health.note("attitude_not_finite", f"dropped an attitude with NaN or Inf at {attitude.time:.3f} s")
             return None
@@ -45,12 +48,12 @@ class RateStage:
             self._health.note("attitude_out_of_order", f"dropped a repeated or late attitude at {attitude.time:.3f} s")
             return None
         self._stamp_ns = attitude.stamp_ns
-        if raw is None:
-            return self._rate(attitude, NO_ERROR, self._health)
-        if self._recent and not raw.applied.agrees_with(self._recent[-1][1].applied):
-            self._replay(raw)
-        self._recent.append((attitude, raw))
-        return with_calibration_error(self._rate(attitude, raw.applied.view_error, self._health), raw)
+        if raw:
+            if self._recent and not raw.applied.agrees_with(self._recent[-1][1].applied):
+                self._replay(raw)
+            self._recent.append((attitude, raw))
+        rate = self._rate(attitude, raw.applied.view_error if raw else NO_ERROR, self._health)
+        return with_shared_errors(rate, raw, drift_sigma)
 
     def _replay(self, latest: RawAttitude) -> None:
         """Filter the recent past again under a new calibration, since the old one's flaws were learnt as motion."""
@@ -88,12 +91,12 @@ def note_outlier(time: float, health: Health) -> None:
     health.note("attitude_outlier", f"the attitude at {time:.3f} s does not follow the motion")
 
 
-def with_calibration_error(rate: Rate, raw: RawAttitude | None) -> Rate:
-    return (
-        rate
-        if raw is None or rate.covariance is None
-        else replace(rate, covariance=rate.covariance + raw.rate_covariance)
-    )
+def with_shared_errors(rate: Rate, raw: RawAttitude | None, drift_sigma: float) -> Rate:
+    """What no filter sees: the calibration's error, and the map's drift, which turns the axes that the rate is in."""
+    if rate.covariance is None:
+        return rate
+    turned = drift_sigma**2 / 3 * skew(rate.angular_velocity) @ skew(rate.angular_velocity).T
+    return replace(rate, covariance=rate.covariance + turned + (raw.rate_covariance if raw else 0.0))
 
 
 def smooth_rates(attitudes: Sequence[Attitude]) -> list[Rate]:

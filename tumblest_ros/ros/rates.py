@@ -46,10 +46,9 @@ class RateNode:
         if target.track_id != self._track_id:
             self._track_id = target.track_id
             self._stage.reset()
-        raw = self._raw.at(attitude.stamp_ns)
-        if rate := self._stage.update(attitude, raw):
+        raw, map_drift = self._raw.at(attitude.stamp_ns), self._drift_sigma(attitude.stamp_ns, target.track_id)
+        if rate := self._stage.update(attitude, raw, map_drift):
             drift = geometry.read_matrix(target.gyro_drift)
-            map_drift = self._drift_sigma(attitude.stamp_ns, target.track_id)
             self._odometry.publish(conversion.target_odometry(attitude, rate, drift, raw, map_drift, self._frames))
             self._rates.publish(conversion.rate_message(rate, target, self._frames))
             self._heartbeat.beat()
