@@ -13,6 +13,7 @@ from tumblest_ros.frontends.cloud import cloud_tracker
 from tumblest_ros.frontends.cloud.downsampled_cloud import describe
 from tumblest_ros.frontends.cloud.grid import voxel_filter
 from tumblest_ros.frontends.cloud.icp import Guess, align
+from tumblest_ros.frontends.cloud.loop_closer import LoopCloser
 from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.relocaliser import _spread
@@ -69,6 +70,20 @@ def test_a_fit_within_a_wide_gate_answers_for_the_predicted_side_only_if_it_is_n
     found = tracker.relocalise(seen.frame, prior)
     assert found[0].support is Support.CONVINCING
     assert any(each.support is Support.UNKNOWN and angle_from(prior, each) < 0.01 for each in found) == has_rival
+
+
+def test_a_loop_that_closes_on_an_unforeseen_drift_leaves_a_part_of_it_in_doubt():
+    front_end = tracked("turntable", TURNTABLE | {"target.rate_dps": (0.0, 0.0, 20.0)}).pipeline.registration
+    (tracker,) = front_end.trackers.values()
+    (first, *_, last), loops = tracker.keyframes.all, LoopCloser(tracker.keyframes, tracker.solver)
+    assert loops.close(last.frame, last.T_target_sensor, tracker.noise) is None
+    turn = so3_exp([0, 0, np.radians(7)])
+    drifted = rigid(turn, tracker.centre - turn @ tracker.centre) @ first.T_target_sensor
+    assert loops.close(first.frame, drifted, tracker.noise) == pytest.approx(first.T_target_sensor, abs=0.01)
+    places = np.linspace(0, 1, 400)
+    # By where along the loop the step was, and where the pose is.
+    left = 7 * ((places[:, None] < places) - places)
+    assert np.degrees(loops.leftover) == pytest.approx(np.sqrt(np.mean(left**2)), rel=0.05)
 
 
 def test_closing_loops_leaves_the_doubt_of_a_look_alike():

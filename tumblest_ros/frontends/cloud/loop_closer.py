@@ -39,6 +39,8 @@ class LoopCloser:
         self._pause = 0
         # Whether a loop has been measured, with or without drift.
         self.has_closed = False
+        # The RMS error that corrections leave. Each is spread evenly along its loop, and may have been one step of it.
+        self.leftover = 0.0
 
     def close(self, frame: CloudFrame, pose: Array, noise: SensorNoise) -> Array | None:
         """The corrected pose, with the keyframes moved to agree with it; None where no correction is due."""
@@ -55,6 +57,7 @@ class LoopCloser:
         if fit is None or not _has_drifted(fit, pose):
             return None
         drift = twist_between(np.eye(4), fit.T_reference_sensor @ inverse(pose))
+        self.leftover = math.hypot(self.leftover, float(np.linalg.norm(drift[:3])) / math.sqrt(6))
         later = self._keyframes.all[self._keyframes.all.index(keyframe) + 1 :]
         for place, each in enumerate(later, 1):
             each.T_target_sensor = retract(np.eye(4), drift * place / (len(later) + 1)) @ each.T_target_sensor

@@ -67,7 +67,7 @@ class ModelTracker(CloudTracker):
         due = self._scans_since >= _FUSE_SCANS or angle_between(pose[:3, :3], self._last_fused[:3, :3]) >= worthwhile
         if extend_map and due:
             self._fuse(frame, pose, correspondences)
-        drift_sigma = self.noise.drift(self._path_to(view_direction(pose, chosen.centroid)))
+        drift_sigma = max(self.noise.drift(self._path_to(view_direction(pose, chosen.centroid))), self._loops.leftover)
         return replace(chosen, drift_sigma=drift_sigma, loop_closed=self._loops.has_closed)
 
     def _fuse(self, frame: CloudFrame, pose: Array, correspondences: Correspondences | None) -> None:
