@@ -291,12 +291,19 @@ class Estimate:
     # As in TrackStatus.
     drift_sigma: float = 0.0
     confirmed: bool = True
+    # The attitude is a fitted motion's, whose covariance already holds the errors of map and calibration.
+    fitted: bool = False
+
+    @property
+    def calibration_error(self) -> Array:
+        """What the calibration adds to the attitude's covariance."""
+        return self.state.raw.attitude_covariance if self.state.raw and not self.fitted else np.zeros((3, 3))
 
     @property
     def attitude_sigma(self) -> float:
         """The RMS of the whole error: the scan's own, and what it shares with others through map and calibration."""
-        own, raw = self.state.target.covariance, self.state.raw
-        variance = (np.nan if own is None else own.trace()) + (raw.attitude_covariance.trace() if raw else 0.0)
+        own = self.state.target.covariance
+        variance = (np.nan if own is None else own.trace()) + self.calibration_error.trace()
         return float(np.sqrt(variance + self.drift_sigma**2 + self.rate.outlier_angle**2))
 
     @property

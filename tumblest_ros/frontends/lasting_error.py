@@ -1,6 +1,7 @@
 """What poses that were accepted on weak evidence have built into a track. No single pose's covariance holds it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -99,6 +100,15 @@ class LastingError:
         slip = min(max(slip, 0.0), math.pi)
         drag = _drag(shown, off_map / views) if self.can_be_dragged else 0.0
         return replace(self, slip=slip, information=information, views=views, off_map=off_map, drag=drag)
+
+
+def in_hindsight(poses: Sequence[Registration]) -> Array:
+    """The slip at each pose of a whole track, with the drag as all its views show it. The first few overrate that."""
+    lasting, slips = LastingError(), []
+    for pose, interval in zip(poses, np.diff([each.time for each in poses], prepend=poses[0].time), strict=True):
+        lasting = lasting.with_view(pose, interval)
+        slips.append(lasting.slip)
+    return np.hypot(slips, lasting.drag)
 
 
 def about_target_axes(pose: Hypothesis | Registration) -> Array:

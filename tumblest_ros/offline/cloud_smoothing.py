@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.cloud_tracker import CloudTracker
 from tumblest_ros.frontends.cloud.known_shape.mesh_tracker import MeshTracker
@@ -15,9 +13,9 @@ from tumblest_ros.frontends.cloud.pose_graph import close_loops
 from tumblest_ros.frontends.cloud.refinement import KeptClouds, realign, rebuild
 from tumblest_ros.frontends.cloud.revolution.revolution_tracker import RevolutionTracker
 from tumblest_ros.frontends.cloud.surfel_map import SurfelMap
-from tumblest_ros.geometry.rotations import so3_log, transposed
 from tumblest_ros.health import Health
 from tumblest_ros.navigation.batch import History
+from tumblest_ros.offline.map_errors import MapErrors
 from tumblest_ros.offline.second_opinion import allowing_for
 from tumblest_ros.offline.smoothing import FittedMotion, Sample, Smoothed, Smoother
 from tumblest_ros.offline.still_surroundings import locate_com
@@ -113,12 +111,8 @@ class _MapSmoother(_SurfaceSmoother[ModelTracker]):
     def _refine(self, samples: list[Sample]) -> FittedMotion:
         fitted = self._without_drift(self._fit(samples, Health(quiet=True), self._clouds))
         again = self._register_again(fitted)
-        before, after = (
-            np.array([each.registration.T_target_sensor[:3, :3] for each in samples])
-            for samples in (fitted.samples, again)
-        )
-        revisions = so3_log(before @ transposed(after))
-        return self._fit(again, self._health, self._clouds, fitted.analysis.estimate.motion, revisions)
+        map_errors = MapErrors.revised(*([each.registration for each in poses] for poses in (fitted.samples, again)))
+        return self._fit(again, self._health, self._clouds, fitted.analysis.estimate.motion, map_errors)
 
     def _without_drift(self, fitted: FittedMotion) -> FittedMotion:
         """A steady drift passes for another rate, and the seam where the map meets itself for a torque."""

@@ -14,16 +14,15 @@ from tumblest_ros.geometry.symmetry import nearest_fixed_point, symmetry_axes
 from tumblest_ros.health import Health
 from tumblest_ros.inertia.analysis import Analysis, Stretch, analyse_fits
 from tumblest_ros.inertia.estimate import InertiaEstimate
-from tumblest_ros.inertia.fitting import Fit
 from tumblest_ros.inertia.ladder import find_stretches
 from tumblest_ros.inertia.motion import MotionModel
 from tumblest_ros.inertia.raw_track import RawTrack, registered_attitudes
 from tumblest_ros.inertia.self_calibration import SelfCalibration
 from tumblest_ros.inertia.series import Log
 from tumblest_ros.inertia.stretches import FEWEST_SAMPLES
-from tumblest_ros.inertia.uncertainty import with_drift, with_revision
 from tumblest_ros.navigation.batch import ComFix, History, smooth
 from tumblest_ros.navigation.navigator import replayed
+from tumblest_ros.offline.map_errors import MapErrors
 from tumblest_ros.rates.rate_stage import smooth_rates, with_shared_errors
 from tumblest_ros.records import Attitude, Estimate, NavigationState, Rate, Registration
 from tumblest_ros.sensors.flaw_prior import Evidence
@@ -129,12 +128,10 @@ class Smoother:
         health: Health,
         kept: Collection[int] = (),
         hint: MotionModel | None = None,
-        revisions: Array | None = None,
+        map_errors: MapErrors | None = None,
     ) -> "FittedMotion":
-        """Of the samples whose stamps are `kept`, or of all. Their sensors are calibrated along with it.
-
-        `revisions` are what registering them again has turned each by, in the target frame.
-        """
+        """Of the samples whose stamps are `kept`, or of all. Their sensors are calibrated along with it."""
+        map_errors = map_errors or MapErrors.stated([each.registration for each in samples])
         rows = np.flatnonzero([not kept or each.state.stamp_ns in kept for each in samples])
         targets = [each.state.target for each in samples]
         if not samples[0].state.inertial:
@@ -143,9 +140,7 @@ class Smoother:
                 for name in ("time", "R_world_body", "covariance")
             )
             log = Log(registered_attitudes(times, attitudes, covariances, self._settings, walks=False))
-            fits = _with_map_errors(
-                find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], samples, revisions
-            )
+            fits = map_errors.widen(find_stretches(log, hint) if len(rows) >= FEWEST_SAMPLES else [], log)
             return FittedMotion(analyse_fits(fits, log, self._settings.inertia, health), samples)
         track = RawTrack.of([each.state.raw for each in samples if each.state.raw], targets, self._history.orbit)
         found = SelfCalibration(track, self._settings, Evidence.none(), rows, _NEGLIGIBLE).run(
@@ -157,7 +152,7 @@ class Smoother:
             each.remounted(turn).in_world(attitude)
             for each, attitude in zip(samples, track.chaser.attitudes(found.calibration), strict=True)
         ]
-        found = replace(found, fits=_with_map_errors(found.fits, samples, revisions))
+        found = replace(found, fits=map_errors.widen(found.fits, found.log))
         return FittedMotion(found.analyse(self._settings, health), turned)
 
 
@@ -209,19 +204,13 @@ class FittedMotion:
         for row, (sample, place) in enumerate(zip(self.samples, placed, strict=True)):
             turned = place.state.with_chaser_attitude(sample.state.T_world_chaser[:3, :3])
             if row in self._motion:
-                # The motion's covariance holds the drift.
-                (attitude, rate), drift_sigma = self._motion[row], 0.0
+                attitude, rate = self._motion[row]
+                estimates.append(Estimate(replace(turned, target=attitude), rate, fitted=True))
             else:
                 drift_sigma = sample.registration.status.drift_sigma
-                attitude, rate = measured[row], with_shared_errors(unfitted[row], turned.raw, drift_sigma)
-            estimates.append(Estimate(replace(turned, target=attitude), rate, drift_sigma))
+                rate = with_shared_errors(unfitted[row], turned.raw, drift_sigma)
+                estimates.append(Estimate(replace(turned, target=measured[row]), rate, drift_sigma))
         return estimates
-
-
-def _with_map_errors(fits: list[Fit], samples: list[Sample], revisions: Array | None) -> list[Fit]:
-    times, sigmas = np.array([(each.state.time, each.registration.status.drift_sigma) for each in samples]).T
-    fits = [with_drift(fit, times, sigmas) for fit in fits]
-    return fits if revisions is None else [with_revision(fit, times, revisions) for fit in fits]
 
 
 def _borne_out(motion: MotionModel, attitudes: Sequence[Attitude]) -> slice:

@@ -148,8 +148,8 @@ def target_frame(simulation: Simulation, registrations: Sequence[Registration], 
 
 def _attitude_covariance(estimate: Estimate) -> Array:
     """What is stated only as a part of the RMS is spread evenly over the axes."""
-    own, raw = estimate.state.target.covariance, estimate.state.raw
-    shaped = np.zeros((3, 3)) + (0 if own is None else own) + (raw.attitude_covariance if raw else 0)
+    own = estimate.state.target.covariance
+    shaped = estimate.calibration_error + (0 if own is None else own)
     return shaped + np.eye(3) * np.fmax(estimate.attitude_sigma**2 - shaped.trace(), _LEAST_VARIANCE) / 3
 
 
