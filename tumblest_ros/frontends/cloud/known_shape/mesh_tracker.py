@@ -17,6 +17,7 @@ from tumblest_ros.frontends.cloud.known_shape.ranges import likely_rolls, with_r
 from tumblest_ros.frontends.cloud.known_shape.search import search
 from tumblest_ros.frontends.cloud.reference import Reference
 from tumblest_ros.frontends.cloud.revolution.convention import with_fit
+from tumblest_ros.frontends.cloud.revolution.rims import Rims
 from tumblest_ros.frontends.cloud.robust_solver import RobustSolver
 from tumblest_ros.frontends.pose_prior import PosePrior
 from tumblest_ros.frontends.track import ADRIFT
@@ -44,6 +45,7 @@ class MeshTracker(CloudTracker):
         self.shape, self.placements, self._capacity = placements.shape, placements, settings.max_model_points
         if convention := self.shape.symmetry.convention:
             self.symmetry_axes, self.symmetry_centre = convention.axes, convention.centre
+        self._rims = Rims(self.symmetry_axes[:, 0]) if self.symmetry_axes.shape[1] == 1 else None
         # Whether the target was found again with no prediction to go by, so that the views before prove nothing since.
         self.rejoined = self._adrift = False
         # Whether that was while it fitted in several ways. The poses before may then be in another of them.
@@ -95,12 +97,15 @@ class MeshTracker(CloudTracker):
 
     def _with_roll(self, frame: CloudFrame, found: CloudHypothesis, prior: PosePrior) -> CloudHypothesis:
         if convention := self.shape.symmetry.convention:
-            return with_fit(frame, found, convention.following(found.fit, prior))
+            fit = convention.following(found.fit, prior)
+            return with_fit(frame, found, self._rims.placed(frame, fit, prior.position_sigma) if self._rims else fit)
         fit = with_roll(self.shape, frame.cloud, found.fit, prior.attitude_sigma)
         return found if fit is found.fit else with_fit(frame, found, fit)
 
     def _learn(self, frame: CloudFrame, chosen: CloudHypothesis, extend_map: bool) -> CloudHypothesis:
         pose = chosen.T_target_sensor
+        if self._rims:
+            self._rims.learn(frame, chosen.fit, self.outline)
         if self._adrift:
             self._may_have_switched |= bool(self.placements.alternatives)
             others = [*likely_rolls(self.shape, frame.cloud, pose), *search(self.shape, frame)]

@@ -38,7 +38,7 @@ class RevolutionTracker(CloudTracker):
         self.symmetry_axes = np.eye(3) if shape.is_sphere else np.eye(3)[:, 2:]
         self._has_axis = not shape.is_sphere
         self._convention = RollConvention(self.symmetry_axes, self.symmetry_centre)
-        self._profile, self.rims = Profile(frame.cloud.voxel), Rims()
+        self._profile, self.rims = Profile(frame.cloud.voxel), Rims(self.symmetry_axes[:, -1])
         self._tilts: deque[float] = deque(maxlen=_TILTS_KEPT)
         self._tilted_ns = frame.stamp_ns
         self._fuse(frame, shape.T_target_sensor)
