@@ -8,8 +8,10 @@ from inspections import each_scan, inspect, tracked, worst_deg
 
 from tumblest_ros import InputError
 from tumblest_ros.frontends.cloud.detection import background
+from tumblest_ros.frontends.cloud.detection.clusters import Cluster
+from tumblest_ros.frontends.cloud.detection.scene import is_flat, may_be_flat
 from tumblest_ros.frontends.cloud.detection.segmenter import Segmenter
-from tumblest_ros.geometry.rotations import inverse, transform
+from tumblest_ros.geometry.rotations import inverse, so3_exp, transform
 from tumblest_ros.records import Scan, TrackState
 
 STILL = {"duration": 8.0, "chaser.path": "stationary"}
@@ -95,6 +97,25 @@ def test_a_target_at_rest_beside_something_cut_off_is_found_and_doubted():
     assert "has not been seen to turn" in run.smoothed.doubt
     assert len(run.live.times) == 8
     assert share_of_model_on_target(run) > 0.97
+
+
+@pytest.mark.parametrize(("aside", "is_doubted"), [(0.4, True), (0.65, False)], ids=["within reach", "beyond"])
+def test_a_panel_that_turns_beside_a_larger_thing_may_be_a_part_of_it(aside, is_doubted):
+    def with_panel(index, points):
+        flat = np.column_stack([np.mgrid[-0.06:0.06:0.007, -0.08:0.08:0.007].reshape(2, -1).T, np.zeros(414)])
+        return np.vstack([points, flat @ so3_exp([0.15 * index - 0.5, 0, 0]) + np.array([aside, 0, 1.35])])
+
+    last = tracked("astrobee", AT_REST, alter=each_scan(with_panel)).pipeline.registrations[-1]
+    assert last.centroid[0] == pytest.approx(aside, abs=0.02)
+    assert ("may be a panel" in last.status.doubt) == is_doubted
+
+
+@pytest.mark.parametrize(("fold", "outcome"), [(0.0, True), (1.0, False)], ids=["a panel", "a box's edge"])
+def test_noise_that_thickens_a_small_panel_is_told_from_shape(fold, outcome):
+    x, y = np.mgrid[-0.02:0.02:0.003, -0.025:0.025:0.003].reshape(2, -1)
+    depths = 1 + fold * np.abs(x) + np.random.default_rng(0).normal(0, 0.003, len(x))
+    thing = Cluster.of(np.column_stack([x, y, depths]))
+    assert (is_flat(thing), may_be_flat(thing)) == (False, outcome)
 
 
 class TestOpenChoice:

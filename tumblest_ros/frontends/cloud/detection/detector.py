@@ -8,7 +8,7 @@ import numpy as np
 from tumblest_ros.arrays import Array
 from tumblest_ros.frontends.cloud.detection.clusters import Cluster, grouped
 from tumblest_ros.frontends.cloud.detection.motion_cue import MotionCue
-from tumblest_ros.frontends.cloud.detection.scene import Scene, is_flat
+from tumblest_ros.frontends.cloud.detection.scene import Scene, is_flat, may_be_flat
 from tumblest_ros.frontends.cloud.detection.supports import find_still_parts, may_be_a_table, without_rods
 from tumblest_ros.frontends.cloud.grid import squared_norms
 from tumblest_ros.frontends.tracker import Failure
@@ -22,6 +22,7 @@ _FLAT = "what is followed is a plane that has not been seen to turn; if it is th
 _TABLE = "what is followed may be a table with the target on it, and has not been seen to turn; set registration.crop"
 _RIVALS = f"what is followed has not been seen to turn, and other things are in view; {_HOW_TO_CHOOSE}"
 _BRIEFLY = f"what is followed has hardly been seen to turn, and other things are in view; {_HOW_TO_CHOOSE}"
+_APPENDAGE = f"what is followed is flat, and may be a panel of the larger thing beside it; {_HOW_TO_CHOOSE}"
 # A thing with less than this share of another's points is no rival of it.
 _NEGLIGIBLE = 0.05
 # The older scan is renewed when the sensor has turned this far, when too little of it agrees, or at this age, s.
@@ -72,7 +73,7 @@ class Detector:
             return choice
         parts, doubt = choice
         thing, has_changed = _without_supports(_with_fragments(parts, scene), scene, cue)
-        others = (each for each in scene.things if each not in parts)
+        others = [each for each in scene.things if each not in parts]
         rivals = not self.trusts_user and any(len(each) > _NEGLIGIBLE * len(thing) for each in others)
         turns = any(part in movers for part in parts) or (has_changed and not rivals)
         self._turnings = self._turnings * self._is_chosen(thing) + turns
@@ -83,6 +84,8 @@ class Detector:
             doubt = RUNS_OFF
         elif movers and rivals and self._turnings < _CONVINCING:
             doubt = _BRIEFLY
+        elif any(_may_carry(each, thing, scene) for each in others):
+            doubt = _APPENDAGE
         elif not (doubt or self._turnings) and is_flat(thing):
             doubt = _FLAT
         elif not (doubt or has_changed) and may_be_a_table(thing, scene) and not (cue and cue.turns_as_one(thing)):
@@ -177,6 +180,13 @@ class Detector:
 def _runs_off(group: list[Cluster], scene: Scene) -> bool:
     """By its body, and not only by a rod that holds it."""
     return scene.view.runs_off(without_rods(Cluster.joining(group), scene).points)
+
+
+def _may_carry(body: Cluster, panel: Cluster, scene: Scene) -> bool:
+    """On a boom too thin to show. Its far end is seen to move well before the body is seen to turn."""
+    if len(body) < len(panel) or not may_be_flat(panel):
+        return False
+    return panel.distances_to(body.sample).min() < body.radius and not _runs_off([body], scene)
 
 
 def _with_fragments(parts: list[Cluster], scene: Scene) -> Cluster:

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from tumblest_ros.arrays import Array, Indices, Mask
 from tumblest_ros.frontends.cloud.compiled import kernel
@@ -138,3 +139,11 @@ def _span(points: Array) -> float:
 def is_flat(cluster: Cluster) -> bool:
     spreads = np.sqrt(np.maximum(np.linalg.eigvalsh(np.cov(cluster.sample.T)), 0))
     return bool(spreads[0] < _FLAT * spreads[1])
+
+
+def may_be_flat(cluster: Cluster) -> bool:
+    """Also where noise makes up most of its thickness. Neighbouring points share a shape's height, and not noise."""
+    arms = cluster.sample - cluster.centre
+    heights, *across = np.linalg.eigh(arms.T @ arms)[1].T @ arms.T
+    neighbours = KDTree(places := np.column_stack(across)).query(places, 2)[1][:, 1]
+    return is_flat(cluster) or bool(heights @ heights[neighbours] < heights @ heights / 2)
