@@ -84,7 +84,7 @@ class Detector:
             doubt = RUNS_OFF
         elif movers and rivals and self._turnings < _CONVINCING:
             doubt = _BRIEFLY
-        elif any(_may_carry(each, thing, scene) for each in others):
+        elif _may_be_a_panel(thing, others, scene):
             doubt = _APPENDAGE
         elif not (doubt or self._turnings) and is_flat(thing):
             doubt = _FLAT
@@ -182,11 +182,12 @@ def _runs_off(group: list[Cluster], scene: Scene) -> bool:
     return scene.view.runs_off(without_rods(Cluster.joining(group), scene).points)
 
 
-def _may_carry(body: Cluster, panel: Cluster, scene: Scene) -> bool:
-    """On a boom too thin to show. Its far end is seen to move well before the body is seen to turn."""
-    if len(body) < len(panel) or not may_be_flat(panel):
+def _may_be_a_panel(thing: Cluster, others: list[Cluster], scene: Scene) -> bool:
+    """Of another, on a boom too thin to show. Its far end is seen to move well before the body is seen to turn."""
+    bodies = [each for each in others if len(each) >= len(thing)]
+    if not (bodies and may_be_flat(thing)):
         return False
-    return panel.distances_to(body.sample).min() < body.radius and not _runs_off([body], scene)
+    return any(thing.distances_to(body.sample).min() < body.radius and not _runs_off([body], scene) for body in bodies)
 
 
 def _with_fragments(parts: list[Cluster], scene: Scene) -> Cluster:

@@ -143,7 +143,9 @@ def is_flat(cluster: Cluster) -> bool:
 
 def may_be_flat(cluster: Cluster) -> bool:
     """Also where noise makes up most of its thickness. Neighbouring points share a shape's height, and not noise."""
+    if is_flat(cluster):
+        return True
     arms = cluster.sample - cluster.centre
     heights, *across = np.linalg.eigh(arms.T @ arms)[1].T @ arms.T
     neighbours = KDTree(places := np.column_stack(across)).query(places, 2)[1][:, 1]
-    return is_flat(cluster) or bool(heights @ heights[neighbours] < heights @ heights / 2)
+    return bool(heights @ heights[neighbours] < heights @ heights / 2)

@@ -41,8 +41,9 @@ class Rims:
             known = self._heights.get(end)
             if known is None or abs(height - known) > reach:
                 continue
-            pose, row = fit.T_reference_sensor.copy(), _along_axis(middle, self._height_row(fit))
-            variance, miss = row @ fit.covariance @ row, self._height_row(fit) @ np.append(middle, 1) - end * known
+            pose, height_row = fit.T_reference_sensor.copy(), self._height_row(fit)
+            row = _along_axis(middle, height_row)
+            variance, miss = row @ fit.covariance @ row, height_row @ np.append(middle, 1) - end * known
             pose[:3, 3] -= self._axis * miss * variance / (variance + (_SIGMA * voxel) ** 2)
             information = fit.information + np.outer(row, row) / (_SIGMA * voxel) ** 2
             fit = replace(fit, T_reference_sensor=pose, information=information)
@@ -50,14 +51,14 @@ class Rims:
 
     def learn(self, frame: CloudFrame, fit: Fit, outline: Array) -> None:
         """From a view that was accepted. `outline` holds the points of the map."""
-        mapped = outline @ self._axis
+        mapped, height_row = outline @ self._axis, self._height_row(fit)
         self._length = float(np.ptp(mapped))
-        row, reach = _along_axis(frame.cloud.centroid, self._height_row(fit)), _REACH * frame.cloud.voxel
+        row, reach = _along_axis(frame.cloud.centroid, height_row), _REACH * frame.cloud.voxel
         variance = float(row @ fit.covariance @ row)
         self.open_variance = variance if variance > reach**2 else 0.0
         if self.open_variance and self._heights:
             return
-        for end, (height, _) in _seen(frame, self._height_row(fit)).items():
+        for end, (height, _) in _seen(frame, height_row).items():
             # An earlier view may have ended short of the end, and so may this one.
             if height > max(self._heights.get(end, -math.inf) + reach, (end * mapped).max() - reach):
                 self._heights[end] = height
